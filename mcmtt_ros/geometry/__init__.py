@@ -1,0 +1,1 @@
+"""Camera models, the ground plane and the tracked area."""

@@ -1,0 +1,73 @@
+"""The ground polygon in which people are tracked."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcmtt_ros.arrays import Floats
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.kernels import kernel
+
+SMALLEST_PERSON = 25.0  # pixels; detectors find few people below that
+PERSON_HEIGHT = 1.7
+
+
+def as_polygon(corners: ArrayLike) -> Floats:
+    """Check a user's area and return its corners (n, 2)."""
+    wanted = "area: expected three or more [x, y] corners, in metres, that enclose some ground"
+    try:
+        polygon = np.array(corners, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError(wanted) from None
+    if polygon.ndim != 2 or polygon.shape[1] != 2 or len(polygon) < 3 or not np.isfinite(polygon).all():
+        raise InputError(wanted)
+    if np.linalg.matrix_rank(polygon - polygon[0]) < 2:
+        raise InputError(wanted)
+    return polygon
+
+
+def covered_area(cameras: Iterable[Camera]) -> Floats:
+    """The convex hull of the ground on which some camera sees a person large enough to detect."""
+    import cv2  # slow to import, and most scenes give their area
+
+    seen = np.concatenate([footprint(camera) for camera in cameras])
+    if len(seen) < 3:
+        raise InputError("no camera sees the ground; check that the world's z axis points up, in metres")
+    hull = cv2.convexHull((seen - seen[0]).astype(np.float32), returnPoints=False)
+    return as_polygon(seen[hull.ravel()])
+
+
+def footprint(camera: Camera) -> Floats:
+    """Points spread over the ground that a camera sees, drawn in to its useful range."""
+    u, v = np.meshgrid(np.linspace(0, camera.size[0], 17), np.linspace(0, camera.size[1], 49))
+    offsets = camera.back_project(np.column_stack([u.ravel(), v.ravel()])) - camera.centre[:2]
+    offsets = offsets[np.isfinite(offsets).all(axis=1)]
+    useful_range = camera.intrinsics[1, 1] * PERSON_HEIGHT / SMALLEST_PERSON
+    distances = np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), useful_range)
+    return camera.centre[:2] + offsets * useful_range / distances
+
+
+@kernel
+def depth_inside(polygon: Floats, x: float, y: float) -> float:
+    """The distance of a point from the polygon's border: positive inside, negative outside."""
+    nearest, inside = math.inf, False
+    for i in range(len(polygon)):
+        x0, y0 = polygon[i - 1, 0] - x, polygon[i - 1, 1] - y
+        dx, dy = polygon[i, 0] - x - x0, polygon[i, 1] - y - y0
+        along = min(1.0, max(0.0, -(x0 * dx + y0 * dy) / (dx * dx + dy * dy + 1e-18)))
+        nearest = min(nearest, (x0 + along * dx) ** 2 + (y0 + along * dy) ** 2)
+        if (polygon[i - 1, 1] > y) != (polygon[i, 1] > y) and x0 - y0 * dx / dy > 0:
+            inside = not inside
+    return math.sqrt(nearest) if inside else -math.sqrt(nearest)
+
+
+@kernel
+def depths_inside(polygon: Floats, points: Floats) -> Floats:
+    """`depth_inside` for points (n, 2)."""
+    depths = np.empty(len(points))
+    for i in range(len(points)):
+        depths[i] = depth_inside(polygon, points[i, 0], points[i, 1])
+    return depths

@@ -1,0 +1,1 @@
+"""Scenes, calibration and detection files, bags and track files."""

@@ -1,0 +1,1 @@
+"""Tracklets in, tracks out: the multiple-hypothesis tracker of Yoo et al."""

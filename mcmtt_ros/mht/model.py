@@ -1,0 +1,78 @@
+"""What the engine asks of a track model, and the arrays that pass between them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from mcmtt_ros.arrays import Bits, Flags, Floats, Floats32, Ints
+
+# Columns of an estimate.
+X, Y, VX, VY, HEIGHT, VAR_X, COV_XY, VAR_Y = range(8)
+ESTIMATE_WIDTH = 8
+
+
+class Scan(NamedTuple):
+    """The boxes of all cameras in one frame, camera after camera."""
+
+    step: int  # counts frames from 0
+    time: float  # seconds since the first frame
+    interval: float  # seconds since the previous frame; 0 in the first
+    reported: Flags  # (cameras,) a camera that did not report keeps its tracklets and is no evidence
+    delays: Floats  # (cameras,) the camera's capture time minus the frame's
+    starts: Ints  # (cameras + 1,) camera c has the boxes starts[c]:starts[c + 1]
+    boxes: Floats  # (boxes, 4) left, top, width, height
+    confidences: Floats  # (boxes,) -1 for none
+    tracklets: Ints  # (boxes,) numbered from 0 over all cameras and frames, so exact in a float
+    fresh: Flags  # (boxes,) whether the tracklet starts here
+    appearance: Sequence[Floats32]  # by camera: (its boxes, d); d is 0 without an image
+
+
+class Leaves(NamedTuple):
+    """The tracks that survived the previous frame. Track i is node `first + i` of the history."""
+
+    first: int
+    trees: Ints  # a number that all tracks with one root share, never used again
+    births: Floats  # the time of the root
+    scores: Floats
+    members: Bits  # bit k is set if global hypothesis k holds the track; 0 is the best
+
+
+class History(NamedTuple):
+    """One node per surviving track and frame. Follow `parents` to walk a track back in time."""
+
+    parents: Ints  # -1 at a root, and before the oldest frame that is kept
+    steps: Ints
+    times: Floats
+    claims: Ints  # (nodes, cameras) the box in that frame's scan, or -1
+    states: Floats  # (nodes, state_width) the model's own
+
+
+class Branches(NamedTuple):
+    """Every track after this frame. The children of one leaf are adjacent, and roots come last.
+
+    A leaf without a child is let go. So a track that has ended keeps one child, which claims nothing,
+    for as long as it has frames that are not settled.
+    """
+
+    parents: Ints  # the leaf, ascending, or -1 for the root of a new tree
+    scores: Floats  # of the whole track
+    claims: Ints  # (tracks, cameras)
+    states: Floats  # (tracks, state_width)
+    paths: Floats  # (tracks, frames, 2) positions to check for collisions, newest first; NaN for none
+    members: Bits  # the warm start: bit k is set on the child that carries its parent on in hypothesis k
+    kinds: Ints  # tracks of one kind have the same future, so one of them is enough; numbered below `tracks`
+
+
+class TrackModel(Protocol):
+    """Proposes and scores tracks. The engine decides between them."""
+
+    state_width: int
+    memory: int  # how many settled frames the model still reads from the history
+
+    def branch(self, scan: Scan, leaves: Leaves, history: History, settled_step: int) -> Branches:
+        """Extend the leaves by one frame. Frames up to `settled_step` are settled."""
+
+    def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
+        """Where the tracks ending in `nodes` were in a frame, (nodes, ESTIMATE_WIDTH); NaN if absent."""
+
+    def learn(self, scan: Scan, trees: Ints, claims: Ints, estimates: Floats) -> None:
+        """Hear what a frame was settled as: one row for each person who was present."""

@@ -1,0 +1,8 @@
+"""Parameters of the detectors."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DetectionParameters:
+    """Detectors."""

@@ -1,0 +1,8 @@
+"""Parameters of the nodes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LiveParameters:
+    """Nodes."""

@@ -1,0 +1,36 @@
+"""What a tracker returns."""
+
+from dataclasses import dataclass
+
+from mcmtt_ros.arrays import Floats
+
+Box = tuple[float, float, float, float]
+
+
+@dataclass(slots=True)
+class Track:
+    """One person at one time, in the world frame."""
+
+    id: int
+    position: Floats  # x, y on the ground, in metres
+    velocity: Floats  # m/s
+    covariance: Floats  # 2 x 2, of the position
+    height: float
+    boxes: dict[str, Box]  # by camera: left, top, width, height. Empty while nobody sees the person
+
+
+@dataclass(slots=True)
+class Frame:
+    """Everybody at one time."""
+
+    time: float
+    tracks: list[Track]
+
+
+@dataclass(slots=True)
+class Result:
+    """The best guess for now, and the frames that no later evidence can change, oldest first."""
+
+    time: float
+    tracks: list[Track]
+    settled: list[Frame]

@@ -1,0 +1,1 @@
+"""One camera: boxes and images in, tracklets out."""
