@@ -72,7 +72,10 @@ class TrackModel(Protocol):
         """Extend the leaves by one frame. Frames up to `settled_step` are settled."""
 
     def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
-        """Where the tracks ending in `nodes` were in a frame, (nodes, ESTIMATE_WIDTH); NaN if absent."""
+        """Where the tracks ending in `nodes` were in a frame, NaN if absent. Own columns may follow the named."""
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints, estimates: Floats) -> None:
-        """Hear what a frame was settled as: one row for each person who was present."""
+        """Hear what a frame was settled as: one row for each track of the best hypothesis."""
+
+    def offsets(self) -> Floats:
+        """The estimated calibration offset of each camera on the ground, (cameras, 2)."""

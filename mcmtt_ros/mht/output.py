@@ -1,0 +1,96 @@
+"""Turns a frame's estimates into the tracks that are published."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcmtt_ros.arrays import Flags, Floats, Ints
+from mcmtt_ros.geometry.area import depth_inside
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.model import COV_XY, ESTIMATE_WIDTH, HEIGHT, VAR_X, VAR_Y, VX, VY, X, Y
+from mcmtt_ros.results import Track
+
+_ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres
+_PUSH_ROUNDS = 20
+
+
+@kernel
+def publishable(estimates: Floats, area: Floats, margin: float, min_separation: float) -> tuple[Ints, Floats]:
+    """The rows of those present in or near the area, and their estimates, moved apart where they touch.
+
+    Hypotheses are free of collisions, but smoothing and coasting can still bring two estimates together.
+    """
+    rows, shown, count = np.empty(len(estimates), np.int64), np.empty((len(estimates), ESTIMATE_WIDTH)), 0
+    for row in range(len(estimates)):
+        x, y = estimates[row, X], estimates[row, Y]
+        if not math.isnan(x) and depth_inside(area, x, y) >= -margin:
+            rows[count] = row
+            for column in range(ESTIMATE_WIDTH):
+                shown[count, column] = estimates[row, column]
+            count += 1
+    crushed = np.zeros(count, np.bool_)
+    for attempt in range(_PUSH_ROUNDS + 1):
+        if not _push_apart(shown[:count], min_separation, attempt == _PUSH_ROUNDS, crushed):
+            break
+    kept = 0
+    for i in range(count):
+        if not crushed[i]:
+            rows[kept] = rows[i]
+            for column in range(ESTIMATE_WIDTH):
+                shown[kept, column] = shown[i, column]
+            kept += 1
+    return rows[:kept], shown[:kept]
+
+
+@kernel
+def _push_apart(shown: Floats, min_separation: float, give_up: bool, crushed: Flags) -> bool:
+    """Whether any pair was too close. The less certain of the two moves further."""
+    touched, wanted = False, min_separation + _ROUNDING_SLACK
+    for i in range(len(shown)):
+        for j in range(i):
+            dx, dy = shown[i, X] - shown[j, X], shown[i, Y] - shown[j, Y]
+            if dx * dx + dy * dy >= wanted * wanted or crushed[j]:
+                continue
+            touched = True
+            if give_up:
+                crushed[i] = True
+                break
+            distance = math.hypot(dx, dy)
+            dx, dy = (dx / distance, dy / distance) if distance > 0 else (1.0, 0.0)
+            doubt_i, doubt_j = shown[i, VAR_X] + shown[i, VAR_Y], shown[j, VAR_X] + shown[j, VAR_Y]
+            gap = 1.05 * wanted - distance
+            move = gap * (doubt_i + 1e-9) / (doubt_i + doubt_j + 2e-9)
+            shown[i, X] += move * dx
+            shown[i, Y] += move * dy
+            shown[j, X] -= (gap - move) * dx
+            shown[j, Y] -= (gap - move) * dy
+    return touched
+
+
+_COVARIANCE = np.array([[VAR_X, COV_XY], [COV_XY, VAR_Y]])
+
+
+def as_tracks(
+    ids: list[int], shown: Floats, claims: Ints, boxes: Floats, names: Sequence[str]
+) -> list[Track]:
+    box_rows = boxes.tolist()
+    return [
+        Track(
+            person,
+            position,
+            velocity,
+            covariance,
+            height,
+            {name: tuple(box_rows[box]) for name, box in zip(names, claimed, strict=True) if box >= 0},
+        )
+        for person, position, velocity, covariance, height, claimed in zip(
+            ids,
+            shown[:, X : Y + 1],
+            shown[:, VX : VY + 1],
+            shown.take(_COVARIANCE, axis=1),
+            shown[:, HEIGHT].tolist(),
+            claims.tolist(),
+            strict=True,
+        )
+    ]

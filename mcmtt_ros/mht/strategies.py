@@ -1,0 +1,28 @@
+"""The two track models, each with the search for global hypotheses that suits it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from mcmtt_ros.arrays import Bits, Flags, Floats
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.mht.forest import Candidates
+from mcmtt_ros.mht.model import Scan, TrackModel
+from mcmtt_ros.parameters import Parameters
+
+# Given the effort, returns the hypotheses that hold each track (bit 0: the best) and the tracks worth keeping.
+Search = Callable[[Scan, Candidates, float], tuple[Bits, Flags]]
+
+
+def make_strategy(
+    cameras: Sequence[Camera], area: Floats, parameters: Parameters
+) -> tuple[TrackModel, Search]:
+    if parameters.track_model == "paper":
+        from mcmtt_ros.mht.paper.model import PaperModel
+        from mcmtt_ros.mht.subproblems import k_best
+
+        return PaperModel(cameras, area, parameters), partial(k_best, parameters)
+
+    from mcmtt_ros.mht.alternatives import best_alternatives
+    from mcmtt_ros.mht.cylinder.model import CylinderModel
+
+    return CylinderModel(cameras, area, parameters), partial(best_alternatives, parameters)
