@@ -1,0 +1,68 @@
+"""The environment in which node processes find ROS 2, our messages and each other."""
+
+import ctypes
+import importlib
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import mcmtt_ros
+from mcmtt_ros.share import share_folder
+from mcmtt_ros.standalone.messages import build_missing, python_folder, ros_prefixes
+
+_DISCOVERY_SETTINGS = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY", "ROS_DISCOVERY_SERVER")
+_PROFILE_SETTINGS = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+
+
+def node_environment(extra_prefixes: Sequence[Path] = (), *, network: bool = False) -> dict[str, str]:
+    """Ours, plus the messages (built if need be). DDS stays on this host unless `network` or ROS says so."""
+    built = [*extra_prefixes, *build_missing()]
+    environment = dict(os.environ)
+    _prepend(environment, "AMENT_PREFIX_PATH", [*built, *ros_prefixes()])
+    _prepend(environment, "LD_LIBRARY_PATH", [prefix / "lib" for prefix in built])
+    _prepend(environment, "PYTHONPATH", map(python_folder, built))
+    if (code := Path(mcmtt_ros.__file__).parents[1]).name not in ("site-packages", "dist-packages"):
+        _prepend(environment, "PYTHONPATH", [code])  # a checkout, which may not be installed
+    if network:
+        environment.pop("ROS_LOCALHOST_ONLY", None)
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
+    elif not any(name in environment for name in _DISCOVERY_SETTINGS):
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if environment.get("ROS_DISTRO") == "humble":
+            environment["ROS_LOCALHOST_ONLY"] = "1"
+    return environment | process_settings()
+
+
+def process_settings() -> dict[str, str]:
+    """What every node process should have, under `ros2 launch` too, where the user has not chosen."""
+    settings = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # the nodes are the parallelism
+    profile = share_folder() / "config" / "fastdds.xml"
+    if profile.is_file() and not any(name in os.environ for name in _PROFILE_SETTINGS):
+        settings |= dict.fromkeys(_PROFILE_SETTINGS, str(profile))
+    return {name: value for name, value in settings.items() if name not in os.environ}
+
+
+def activate(extra_prefixes: Sequence[Path] = ()) -> None:
+    """Let this very process run nodes and import the messages. Call it before `rclpy.init`."""
+    os.environ.update(node_environment(extra_prefixes))
+    for prefix in [*build_missing(), *extra_prefixes]:
+        folder = python_folder(prefix)
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+            _load_libraries(prefix)
+            if (folder / "mcmtt_ros").is_dir():
+                mcmtt_ros.__path__.append(str(folder / "mcmtt_ros"))
+    importlib.invalidate_caches()
+
+
+def _load_libraries(prefix: Path) -> None:
+    # The loader reads LD_LIBRARY_PATH only at start, but it finds by name what is loaded already.
+    for pattern in ("*generator_c.so", "*_cpp.so", "*typesupport_*_c.so", "*typesupport_c.so", "*_py.so"):
+        for library in prefix.glob(f"lib/{pattern}"):
+            ctypes.CDLL(str(library))
+
+
+def _prepend(environment: dict[str, str], name: str, folders: Iterable[Path]) -> None:
+    entries = [*map(str, folders), *environment.get(name, "").split(os.pathsep)]
+    environment[name] = os.pathsep.join(dict.fromkeys(filter(None, entries)))
