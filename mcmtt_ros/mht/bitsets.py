@@ -20,7 +20,7 @@ def trailing_zeros(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-@inlined
+@kernel
 def bit(index: int) -> np.uint64:
     return np.uint64(1) << np.uint64(index & 63)
 

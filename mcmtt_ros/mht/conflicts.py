@@ -97,14 +97,16 @@ def _add_shared_boxes(conflicts: Bits, claims: Ints, box_count: int) -> None:
     first_word, last_word = np.full(box_count, -1), np.zeros(box_count, np.int64)
     for track in range(len(claims)):
         for camera in range(claims.shape[1]):
-            if (box := claims[track, camera]) >= 0:
+            box = claims[track, camera]
+            if box >= 0:
                 add(holders, box, track)
                 last_word[box] = track >> 6
                 if first_word[box] < 0:
                     first_word[box] = track >> 6
     for track in range(len(claims)):
         for camera in range(claims.shape[1]):
-            if (box := claims[track, camera]) >= 0:
+            box = claims[track, camera]
+            if box >= 0:
                 for word in range(first_word[box], last_word[box] + 1):
                     conflicts[track, word] |= holders[box, word]
 

@@ -178,7 +178,8 @@ def _best(first: int, members: Bits, trees: Ints) -> tuple[Ints, Ints]:
 def _claims_at(links: Ints, steps: Ints, claims: Ints, nodes: Ints, step: int) -> Ints:
     found = np.full((len(nodes), claims.shape[1]), -1)
     for row in range(len(nodes)):
-        if (node := ancestor(links, steps, nodes[row], step)) >= 0:
+        node = ancestor(links, steps, nodes[row], step)
+        if node >= 0:
             for camera in range(claims.shape[1]):
                 found[row, camera] = claims[node, camera]
     return found

@@ -1,0 +1,54 @@
+"""Remembers how each person looks in each camera."""
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Floats32, Ints
+from mcmtt_ros.mht.model import Scan
+
+_NO_OPINION = np.empty((0, 0))
+
+
+class Looks:
+    """One template for each tree and camera, from settled boxes only, so that a wrong guess leaves no trace."""
+
+    def __init__(self, tuning) -> None:
+        self._tuning = tuning
+        self._templates: dict[int, dict[int, Floats32]] = {}
+
+    def likeness(self, scan: Scan, trees: Ints) -> Floats:
+        """Log odds (leaves, boxes) that a box shows a leaf's person; no rows if no camera has an opinion."""
+        odds, t = _NO_OPINION, self._tuning
+        for camera, templates in self._templates.items():
+            looks = scan.appearance[camera]
+            known = [tree for tree in dict.fromkeys(trees.tolist()) if tree in templates]
+            if not (looks.size and known and looks.shape[1] == len(templates[known[0]])):
+                continue
+            similarity = np.einsum("td,bd->tb", np.array([templates[tree] for tree in known]), looks)
+            by_tree = np.clip(
+                t["look_slope"] * (similarity - t["look_pivot"]), -t["look_low"], t["look_high"]
+            )
+            if odds is _NO_OPINION:
+                odds = np.zeros((len(trees), len(scan.boxes)))
+            leaves, rows = np.nonzero(trees[:, None] == known)
+            odds[leaves, scan.starts[camera] : scan.starts[camera + 1]] = by_tree[rows]
+        return odds
+
+    def learn(self, scan: Scan, trees: Ints, claims: Ints) -> None:
+        rate = -np.expm1(-scan.interval / self._tuning["look_memory"])
+        for camera, looks in enumerate(scan.appearance):
+            if not looks.size:
+                continue
+            old, new = self._templates.get(camera, {}), {}
+            for tree, box in zip(trees.tolist(), claims[:, camera].tolist(), strict=True):
+                template = old.get(tree)
+                if box >= 0:
+                    look = looks[box - scan.starts[camera]]
+                    is_new = template is None or len(template) != len(look)
+                    template = look if is_new else template + rate * (look - template)
+                    template = template / max(float(np.linalg.norm(template)), 1e-6)
+                if template is not None:
+                    new[tree] = template
+            self._templates[camera] = new
+
+    def forget(self) -> None:
+        self._templates.clear()

@@ -1,0 +1,103 @@
+"""Prepares a scan's boxes: undistorted edges, cuts by the image border, and what kind of box each is."""
+
+import math
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Ints, Records
+from mcmtt_ros.geometry.projection import PackedCamera, pixel_to_ray
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.cylinder.layout import BOX, Record
+from mcmtt_ros.mht.cylinder.views import overlap
+
+# Grades: no score, then scores by their log odds; and all of those again for a box inside a stronger one.
+SCORE_GRADES = 26
+GRADES = 2 * SCORE_GRADES
+CELLS = 8192
+BORDER = 0.015  # of the image's size; detectors stop a little short of the border
+
+
+@kernel
+def describe_boxes(
+    cameras: Records, starts: Ints, boxes: Floats, confidences: Floats, tracklets: Ints
+) -> Records:
+    described = np.zeros(len(boxes), BOX)
+    for camera in range(len(cameras)):
+        for i in range(starts[camera], starts[camera + 1]):
+            box = described[i]
+            _measure(box, cameras[camera], boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3])
+            box.tracklet = tracklets[i]
+            box.cell = _cell(boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3])
+            box.grade = _score_grade(confidences[i])
+            for j in range(starts[camera], starts[camera + 1]):
+                if (confidences[j], boxes[j, 3]) > (confidences[i], boxes[i, 3]) and _is_echo(boxes, i, j):
+                    box.grade += SCORE_GRADES
+                    break
+    return described
+
+
+def prior_odds(grades: Ints) -> Floats:
+    """The log odds that a box of each grade shows a person, if scores are the probabilities they look like."""
+    score_grades = grades % SCORE_GRADES
+    odds = np.where(score_grades == 0, 2.0, np.clip((score_grades - 8.5) / 2, -4, 4))
+    return np.asarray(odds - 1.0 * (grades >= SCORE_GRADES))
+
+
+@kernel
+def _score_grade(confidence: float) -> int:
+    if confidence < 0:
+        return 0
+    if confidence > 1:
+        return min(SCORE_GRADES - 1, 20 + int(math.log2(confidence)))
+    odds = math.log((confidence + 1e-9) / (1 - confidence + 1e-9))
+    return int(min(19.0, max(1.0, 2 * odds + 9)))
+
+
+@kernel
+def _is_echo(boxes: Floats, box: int, other: int) -> bool:
+    """Whether a box lies mostly in another, as a detector's second go at one person does."""
+    across = overlap(
+        boxes[box, 0], boxes[box, 0] + boxes[box, 2], boxes[other, 0], boxes[other, 0] + boxes[other, 2]
+    )
+    down = overlap(
+        boxes[box, 1], boxes[box, 1] + boxes[box, 3], boxes[other, 1], boxes[other, 1] + boxes[other, 3]
+    )
+    return across * down > 0.6
+
+
+@kernel
+def _cell(left: float, top: float, width: float, height: float) -> int:
+    """A hash of the box's size, and of its place to about a third of that size."""
+    scale = round(1.5 * math.log2(height))
+    pitch = 2 ** (scale / 1.5) / 3
+    column, row = math.floor((left + width / 2) / pitch), math.floor((top + height / 2) / pitch)
+    return (column * 73 + row * 1009 + scale * 3571) % CELLS
+
+
+@kernel
+def _measure(box: Record, camera: PackedCamera, left: float, top: float, width: float, height: float) -> None:
+    middle, level = left + width / 2, top + height / 2
+    near_u, near_v = BORDER * camera.height, BORDER * camera.height
+    box.cut_left, box.cut_right = abs(left) < near_u, abs(left + width - camera.width) < near_u
+    box.cut_top, box.cut_bottom = abs(top) < near_v, abs(top + height - camera.height) < near_v
+    low, high = pixel_to_ray(camera, left, level)[0], pixel_to_ray(camera, left + width, level)[0]
+    box.edges[0], box.width = (low + high) / 2, high - low
+    box.edges[1] = pixel_to_ray(camera, middle, top)[1]
+    box.edges[2] = pixel_to_ray(camera, middle, top + height)[1]
+    box.usable = box.width > 0 and box.edges[2] > box.edges[1]
+
+
+@kernel
+def image_bounds(cameras: Records) -> Floats:
+    """Left, top, right and bottom of each image, in focal lengths."""
+    bounds = np.empty((len(cameras), 4))
+    for i in range(len(cameras)):
+        camera = cameras[i]
+        bounds[i, 0] = pixel_to_ray(camera, 0.0, camera.height / 2)[0]
+        bounds[i, 1] = pixel_to_ray(camera, camera.width / 2, 0.0)[1]
+        bounds[i, 2] = pixel_to_ray(camera, camera.width, camera.height / 2)[0]
+        bounds[i, 3] = pixel_to_ray(camera, camera.width / 2, camera.height)[1]
+        for side in range(4):
+            if math.isnan(bounds[i, side]):
+                bounds[i, side] = min(camera.max_radius, 5.0) * (1 if side > 1 else -1)
+    return bounds
