@@ -48,4 +48,4 @@ $(VENV)/installed: setup.cfg
 	$(call install,$(PYTHON_OLDEST),-e ".[dev]" -c .ci/oldest.txt)
 
 .venv-jazzy/installed: setup.cfg .ci/jazzy.txt
-	$(call install,$(PYTHON_JAZZY),-e ".[ros,dev]" -c .ci/jazzy.txt)
+	$(call install,$(PYTHON_JAZZY),-e ".[ros,dev]" -r .ci/jazzy.txt)

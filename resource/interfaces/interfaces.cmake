@@ -10,10 +10,8 @@ foreach(dependency IN LISTS DEPENDENCIES)
   find_package(${dependency} REQUIRED)
 endforeach()
 
-# Python nodes load no C++ type support, which takes most of the time. Before Kilted the C one links to it.
-if(rosidl_typesupport_fastrtps_c_VERSION VERSION_GREATER_EQUAL 3.8)
-  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
-endif()
+# Python nodes load no C++ type support, which takes most of the time.
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
 rosidl_generate_interfaces(${PACKAGE} ${INTERFACES} DEPENDENCIES ${DEPENDENCIES})
 
 include(${CMAKE_CURRENT_SOURCE_DIR}/python_headers.cmake)
