@@ -43,6 +43,12 @@ class Identities:
             if tree in living or person.step > settled_step
         }
 
+    def dismiss(self, trees: Ints, settled_step: int) -> None:
+        """End the visits of those who were outside the area in a settled frame and have not returned."""
+        for tree in trees.tolist():
+            if tree in self._people and self._people[tree].step < settled_step:
+                del self._people[tree]
+
     def restart(self) -> None:
         self._people.clear()
 

@@ -16,15 +16,20 @@ _PUSH_ROUNDS = 20
 
 
 @kernel
-def publishable(estimates: Floats, area: Floats, margin: float, min_separation: float) -> tuple[Ints, Floats]:
-    """The rows of those present in or near the area, and their estimates, moved apart where they touch.
+def publishable(estimates: Floats, area: Floats, margin: float, min_separation: float) -> tuple[Ints, Floats, Ints]:
+    """The rows of those in or near the area, their estimates, moved apart, and the rows of those outside.
 
     Hypotheses are free of collisions, but smoothing and coasting can still bring two estimates together.
     """
     rows, shown, count = np.empty(len(estimates), np.int64), np.empty((len(estimates), ESTIMATE_WIDTH)), 0
+    outside, away = np.empty(len(estimates), np.int64), 0
     for row in range(len(estimates)):
         x, y = estimates[row, X], estimates[row, Y]
-        if not math.isnan(x) and depth_inside(area, x, y) >= -margin:
+        if math.isnan(x):
+            continue
+        if depth_inside(area, x, y) < -margin:
+            outside[away], away = row, away + 1
+        else:
             rows[count] = row
             for column in range(ESTIMATE_WIDTH):
                 shown[count, column] = estimates[row, column]
@@ -40,7 +45,7 @@ def publishable(estimates: Floats, area: Floats, margin: float, min_separation: 
             for column in range(ESTIMATE_WIDTH):
                 shown[kept, column] = shown[i, column]
             kept += 1
-    return rows[:kept], shown[:kept]
+    return rows[:kept], shown[:kept], outside[:away]
 
 
 @kernel

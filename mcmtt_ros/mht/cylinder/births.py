@@ -23,7 +23,7 @@ def start_track(
         return -math.inf
     fit = -math.inf
     for _ in range(2):  # the second pass is linearised where the first one ended
-        _reset(node, x, y, VAGUE * distance, tuning.height_spread)
+        _reset(node, x, y, VAGUE * distance, habits.usual_height, tuning.height_spread, tuning.start_speed)
         if not look(view, node, camera, habits):
             return -math.inf
         add_uncertainty(view, node)
@@ -61,12 +61,12 @@ def _first_guess(box: Record, camera: PackedCamera, habits: Record) -> tuple[flo
 
 
 @kernel
-def _reset(node: Record, x: float, y: float, doubt: float, height_spread: float) -> None:
+def _reset(node: Record, x: float, y: float, doubt: float, height: float, height_spread: float, speed: float) -> None:
     for i in range(SIZE):
         node.mean[i] = 0.0
         for j in range(SIZE):
             node.covariance[i, j] = 0.0
-    node.mean[0], node.mean[1], node.mean[4] = x, y, USUAL_HEIGHT
+    node.mean[0], node.mean[1], node.mean[4] = x, y, height
     node.covariance[0, 0] = node.covariance[1, 1] = doubt**2
-    node.covariance[2, 2] = node.covariance[3, 3] = START_SPEED**2
+    node.covariance[2, 2] = node.covariance[3, 3] = speed**2
     node.covariance[4, 4] = height_spread**2

@@ -36,11 +36,11 @@ def describe_boxes(
     return described
 
 
-def prior_odds(grades: Ints) -> Floats:
+def prior_odds(grades: Ints, echo_cost: float) -> Floats:
     """The log odds that a box of each grade shows a person, if scores are the probabilities they look like."""
     score_grades = grades % SCORE_GRADES
     odds = np.where(score_grades == 0, 2.0, np.clip((score_grades - 8.5) / 2, -4, 4))
-    return np.asarray(odds - 1.0 * (grades >= SCORE_GRADES))
+    return np.asarray(odds - echo_cost * (grades >= SCORE_GRADES))
 
 
 @kernel

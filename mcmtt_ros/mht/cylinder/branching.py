@@ -8,7 +8,7 @@ from mcmtt_ros.arrays import Bits, Flags, Floats, Ints, Records
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.growth import propose_roots, select_children, take_box
-from mcmtt_ros.mht.cylinder.layout import ALIVE, GONE, LAST_SEEN, NODE, PER_CAMERA, VIEW, Record
+from mcmtt_ros.mht.cylinder.layout import ALIVE, CAMERA_COLUMNS, QUIRK, TRACKLET, UNSEEN, GONE, LAST_SEEN, NODE, PER_CAMERA, VIEW, Record
 from mcmtt_ros.mht.cylinder.motion import load, predict
 from mcmtt_ros.mht.cylinder.options import Exposure, list_options, share_out
 from mcmtt_ros.mht.cylinder.views import look
@@ -19,15 +19,15 @@ from mcmtt_ros.mht.cylinder.visibility import hidden_by, list_occluders, look_at
 def predict_leaves(
     states: Floats, members: Bits, time: float, interval: float, cameras: Records, habits: Records, area: Floats,
     tunings: Records,
-) -> tuple[Records, Records]:  # fmt: skip
+) -> tuple[Records, Records, Records]:  # fmt: skip
     """The leaves as nodes of this frame, and how each camera should see them."""
     tuning, leaves = tunings[0], np.empty(len(states), NODE)
     for i in range(len(leaves)):
         leaf = leaves[i]
         load(leaf, states, i)
-        predict(leaf, min(interval, tuning.max_gap), tuning)
+        predict(leaf, min(interval, tuning.max_gap), False, tuning)
         leaf.alive, leaf.gone = states[i, ALIVE], states[i, GONE]
-        leaf.merit, leaf.members, leaf.origin, leaf.hits = 0.0, members[i], i, 0
+        leaf.merit, leaf.members, leaf.origin, leaf.hits, leaf.swerves = 0.0, members[i], i, 0, 0
     views = np.empty((len(cameras), len(leaves)), VIEW)
     watched = look_at_all(views, leaves, cameras, habits)
     for i in range(len(leaves)):
@@ -40,38 +40,53 @@ def predict_leaves(
         is_lost = time - states[i, LAST_SEEN] > tuning.max_gap or leaf.alive < leaf.gone - tuning.give_up
         if is_lost or depth < -tuning.track_margin:
             leaf.gone, leaf.alive = np.logaddexp(leaf.gone, leaf.alive), -math.inf
-    return leaves, views
+    nodes, count = np.empty(2 * len(leaves), NODE), 0
+    for i in range(len(leaves)):
+        nodes[count], count = leaves[i], count + 1
+        if members[i] & np.uint64(1) and leaves[i].alive > leaves[i].gone and interval > 0:
+            nodes[count], count = leaves[i], count + 1
+            node = nodes[count - 1]
+            load(node, states, i)
+            predict(node, min(interval, tuning.max_gap), True, tuning)
+            cost = -math.log(-math.expm1(-tuning.swerve_rate * interval))
+            node.alive, node.gone, node.merit = node.alive - cost, -math.inf, -cost
+            node.members, node.swerves = 0, 1
+    return nodes[:count], leaves, views
 
 
 @kernel
 def apply_cameras(
-    leaves: Records, views: Records, states: Floats, reported: Flags, starts: Ints, boxes: Records,
+    nodes: Records, leaves: Records, views: Records, states: Floats, reported: Flags, starts: Ints, boxes: Records,
     likeness: Floats, cameras: Records, habits: Records, area: Floats, opening: bool, spare_views: Records, tunings: Records,
 ) -> tuple[Records, Ints]:  # fmt: skip
     """Every track after this frame, and the box that it claims in each camera."""
     tuning, origins = tunings[0], len(leaves)
-    nodes, claims = leaves, np.full((len(leaves), len(cameras)), -1)
+    claims = np.full((len(nodes), len(cameras)), -1)
     view, occluders = spare_views[0], [list_occluders(views[c], leaves) for c in range(len(cameras))]
     for c in range(len(cameras)):
         if not reported[c]:
             continue
         camera, its_habits, its_boxes = cameras[c], habits[c], boxes[starts[c] : starts[c + 1]]
         hidden, miss, tracklet = np.zeros(origins), np.zeros(origins), np.full(origins, -1.0)
+        quirks = np.zeros((origins, 3))
         for i in range(len(nodes)):
             node, origin = nodes[i], nodes[i].origin
             if i and nodes[i - 1].origin == origin:
                 continue
             seen, unseen = view, 0.0
             if origin < len(leaves):
-                seen, unseen = views[c, origin], states[origin, PER_CAMERA + 2 * c]
-                tracklet[origin] = states[origin, PER_CAMERA + 2 * c + 1]
+                column = PER_CAMERA + CAMERA_COLUMNS * c
+                seen, unseen = views[c, origin], states[origin, column + UNSEEN]
+                tracklet[origin] = states[origin, column + TRACKLET]
+                for edge in range(3):
+                    quirks[origin, edge] = states[origin, column + QUIRK + edge]
             else:
                 look(view, node, camera, its_habits)
             if seen.share > 0:
                 hidden[origin] = hidden_by(seen, node.members, *occluders[c])
                 miss[origin] = miss_score(seen, hidden[origin], unseen, its_habits, tuning)
 
-        exposure = Exposure(hidden, miss, tracklet, likeness[:, starts[c] : starts[c + 1]])
+        exposure = Exposure(hidden, miss, tracklet, quirks, likeness[:, starts[c] : starts[c + 1]])
         options = list_options(nodes, its_boxes, camera, its_habits, exposure, view, tuning)
         chosen, least, most = share_out(nodes, options, len(its_boxes))
         parents, entries, merits, members = select_children(
@@ -97,8 +112,7 @@ def apply_cameras(
                     its_boxes[options.boxes[entry]],
                     camera,
                     its_habits,
-                    hidden[child.origin],
-                    tuning,
+                    hidden[child.origin], quirks[child.origin], tuning,
                 )
                 new_claims[i, c] = starts[c] + options.boxes[entry]
         for i in range(len(roots)):

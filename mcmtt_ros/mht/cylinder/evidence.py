@@ -29,7 +29,7 @@ def rate_boxes(
             prior = 1 / (1 + math.exp(-priors[box.grade]))
             people = counts[camera, box.grade, PEOPLE] + tuning.grade_prior * prior
             others = counts[camera, box.grade, OTHERS] + tuning.grade_prior * (1 - prior)
-            odds = min(tuning.max_odds, math.log(people / others))
+            odds = min(tuning.max_odds, max(priors[box.grade] - tuning.odds_drop, math.log(people / others)))
             dwell = cells[camera, box.cell, DWELL] * math.exp(
                 (cells[camera, box.cell, UPDATED] - time) / tuning.dwell_memory
             )
@@ -46,10 +46,12 @@ def learn_evidence(
     pixels: Floats, boxes: Records, claims: Ints, estimates: Floats, time: float, interval: float, tunings: Records,
 ) -> None:  # fmt: skip
     tuning, owners = tunings[0], np.full(len(boxes), -1)
+    witnesses = np.zeros(len(claims), np.int64)
     for row in range(len(claims)):
         for box in claims[row]:
             if box >= 0:
                 owners[box] = row
+                witnesses[row] += 1
     kept = math.exp(-interval / tuning.habit_memory)
     for camera in range(len(cameras)):
         for grade in range(GRADES if reported[camera] else 0):
@@ -57,7 +59,7 @@ def learn_evidence(
             counts[camera, grade, OTHERS] *= kept
         for i in range(starts[camera], starts[camera + 1]):
             box, owner = boxes[i], owners[i]
-            is_proven = owner >= 0 and estimates[owner, IS_VOUCHED] > 0
+            is_proven = owner >= 0 and (witnesses[owner] > 1 or estimates[owner, IS_VOUCHED] > 0)
             if not is_proven:
                 fading = math.exp((cells[camera, box.cell, UPDATED] - time) / tuning.dwell_memory)
                 cells[camera, box.cell, DWELL] = (

@@ -8,7 +8,6 @@ from mcmtt_ros.arrays import Bits, Floats, Ints, Records
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.projection import PackedCamera
 from mcmtt_ros.kernels import kernel
-from mcmtt_ros.mht.bitsets import bit
 from mcmtt_ros.mht.cylinder.births import start_track
 from mcmtt_ros.mht.cylinder.layout import NODE, Record
 from mcmtt_ros.mht.cylinder.likelihood import correct, weigh
@@ -49,11 +48,11 @@ def select_children(
         end += 1
         if i + 1 < len(nodes) and nodes[i + 1].origin == node.origin:
             continue
-        beam = tuning.beam if node.members & bit(0) or node.origin < leaf_count else tuning.birth_beam
+        beam = tuning.beam if node.origin < leaf_count else tuning.birth_beam
         bar, kept = _bar(merits[begin:end], int(beam), tuning.beam_regret), begin
         for child in range(begin, end):
             # A track that takes nothing conflicts with nobody, so the search can always fall back on it.
-            is_fallback = entries[child] < 0 and nodes[parents[child]].hits == 0
+            is_fallback = entries[child] < 0 and nodes[parents[child]].hits == 0 and not nodes[parents[child]].swerves
             if merits[child] >= bar or members[child] or is_fallback:
                 parents[kept], entries[kept] = parents[child], entries[child]
                 merits[kept], members[kept] = merits[child], members[child]
@@ -86,11 +85,12 @@ def take_box(
     box: Record,
     camera: PackedCamera,
     habits: Record,
-    hidden: float,
-    tuning: Record,
+    hidden: float, quirk: Floats, tuning: Record,
 ) -> None:
     look(view, child, camera, habits)
     add_uncertainty(view, child)
+    for edge in range(3):
+        view.edges[edge] += quirk[edge] * view.size
     weigh(view, box, habits, hidden, tuning)
     for edge in range(3):
         view.noise[edge] /= habits.weight
@@ -120,8 +120,10 @@ def propose_roots(
         depth = depth_inside(area, root.mean[0], root.mean[1])
         if not (gain > 0 and depth > -tuning.track_margin):
             continue
-        at_an_entrance = opening or depth < 0 or box.cut_left or box.cut_right or view.share < 0.9
-        root.alive = habits.weight * gain - (tuning.entry_cost if at_an_entrance else tuning.birth_cost)
-        root.gone, root.merit, root.members, root.hits = -math.inf, 0.0, 0, 1
+        inside = min(1.0, max(0.0, depth) / tuning.entry_depth)
+        if opening or box.cut_left or box.cut_right or view.share < 0.9:
+            inside = 0.0
+        root.alive = habits.weight * gain - tuning.entry_cost - inside * tuning.inside_cost
+        root.gone, root.merit, root.members, root.hits, root.swerves = -math.inf, 0.0, 0, 1, 0
         sources[count], count = j, count + 1
     return roots[:count], sources[:count]

@@ -33,8 +33,9 @@ TALLY = np.dtype(
         ("width_weight", "f8"),
         ("width_sum", "f8"),
         ("width_squares", "f8"),
-        ("exposed", "f8"),
-        ("found", "f8"),
+        ("exposed", "f8", (3,)),
+        ("found", "f8", (3,)),
+        ("height_sum", "f8"),
     ]
 )
 
@@ -61,7 +62,7 @@ def learn_habits(
             continue
         its, tally = habits[c], tallies[c]
         its.delay = delays[c]
-        _fade(tally, math.exp(-interval / tuning.habit_memory), math.exp(-interval / tuning.rate_memory))
+        _fade(tally, math.exp(-interval / tuning.habit_memory), math.exp(-interval / tuning.rate_memory), math.exp(-interval / tuning.lag_memory))
         for row in range(len(people)):
             look(views[row], people[row], cameras[c], its)
         for row in range(len(people)):
@@ -72,9 +73,10 @@ def learn_habits(
             for other in range(len(people)):
                 if views[other].share > 0:
                     clear *= 1 - hidden_share(view, views[other])
-            if view.share > 0.9 and clear > 0.8:
-                tally.exposed += its.weight
-                tally.found += its.weight * (claims[row, c] >= 0)
+            for level in range(3 if view.share > 0.9 else 0):
+                weight = its.weight * max(0.0, 1 - abs(2 * (1 - clear) - level))
+                tally.exposed[level] += weight
+                tally.found[level] += weight * (claims[row, c] >= 0)
             if claims[row, c] >= 0:
                 add_uncertainty(view, people[row])
                 _count_box(tally, its, view, boxes[claims[row, c]], people[row], witnesses[row] > 1, tuning)
@@ -83,19 +85,21 @@ def learn_habits(
 
 
 @kernel
-def _fade(tally: Record, kept: float, rate_kept: float) -> None:
+def _fade(tally: Record, kept: float, rate_kept: float, lag_kept: float) -> None:
     for i in range(BIASES):
-        tally.pull[i] *= kept
+        its_kept = lag_kept if i == LAG else kept
+        tally.pull[i] *= its_kept
         for j in range(BIASES):
-            tally.information[i, j] *= kept
+            tally.information[i, j] *= its_kept
     for edge in range(3):
         tally.edge_weights[edge] *= kept
         tally.edge_squares[edge] *= kept
+        tally.exposed[edge] *= rate_kept
+        tally.found[edge] *= rate_kept
     tally.width_weight *= kept
     tally.width_sum *= kept
     tally.width_squares *= kept
-    tally.exposed *= rate_kept
-    tally.found *= rate_kept
+    tally.height_sum *= kept
 
 
 @kernel
@@ -122,14 +126,17 @@ def _count_box(
         if edge:
             slopes[TOP_MARGIN if edge == 1 else BOTTOM_MARGIN] = -1.0 if edge == 1 else 1.0
         for i in range(BIASES):
-            error += slopes[i] * habits.biases[i]
-        for i in range(BIASES):
             tally.pull[i] += trust / noise**2 * slopes[i] * error
             for j in range(BIASES):
-                tally.information[i, j] += trust / noise**2 * slopes[i] * slopes[j]
+                # The lag drifts within seconds, so it is solved for apart from the lasting errors.
+                if (i == LAG) == (j == LAG):
+                    information = trust / noise**2 * slopes[i] * slopes[j]
+                    tally.information[i, j] += information
+                    tally.pull[i] += information * habits.biases[j]
     if not (box.cut_left or box.cut_right):
         misfit = min(0.7, max(-0.7, math.log(box.width / view.width)))
         tally.width_weight += habits.weight
+        tally.height_sum += habits.weight * (person.mean[4] - 1.72)
         tally.width_sum += habits.weight * (misfit + math.log(habits.width_ratio))
         tally.width_squares += habits.weight * misfit**2
 
@@ -156,14 +163,17 @@ def _conclude(habits: Record, tally: Record, tuning: Record) -> None:
     for edge in range(3):
         squares = tally.edge_squares[edge] + PRIOR_BOXES * tuning.usual_noise**2
         noise = math.sqrt(squares / (tally.edge_weights[edge] + PRIOR_BOXES))
-        habits.noise[edge] = min(0.25, math.hypot(noise, tuning.noise_floor))
+        habits.noise[edge] = min(0.25, math.hypot(tuning.noise_scale * noise, tuning.noise_floor))
     weight = tally.width_weight + PRIOR_BOXES
     habits.width_ratio = math.exp(tally.width_sum / weight)
-    habits.width_noise = max(
-        0.1, math.sqrt((tally.width_squares + PRIOR_BOXES * USUAL_WIDTH_NOISE**2) / weight)
+    habits.width_noise = max(tuning.width_floor, math.sqrt((tally.width_squares + PRIOR_BOXES * USUAL_WIDTH_NOISE**2) / weight)
     )
-    rate = (tally.found + 5 * USUAL_DETECTION_RATE) / (tally.exposed + 5)
-    habits.detection_rate = min(tuning.max_rate, rate)
+    habits.usual_height = 1.72 + tuning.learn_height * tally.height_sum / (weight + 100)
+    usual = USUAL_DETECTION_RATE
+    for level in range(3):
+        rate = (tally.found[level] + tuning.rate_prior * usual) / (tally.exposed[level] + tuning.rate_prior)
+        habits.detection_rates[level] = min(tuning.max_rate, rate)
+        usual = rate * tuning.occlusion
 
 
 @kernel

@@ -9,18 +9,12 @@ Record = Any  # one element of a structured array
 # A belief is a Gaussian over x, y, vx, vy and height.
 SIZE = 5
 
-# Columns of a state in the history. Two for each camera follow: seconds unseen, and the last tracklet.
-MEAN, COVARIANCE, ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, VOUCHED, PER_CAMERA = (
-    0,
-    5,
-    30,
-    31,
-    32,
-    33,
-    34,
-    35,
-    36,
-)
+# Columns of a state in the history. Those for each camera follow.
+MEAN, COVARIANCE = 0, SIZE
+ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, VOUCHED, SWERVED, PER_CAMERA = range(30, 38)
+
+# Seconds unseen, the last tracklet, and the lasting error of each edge in box heights.
+UNSEEN, TRACKLET, QUIRK, CAMERA_COLUMNS = 0, 1, 2, 5
 
 # Columns of an estimate, after the engine's.
 FULL_COVARIANCE, IS_VOUCHED, ESTIMATE_COLUMNS = 8, 33, 34
@@ -36,6 +30,7 @@ NODE = np.dtype(
         ("members", "u8"),
         ("origin", "i8"),  # the leaf; roots are numbered on from the leaves
         ("hits", "i8"),
+        ("swerves", "i8"),
     ]
 )
 
@@ -82,7 +77,8 @@ HABITS = np.dtype(
         ("noise", "f8", (3,)),  # standard deviation of each edge, in box heights
         ("width_ratio", "f8"),
         ("width_noise", "f8"),
-        ("detection_rate", "f8"),  # for a person in plain view
+        ("detection_rates", "f8", (3,)),  # for a person in plain view, half hidden and hidden
+        ("usual_height", "f8"),
         ("delay", "f8"),  # in this frame
         ("weight", "f8"),  # of this frame: frames in quick succession repeat their errors
         ("last_report", "f8"),

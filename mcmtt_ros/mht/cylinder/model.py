@@ -14,7 +14,8 @@ from mcmtt_ros.mht.cylinder.boxes import CELLS, GRADES, describe_boxes, image_bo
 from mcmtt_ros.mht.cylinder.branching import apply_cameras, predict_leaves
 from mcmtt_ros.mht.cylinder.evidence import learn_evidence, rate_boxes
 from mcmtt_ros.mht.cylinder.habits import TALLY, USUAL_DETECTION_RATE, USUAL_WIDTH_NOISE, learn_habits
-from mcmtt_ros.mht.cylinder.layout import HABITS, NODE, OFFSET_X, OFFSET_Y, PER_CAMERA, VIEW
+from mcmtt_ros.mht.cylinder.layout import BOX, CAMERA_COLUMNS, HABITS, NODE, OFFSET_X, OFFSET_Y, PER_CAMERA, VIEW
+from mcmtt_ros.mht.cylinder.quirks import remember_quirks
 from mcmtt_ros.mht.cylinder.states import estimate, store
 from mcmtt_ros.mht.cylinder.tuning import make_tuning
 from mcmtt_ros.mht.model import Branches, History, Leaves, Scan
@@ -27,17 +28,18 @@ class CylinderModel:
     memory = 0
 
     def __init__(self, cameras: Sequence[Camera], area: Floats, parameters: Parameters) -> None:
-        self.state_width = PER_CAMERA + 2 * len(cameras)
+        self.state_width = PER_CAMERA + CAMERA_COLUMNS * len(cameras)
         self._cameras, self._area = np.concatenate([camera.packed for camera in cameras]), area
         self._tuning = make_tuning(parameters)
         self._habits, self._tallies = np.zeros(len(cameras), HABITS), np.zeros(len(cameras), TALLY)
         self._habits["bounds"] = image_bounds(self._cameras)
-        self._habits["noise"], self._habits["detection_rate"] = (
+        self._habits["noise"], self._habits["detection_rates"] = (
             self._tuning["usual_noise"],
             USUAL_DETECTION_RATE,
         )
         self._habits["width_ratio"], self._habits["width_noise"] = 1.0, USUAL_WIDTH_NOISE
-        self._priors = prior_odds(np.arange(GRADES))
+        self._habits["usual_height"] = 1.72
+        self._priors = prior_odds(np.arange(GRADES), self._tuning["echo_cost"][0])
         self._grade_counts, self._cells = (
             np.zeros((len(cameras), GRADES, 2)),
             np.zeros((len(cameras), CELLS, 2)),
@@ -46,6 +48,7 @@ class CylinderModel:
         # Held here because, inside a kernel, a record does not keep its array alive.
         self._spare_views, self._spare_nodes = np.zeros(1, VIEW), np.zeros(3, NODE)
         self._open_boxes: deque[Records] = deque()
+        self._last_boxes = np.empty(0, BOX)
         self._settled_time = -math.inf
         self._learned_time = 0.0  # goes on through restarts
 
@@ -53,19 +56,25 @@ class CylinderModel:
         cameras, habits, area, tuning = self._cameras, self._habits, self._area, self._tuning
         if scan.step == 0:
             self._restart()
+        rows = slice(leaves.first, leaves.first + len(leaves.trees))
+        states = history.states[rows]
+        remember_quirks(
+            states, history.claims[rows], self._last_boxes, cameras, habits, self._spare_nodes, self._spare_views,
+            scan.interval, tuning,
+        )  # fmt: skip
         _note_reports(habits, scan.reported, scan.delays, scan.time, tuning)
         boxes = describe_boxes(cameras, scan.starts, scan.boxes, scan.confidences, scan.tracklets)
         rate_boxes(
             boxes, scan.starts, self._priors, self._grade_counts, self._cells, self._learned_time, tuning
         )
         self._open_boxes.append(boxes)
-        states = history.states[leaves.first : leaves.first + len(leaves.trees)]
-        nodes, views = predict_leaves(
+        self._last_boxes = boxes
+        nodes, predicted, views = predict_leaves(
             states, leaves.members, scan.time, scan.interval, cameras, habits, area, tuning
         )
         likeness = self._looks.likeness(scan, leaves.trees)
         nodes, claims = apply_cameras(
-            nodes, views, states, scan.reported, scan.starts, boxes, likeness, cameras, habits, area,
+            nodes, predicted, views, states, scan.reported, scan.starts, boxes, likeness, cameras, habits, area,
             scan.step == 0, self._spare_views, tuning,
         )  # fmt: skip
         return Branches(
@@ -76,9 +85,8 @@ class CylinderModel:
         )  # fmt: skip
 
     def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
-        shared_error = float(self._tuning["shared_error"][0])
         return estimate(
-            nodes, step, *history[:3], history.states, shared_error, self._spare_nodes, self._tuning
+            nodes, step, *history[:3], history.states, self._habits, self._spare_nodes, self._tuning
         )
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints, estimates: Floats) -> None:

@@ -32,6 +32,7 @@ class Exposure(NamedTuple):
     hidden: Floats  # the share behind other people
     miss: Floats  # the log probability of no box
     tracklet: Floats  # the one that it held last
+    quirks: Floats  # (origins, 3) the lasting error of each edge
     likeness: Floats  # (leaves, the camera's boxes) log odds by appearance; no rows without an image
 
 
@@ -48,13 +49,15 @@ def list_options(
     size = len(nodes) * MAX_OPTIONS
     starts, columns, gains = np.zeros(len(nodes) + 1, np.int64), np.empty(size, np.int64), np.empty(size)
     misses, end = np.empty(len(nodes)), 0
-    hidden, miss, tracklet, likeness = exposure
+    hidden, miss, tracklet, quirks, likeness = exposure
     for i in range(len(nodes)):
         node, begin = nodes[i], end
         origin = node.origin
         misses[i] = habits.weight * miss[origin]
         if node.alive > -math.inf and look(view, node, camera, habits) and _is_about(view, habits):
             add_uncertainty(view, node)
+            for edge in range(3):
+                view.edges[edge] += quirks[origin, edge] * view.size
             idle = np.logaddexp(node.alive + misses[i], node.gone) - node.alive
             for j in range(len(boxes)):
                 box = boxes[j]

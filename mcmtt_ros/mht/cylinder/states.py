@@ -8,17 +8,24 @@ from mcmtt_ros.arrays import Bits, Flags, Floats, Ints, Records
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import (
     ALIVE,
+    CAMERA_COLUMNS,
     COVARIANCE,
     ESTIMATE_COLUMNS,
     FULL_COVARIANCE,
     GONE,
     IS_VOUCHED,
+    LAG,
     LAST_SEEN,
+    OFFSET_X,
+    OFFSET_Y,
     MEAN,
     ORIGIN_X,
     ORIGIN_Y,
     PER_CAMERA,
     SIZE,
+    SWERVED,
+    TRACKLET,
+    UNSEEN,
     VOUCHED,
     Record,
 )
@@ -37,6 +44,8 @@ def store(
     """The fields of `Branches`."""
     rows, count = np.empty(len(nodes), np.int64), 0
     for i in range(len(nodes)):
+        if nodes[i].swerves and not nodes[i].hits:
+            continue
         if nodes[i].alive > -math.inf or old[nodes[i].origin, LAST_SEEN] > settled_time:
             rows[count], count = i, count + 1
     parents, scores, members = np.empty(count, np.int64), np.empty(count), np.empty(count, np.uint64)
@@ -52,14 +61,15 @@ def store(
         else:
             states[row, ORIGIN_X], states[row, ORIGIN_Y] = node.mean[0], node.mean[1]
         _store_belief(node, states, row)
+        states[row, SWERVED] = node.swerves
         if node.hits:
             states[row, LAST_SEEN], paths[row, 0, 0], paths[row, 0, 1] = time, node.mean[0], node.mean[1]
         for camera in range(claims.shape[1]):
             kept_claims[row, camera] = box = claims[rows[row], camera]
-            column = PER_CAMERA + 2 * camera
-            states[row, column] = 0.0 if box >= 0 else states[row, column] + interval
+            column = PER_CAMERA + CAMERA_COLUMNS * camera
+            states[row, column + UNSEEN] = 0.0 if box >= 0 else states[row, column + UNSEEN] + interval
             if reported[camera] or parents[row] < 0:
-                states[row, column + 1] = boxes[box].tracklet if box >= 0 else -1.0
+                states[row, column + TRACKLET] = boxes[box].tracklet if box >= 0 else -1.0
     return (
         parents,
         scores,
@@ -79,7 +89,7 @@ def _store_belief(node: Record, states: Floats, row: int) -> None:
             states[row, COVARIANCE + SIZE * i + j] = node.covariance[i, j]
     states[row, ALIVE], states[row, GONE] = node.alive, node.gone
     travelled = math.hypot(node.mean[0] - states[row, ORIGIN_X], node.mean[1] - states[row, ORIGIN_Y])
-    if travelled > VOUCHING_DISTANCE or node.hits > 1:
+    if travelled > VOUCHING_DISTANCE:
         states[row, VOUCHED] = 1.0
 
 
@@ -116,12 +126,13 @@ def _distance(states: Floats, one: int, other: int) -> float:
 
 @kernel
 def estimate(
-    leaves: Ints, step: int, parents: Ints, steps: Ints, times: Floats, states: Floats, shared_error: float,
+    leaves: Ints, step: int, parents: Ints, steps: Ints, times: Floats, states: Floats, habits: Records,
     spare_nodes: Records, tunings: Records,
 ) -> Floats:  # fmt: skip
     """Each track's belief in one frame, smoothed with all that came after."""
     tuning, belief = tunings[0], spare_nodes[0]
     estimates = np.full((len(leaves), ESTIMATE_COLUMNS), math.nan)
+    offset_variance, lag_variance = _disagreement(habits)
     for row, leaf in enumerate(leaves):
         node, last_seen = leaf, states[leaf, LAST_SEEN]
         while steps[node] > step and times[node] > last_seen and parents[node] >= 0:
@@ -129,15 +140,8 @@ def estimate(
         load(belief, states, node)
         while steps[node] > step and parents[node] >= 0:
             parent = parents[node]
-            smooth_back(
-                belief,
-                states,
-                parent,
-                min(times[node] - times[parent], tuning.max_gap),
-                spare_nodes[1],
-                spare_nodes[2],
-                tuning,
-            )
+            interval, swerved = min(times[node] - times[parent], tuning.max_gap), states[node, SWERVED] > 0
+            smooth_back(belief, states, parent, interval, swerved, spare_nodes[1], spare_nodes[2], tuning)
             node = parent
         if steps[node] != step:
             continue
@@ -150,8 +154,20 @@ def estimate(
             estimates[row, i] = belief.mean[i]
             for j in range(SIZE):
                 estimates[row, FULL_COVARIANCE + SIZE * i + j] = covariance[i, j]
-        estimates[row, VAR_X] = tuning.inflation * covariance[0, 0] + shared_error**2
-        estimates[row, VAR_Y] = tuning.inflation * covariance[1, 1] + shared_error**2
-        estimates[row, COV_XY] = tuning.inflation * covariance[0, 1]
+        shared, vx, vy = tuning.shared_error**2 + offset_variance, belief.mean[2], belief.mean[3]
+        estimates[row, VAR_X] = tuning.inflation * covariance[0, 0] + shared + lag_variance * vx * vx
+        estimates[row, VAR_Y] = tuning.inflation * covariance[1, 1] + shared + lag_variance * vy * vy
+        estimates[row, COV_XY] = tuning.inflation * covariance[0, 1] + lag_variance * vx * vy
         estimates[row, IS_VOUCHED] = states[leaf, VOUCHED]
     return estimates
+
+
+@kernel
+def _disagreement(habits: Records) -> tuple[float, float]:
+    """The variance of the cameras' offsets and lags. Any one of them may be the camera that is right."""
+    offsets = lags = 0.0
+    for camera in range(len(habits)):
+        biases = habits[camera].biases
+        offsets += (biases[OFFSET_X] ** 2 + biases[OFFSET_Y] ** 2) / 2
+        lags += biases[LAG] ** 2
+    return offsets / len(habits), lags / len(habits)

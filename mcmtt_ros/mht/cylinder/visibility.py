@@ -39,9 +39,11 @@ def hidden_by(view: Record, members: np.uint64, occluders: Records, their_member
 @kernel
 def miss_score(view: Record, hidden: float, unseen: float, habits: Record, tuning: Record) -> float:
     """The log probability of no box. Misses come in runs, so each further one means less."""
-    clear = 1 - tuning.occlusion * min(1.0, hidden / tuning.hidden_full)
+    level = min(int(2 * hidden), 1)
+    rates = habits.detection_rates
+    rate = rates[level] + (2 * hidden - level) * (rates[level + 1] - rates[level])
     fresh = tuning.miss_floor + (1 - tuning.miss_floor) * math.exp(-unseen / tuning.miss_memory)
-    return math.log(1 - habits.detection_rate * in_view(view) * clear * fresh)
+    return fresh * math.log(1 - rate * in_view(view))
 
 
 @kernel

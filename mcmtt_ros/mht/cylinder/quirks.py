@@ -1,0 +1,39 @@
+"""Remembers how each camera disagrees with the others about each person.
+
+Local calibration errors and clock drift last for seconds. Taken for fresh noise in every frame, they would
+soon cost more than a second track does, and split the person in two.
+"""
+
+import math
+
+from mcmtt_ros.arrays import Floats, Ints, Records
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.cylinder.layout import CAMERA_COLUMNS, PER_CAMERA, QUIRK
+from mcmtt_ros.mht.cylinder.motion import load
+from mcmtt_ros.mht.cylinder.views import look
+
+
+@kernel
+def remember_quirks(
+    states: Floats, claims: Ints, boxes: Records, cameras: Records, habits: Records, spare_nodes: Records,
+    spare_views: Records, interval: float, tunings: Records,
+) -> None:  # fmt: skip
+    """Update the leaves' states with what was left unexplained of the boxes that they claimed."""
+    tuning, node, view = tunings[0], spare_nodes[0], spare_views[0]
+    kept = math.exp(-interval / tuning.quirk_memory)
+    for leaf in range(len(states)):
+        load(node, states, leaf)
+        witnesses = 0
+        for c in range(len(cameras)):
+            witnesses += claims[leaf, c] >= 0
+        for c in range(len(cameras)):
+            column = PER_CAMERA + CAMERA_COLUMNS * c + QUIRK
+            if witnesses > 1 and claims[leaf, c] >= 0 and look(view, node, cameras[c], habits[c]):
+                box, rate = boxes[claims[leaf, c]], tuning.quirk_rate * habits[c].weight
+                for edge, is_cut in enumerate((box.cut_left or box.cut_right, box.cut_top, box.cut_bottom)):
+                    limit = tuning.quirk_limit * (1.0 if edge == 0 else 0.3)
+                    error = min(limit, max(-limit, (box.edges[edge] - view.edges[edge]) / view.size))
+                    if not is_cut:
+                        states[leaf, column + edge] += rate * (error - states[leaf, column + edge])
+            for edge in range(3):
+                states[leaf, column + edge] *= kept
