@@ -64,7 +64,9 @@ class Camera:
 
         matrix = _finite("projection", projection, (3, 4))
         if np.linalg.matrix_rank(matrix[:, :3]) < 3:
-            raise InputError("projection: its first three columns are singular; check the order of the numbers")
+            raise InputError(
+                "projection: its first three columns are singular; check the order of the numbers"
+            )
         matrix = matrix * np.sign(np.linalg.det(matrix[:, :3]))
         upper, rotation = rq(matrix[:, :3])
         signs = np.diag(np.sign(np.diag(upper)))

@@ -37,7 +37,9 @@ class Declaration:
 
     def _parse_number(self, name: str, given: object) -> int | float:
         try:
-            number = float(given) if isinstance(given, str | Real) and not isinstance(given, bool) else math.nan
+            number = (
+                float(given) if isinstance(given, str | Real) and not isinstance(given, bool) else math.nan
+            )
         except (ValueError, OverflowError):
             number = math.nan
         whole = isinstance(self.default, int)
