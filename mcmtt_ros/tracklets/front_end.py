@@ -1,0 +1,96 @@
+"""The front end of Yoo et al. (section IV), and the choice between front ends."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcmtt_ros.arrays import Floats, Floats32, Image
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.tracklets.appearance import body_descriptors, rgb_histograms
+from mcmtt_ros.tracklets.cleaning import BoxCleaner
+from mcmtt_ros.tracklets.frame import CameraFrame, FrontEnd
+from mcmtt_ros.tracklets.images import reduced
+from mcmtt_ros.tracklets.matching import TRACKLET_WIDTH, link
+
+if TYPE_CHECKING:
+    from mcmtt_ros.tracklets.flow import BoxFlow
+
+LONGEST_INTERVAL = 1.5  # seconds; after a longer silence, or a step back in time, all tracklets start anew
+_NO_FORWARD, _NO_BACKWARD = np.empty((0, 2)), np.empty((0, 0, 2))
+
+
+class KltFrontEnd:
+    """Links boxes by optical flow where there are images, and by their predicted motion where there are none."""
+
+    def __init__(self, name: str, camera: Camera, parameters: Parameters, first_id: int = 0) -> None:
+        self.skipped = 0
+        self._name, self._size = name, camera.size
+        self._cleaner = BoxCleaner(name, camera, parameters)
+        self._limits = (
+            parameters.tracklet_max_speed,
+            parameters.tracklet_max_growth,
+            parameters.tracklet_duration,
+        )
+        self._describe = rgb_histograms if parameters.track_model == "paper" else body_descriptors
+        self._flow: BoxFlow | None = None
+        self._tracklets, self._ids = np.empty((0, TRACKLET_WIDTH)), np.empty(0, np.int64)
+        self._next_id, self._time = first_id, -math.inf
+
+    def update(self, time: float, boxes: ArrayLike, image: Image | None = None) -> CameraFrame:
+        """Take rows of left, top, width, height and optionally score, and a BGR or grey image of any size."""
+        small = None if image is None else reduced(self._name, image)
+        clean = self._cleaner.clean(boxes)
+        interval = self._advance(time)
+        forward, backward, appearance = self._look(small, clean.boxes)
+        self._tracklets, self._ids, self._next_id = link(
+            self._tracklets, self._ids, self._next_id, clean.boxes, clean.people, forward, backward, interval,
+            *self._limits,
+        )  # fmt: skip
+        self.skipped = self._cleaner.skipped
+        return CameraFrame(
+            self._name, time, self._ids, clean.boxes, clean.confidences, clean.sources, appearance
+        )
+
+    def _advance(self, time: float) -> float:
+        """The time since the last frame, to a microsecond so that the clock's origin changes nothing."""
+        interval, self._time = float(time - self._time), time
+        if 5e-7 < interval <= LONGEST_INTERVAL:
+            return round(interval * 1e6) / 1e6
+        self._tracklets, self._flow = self._tracklets[:0], None
+        return 0.0
+
+    def _look(self, image: Image | None, boxes: Floats) -> tuple[Floats, Floats, Floats32]:
+        """The forward and backward shifts in the calibration's pixels, and the boxes' appearance."""
+        if image is None:
+            self._flow = None
+            return _NO_FORWARD, _NO_BACKWARD, np.empty((len(boxes), 0), np.float32)
+        if self._flow is None:
+            from mcmtt_ros.tracklets.flow import BoxFlow  # OpenCV is slow to import
+
+            self._flow = BoxFlow()
+        scale = np.array([image.shape[1] / self._size[0], image.shape[0] / self._size[1]] * 2)
+        in_image = boxes * scale
+        forward, backward = self._flow.update(image, in_image)
+        return forward / scale[:2], backward / scale[:2], self._describe(image, in_image)
+
+
+def make_front_end(name: str, camera: Camera, parameters: Parameters, first_id: int = 0) -> FrontEnd:
+    """The front end that `tracklet_method` names. Its tracklet ids count up from `first_id`."""
+    if parameters.tracklet_method == "existence":
+        from mcmtt_ros.tracklets.existence import ExistenceFrontEnd
+
+        return ExistenceFrontEnd(name, camera, parameters, first_id)
+    return KltFrontEnd(name, camera, parameters, first_id)
+
+
+def warm_up_front_end(parameters: Parameters) -> None:
+    """Compile or load the front end's kernels, by following one made-up person with and without images."""
+    intrinsics = np.array([[100.0, 0, 48], [0, 100, 0], [0, 0, 1]])
+    level = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+    front_end = make_front_end("", Camera((96, 96), intrinsics, level, np.array([0.0, 2.7, 0.0])), parameters)
+    image = np.random.default_rng(0).integers(0, 256, (96, 96, 3), np.uint8)
+    for step in range(12):
+        front_end.update(step / 7, [[36, 27, 20, 48], [66, 27, 20, 48]], image if step < 10 else None)

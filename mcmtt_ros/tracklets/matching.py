@@ -1,0 +1,118 @@
+"""Matches boxes to tracklets and validates the matches (Yoo et al., eq. 9, 10, 15 and 16)."""
+
+import math
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Ints
+from mcmtt_ros.assignment import best_assignment
+from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.parameters.paper import PAPER_RATE
+
+LOOK_BACK = 3  # frames that a box is tracked backward: L_c - 1
+
+# Columns of a tracklet. Its trail is the centre and width of its last boxes, newest first; NaN before it began.
+GROUND_X, GROUND_Y, HEIGHT, AGE, SPEED_U, SPEED_V, TRAIL = range(7)
+TRACKLET_WIDTH = TRAIL + 3 * LOOK_BACK
+
+_REACH = 3.0  # box widths; a match further off is worth less than none
+_NEAREST = 0.02  # box widths; eq. 10 is infinite for boxes that coincide
+_SPEED_MEMORY = 0.3  # seconds
+
+
+@kernel
+def link(
+    tracklets: Floats, ids: Ints, next_id: int, boxes: Floats, people: Floats, forward: Floats,
+    backward: Floats, interval: float, max_speed: float, max_growth: float, duration: float,
+) -> tuple[Floats, Ints, int]:  # fmt: skip
+    """The tracklets after this frame, one for each box, their ids and the next unused id.
+
+    `forward` (tracklets, 2) and `backward` (boxes, frames, 2) are the shifts found by optical flow, NaN
+    where it failed. Without images they are empty, and the tracklets' own speed predicts them.
+    """
+    starts, columns, gains = _gains(tracklets, boxes, forward, backward, interval)
+    matches, _ = best_assignment(starts, columns, gains, len(tracklets))
+    # Half of the paper's allowance for a frame is taken to be box jitter, which no frame rate shrinks.
+    span = (interval + 1 / PAPER_RATE) / 2
+    linked, linked_ids = np.full((len(boxes), TRACKLET_WIDTH), math.nan), np.empty(len(boxes), np.int64)
+    for box, old in enumerate(matches):
+        _begin(linked, box, boxes, people)
+        continues = False
+        if old >= 0:
+            moved = math.hypot(
+                people[box, 0] - tracklets[old, GROUND_X], people[box, 1] - tracklets[old, GROUND_Y]
+            )
+            grown = abs(people[box, 2] - tracklets[old, HEIGHT])
+            if moved <= max_speed * span and not grown > max_growth * span:
+                _carry_on(linked, box, tracklets, old, interval)
+                continues = not linked[box, AGE] > duration + 1e-5 > 1e-5
+        if continues:
+            linked_ids[box] = ids[old]
+        else:
+            linked_ids[box], linked[box, AGE] = next_id, 0.0
+            next_id += 1
+    return linked, linked_ids, next_id
+
+
+@inlined
+def box_score(du: float, dv: float, one_width: float, other_width: float) -> float:
+    """Eq. 10, for boxes whose centres are (du, dv) apart."""
+    return -math.log(max(math.sqrt(du * du + dv * dv) * 2 / (one_width + other_width), _NEAREST))
+
+
+@kernel
+def _gains(
+    tracklets: Floats, boxes: Floats, forward: Floats, backward: Floats, interval: float
+) -> tuple[Ints, Ints, Floats]:
+    """Eq. 9 for the pairs within reach, as a sparse table with a row for each box, raised to be positive."""
+    ahead = np.empty((len(tracklets), 2))
+    for old in range(len(tracklets)):
+        flowed = len(forward) > 0 and not math.isnan(forward[old, 0])
+        for axis in range(2):
+            speed = tracklets[old, SPEED_U + axis]
+            shift = forward[old, axis] if flowed else 0.0 if math.isnan(speed) else speed * interval
+            ahead[old, axis] = tracklets[old, TRAIL + axis] + shift
+    starts, size = np.zeros(len(boxes) + 1, np.int64), 0
+    columns, gains = np.empty(len(boxes) * len(tracklets), np.int64), np.empty(len(boxes) * len(tracklets))
+    for box in range(len(boxes)):
+        u, v, width = boxes[box, 0] + boxes[box, 2] / 2, boxes[box, 1] + boxes[box, 3] / 2, boxes[box, 2]
+        for old in range(len(tracklets)):
+            du, dv = ahead[old, 0] - u, ahead[old, 1] - v
+            if du * du + dv * dv > (_REACH * (width + tracklets[old, TRAIL + 2])) ** 2:
+                continue
+            total, terms = box_score(du, dv, width, tracklets[old, TRAIL + 2]), 1
+            for back in range(backward.shape[1]):
+                at = TRAIL + 3 * back
+                du = tracklets[old, at] - u - backward[box, back, 0]
+                dv = tracklets[old, at + 1] - v - backward[box, back, 1]
+                if not math.isnan(du):
+                    total, terms = total + box_score(du, dv, width, tracklets[old, at + 2]), terms + 1
+            columns[size], gains[size] = old, total / terms + math.log(_REACH)
+            size += gains[size] > 0
+        starts[box + 1] = size
+    return starts, columns, gains
+
+
+@inlined
+def _begin(linked: Floats, box: int, boxes: Floats, people: Floats) -> None:
+    for column in range(3):
+        linked[box, GROUND_X + column] = people[box, column]
+    linked[box, TRAIL] = boxes[box, 0] + boxes[box, 2] / 2
+    linked[box, TRAIL + 1] = boxes[box, 1] + boxes[box, 3] / 2
+    linked[box, TRAIL + 2] = boxes[box, 2]
+
+
+@inlined
+def _carry_on(linked: Floats, box: int, tracklets: Floats, old: int, interval: float) -> None:
+    linked[box, AGE] = tracklets[old, AGE] + interval
+    for column in range(TRAIL + 3, TRACKLET_WIDTH):
+        linked[box, column] = tracklets[old, column - 3]
+    share = interval / (interval + _SPEED_MEMORY)
+    for axis in range(2):
+        speed = tracklets[old, SPEED_U + axis]
+        seen = (linked[box, TRAIL + axis] - tracklets[old, TRAIL + axis]) / interval
+        if math.isnan(speed):
+            # One step at a high frame rate is mostly jitter.
+            linked[box, SPEED_U + axis] = seen * min(1.0, 2 * share)
+        else:
+            linked[box, SPEED_U + axis] = speed + share * (seen - speed)
