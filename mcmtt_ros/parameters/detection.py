@@ -2,7 +2,27 @@
 
 from dataclasses import dataclass
 
+from mcmtt_ros.parameters.declaration import parameter
+
+DETECTORS = ("motion", "onnx")
+
 
 @dataclass(frozen=True)
 class DetectionParameters:
     """Detectors."""
+
+    detector: str = parameter(
+        "none", "Finds people in the images of cameras that have no boxes.", choices=("none", *DETECTORS)
+    )
+    detector_model: str = parameter("", "onnx: the file of a YOLO-family model.")
+    detector_class: int = parameter(0, "onnx: the model's class number for people.", limits=(0, 100_000))
+    detector_threshold: float = parameter(0.25, "onnx: boxes that score lower are dropped.", limits=(0, 1))
+    detector_overlap: float = parameter(
+        0.6, "onnx: of two boxes with a larger intersection over union, the weaker is dropped.", limits=(0, 1)
+    )
+    detector_contrast: float = parameter(
+        20.0, "motion: the least difference from the background that counts.", "grey levels", (1, 255)
+    )
+    detector_patience: float = parameter(
+        120.0, "motion: whoever stands quite still for this long becomes background.", "s", (1, 86400)
+    )

@@ -1,0 +1,69 @@
+"""Finds people in images, for cameras that have no boxes."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Protocol, TypeVar
+
+from mcmtt_ros.arrays import Floats, Image
+from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.parameters.detection import DETECTORS
+
+
+class Detector(Protocol):
+    """Finds the people in one camera's images."""
+
+    def detect(self, time: float, image: Image) -> Floats:
+        """Rows of left, top, width, height and score in the calibration's pixels, whatever the image's size."""
+
+    def warm_up(self) -> None:
+        """Do now whatever would make the first image slow."""
+
+
+class FrameWithImages(Protocol):
+    """One instant of a recording."""
+
+    @property
+    def time(self) -> float: ...
+    @property
+    def boxes(self) -> dict[str, Floats]: ...
+    @property
+    def images(self) -> Mapping[str, Image]: ...
+
+
+AnyFrame = TypeVar("AnyFrame", bound=FrameWithImages)
+
+
+def make_detector(kind: str, camera: Camera, parameters: Parameters, name: str = "") -> Detector:
+    """The detector of that kind for one camera, whose name serves in error messages."""
+    if kind == "motion":
+        from mcmtt_ros.detection.motion import MotionDetector
+
+        return MotionDetector(name, camera, parameters)
+    if kind == "onnx":
+        from mcmtt_ros.detection.yolo import YoloDetector
+
+        return YoloDetector(name, camera, parameters)
+    raise InputError(f"'{kind}' is no detector; {suggest(kind, DETECTORS)}")
+
+
+def with_detections(
+    frames: Iterable[AnyFrame], cameras: Mapping[str, Camera], parameters: Parameters
+) -> Iterator[AnyFrame]:
+    """The frames, with the boxes of these cameras replaced by what `parameters.detector` finds.
+
+    A camera without an image in a frame does not report in it. A bad model fails at this call, not later.
+    """
+    detectors = {
+        name: make_detector(parameters.detector, camera, parameters, name) for name, camera in cameras.items()
+    }
+
+    def detected(frame: AnyFrame) -> AnyFrame:
+        for name, detector in detectors.items():
+            if name in frame.images:
+                frame.boxes[name] = detector.detect(frame.time, frame.images[name])
+            else:
+                frame.boxes.pop(name, None)
+        return frame
+
+    return map(detected, frames)
