@@ -38,7 +38,7 @@ class PaperParameters:
     paper_visual_decay: float = parameter(
         0.7, "How fast that cost fades with the gap (tau_v).", "1/s", (0, 100)
     )
-    paper_smoothing: float = parameter(1.3, "The span of the Savitzky-Golay filter.", "s", (0, 3))
+    paper_smoothing: float = parameter(1.2, "The span of the Savitzky-Golay filter.", "s", (0, 3))
     paper_confirmation: float = parameter(0.42, "A younger track is unconfirmed (N_conf).", "s", (0, 10))
     paper_unconfirmed_tracks: int = parameter(4, "Tracks kept in an unconfirmed tree (K_uc).", limits=(1, 64))
 
@@ -47,7 +47,6 @@ PAPER_PRESET = {
     "track_model": "paper",
     "hypotheses": 25,
     "bls_iterations": 2000,
-    "scan_back": 0.0,
     "min_height": 1.4,
     "max_height": 2.5,
     "tracklet_duration": 2.1,

@@ -1,0 +1,162 @@
+"""Which tracklets may be one person (Yoo et al., V-A and V-B). A set has a box or -1 for each camera."""
+
+import math
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Ints
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.paper.layout import (
+    BOX_HEIGHT,
+    GROUND_X,
+    GROUND_Y,
+    LAST_LOOK,
+    LAST_TIME,
+    LAST_X,
+    LAST_Y,
+    LOOK,
+    RAW_X,
+    RAW_Y,
+    SEEN,
+    SENSITIVITY,
+    TRACKLET,
+    VIEW_WIDTH,
+    VIEWS,
+    Settings,
+    Sightings,
+)
+from mcmtt_ros.mht.paper.scores import linking_score, reach, reconstruction_score, visual_score
+
+
+@kernel
+def continued_boxes(now: Sightings, state: Floats, held: Ints) -> None:
+    """Write the boxes by which a track's tracklets go on."""
+    for camera in range(len(held)):
+        held[camera], tracklet = -1, state[VIEWS + camera * VIEW_WIDTH + TRACKLET]
+        for box in range(now.starts[camera], now.starts[camera + 1] if tracklet >= 0 else 0):
+            if now.tracklets[box] == tracklet and math.isfinite(now.boxes[box, GROUND_X]):
+                held[camera] = box
+
+
+@kernel
+def lies_with(boxes: Floats, box: int, others: Ints, max_spread: float) -> bool:
+    """Spatial association, eq. 18."""
+    for other in others:
+        if other >= 0:
+            dx, dy = (
+                boxes[box, GROUND_X] - boxes[other, GROUND_X],
+                boxes[box, GROUND_Y] - boxes[other, GROUND_Y],
+            )
+            if not dx * dx + dy * dy <= max_spread * max_spread:
+                return False
+    return True
+
+
+@kernel
+def follows(settings: Settings, now: Sightings, box: int, state: Floats, held: Ints) -> bool:
+    """Temporal association, eq. 20, of a new tracklet with each camera's last one that is not seen now."""
+    for camera in range(len(held)):
+        view = VIEWS + camera * VIEW_WIDTH
+        if held[camera] < 0 and state[view + LAST_TIME] > -math.inf:
+            dx, dy = (
+                now.boxes[box, GROUND_X] - state[view + LAST_X],
+                now.boxes[box, GROUND_Y] - state[view + LAST_Y],
+            )
+            if dx * dx + dy * dy > reach(settings, now.time - state[view + LAST_TIME]) ** 2:
+                return False
+    return True
+
+
+@kernel
+def reconstruct(settings: Settings, boxes: Floats, chosen: Ints) -> tuple[int, float, float, float, float]:
+    """A set's number of boxes, their centre (eq. 24), their allowed error (eq. 33) and their mean height."""
+    count, x, y, sensitivity, height = 0, 0.0, 0.0, 0.0, 0.0
+    for box in chosen:
+        if box >= 0:
+            count, x, y = count + 1, x + boxes[box, GROUND_X], y + boxes[box, GROUND_Y]
+            sensitivity, height = sensitivity + boxes[box, SENSITIVITY], height + boxes[box, BOX_HEIGHT]
+    tolerance, shares = settings.box_error * sensitivity + settings.calibration_error, max(count, 1)
+    return count, x / shares, y / shares, tolerance, height / shares
+
+
+@kernel
+def change_of_look(settings: Settings, now: Sightings, box: int, state: Floats, camera: int) -> float:
+    """The visual score of a tracklet that starts with `box` after the track's last one in that camera."""
+    view = VIEWS + camera * VIEW_WIDTH
+    old, new = int(state[view + LAST_LOOK]), int(now.boxes[box, LOOK])
+    if min(old, new) < now.oldest_look:
+        return 0.0
+    looks, squares = now.looks, 0.0
+    old, new = old % len(looks), new % len(looks)
+    for entry in range(looks.shape[1]):
+        squares += (looks[old, entry] - looks[new, entry]) ** 2
+    return visual_score(settings, math.sqrt(squares), now.time - now.interval - state[view + LAST_TIME])
+
+
+@kernel
+def merges(
+    settings: Settings, now: Sightings, state: Floats, held: Ints, first_camera: int, most: int
+) -> Ints:
+    """The held set, then its merges with new tracklets of the cameras from `first_camera` on (eq. 21, 22).
+
+    Where there are more than `most`, a beam search over the cameras keeps those that promise most.
+    """
+    sets, merits = np.empty((2 * most, len(held)), np.int64), np.empty(most)
+    _copy(held, sets[0])
+    size, merits[0], trial = 1, math.inf, np.empty(len(held), np.int64)
+    for camera in range(first_camera, len(held)):
+        earlier = 0  # the sets from before this camera wait in the second half
+        for box in range(now.starts[camera], now.starts[camera + 1] if held[camera] < 0 else 0):
+            if not (now.fresh[box] and lies_with(now.boxes, box, held, settings.max_spread)):
+                continue
+            if not follows(settings, now, box, state, held):
+                continue
+            if earlier == 0:
+                earlier = size
+                for row in range(size):
+                    _copy(sets[row], sets[most + row])
+            for row in range(most, most + earlier):
+                if lies_with(now.boxes, box, sets[row], settings.max_spread):
+                    _copy(sets[row], trial)
+                    trial[camera] = box
+                    size = _enter(sets, merits, size, trial, _promise(settings, now, state, trial))
+    return sets[:size]
+
+
+@kernel
+def _promise(settings: Settings, now: Sightings, state: Floats, chosen: Ints) -> float:
+    """What a set adds to a track's score, up to a constant and before smoothing."""
+    count, x, y, tolerance, _ = reconstruct(settings, now.boxes, chosen)
+    error = score = 0.0
+    for camera, box in enumerate(chosen):
+        if box >= 0:
+            error += math.hypot(now.boxes[box, GROUND_X] - x, now.boxes[box, GROUND_Y] - y)
+            if now.fresh[box]:
+                score += change_of_look(settings, now, box, state, camera)
+    if state[SEEN] > -math.inf:
+        score += linking_score(
+            settings, math.hypot(x - state[RAW_X], y - state[RAW_Y]), now.time - state[SEEN]
+        )
+    return score + reconstruction_score(settings, count, len(chosen) - count, error / count, tolerance)
+
+
+@kernel
+def _enter(sets: Ints, merits: Floats, size: int, trial: Ints, merit: float) -> int:
+    """Add a set to the beam, in place of the worst if it is full, and return its size."""
+    place = size
+    if size == len(merits):
+        place = 0
+        for row in range(size):
+            if merits[row] < merits[place]:
+                place = row
+        if not merit > merits[place]:
+            return size
+    _copy(trial, sets[place])
+    merits[place] = merit
+    return max(size, place + 1)
+
+
+@kernel
+def _copy(source: Ints, target: Ints) -> None:
+    for camera in range(len(source)):
+        target[camera] = source[camera]

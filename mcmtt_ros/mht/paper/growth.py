@@ -1,0 +1,180 @@
+"""Grows the track trees by one frame (Yoo et al., eq. 23) and scores every branch."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Ints
+from mcmtt_ros.geometry.area import depth_inside
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.paper.association import change_of_look, continued_boxes, lies_with, merges, reconstruct
+from mcmtt_ros.mht.paper.layout import (
+    BORN,
+    BOX_COUNT,
+    CLOSED_STEP,
+    END_X,
+    END_Y,
+    FIXED_SCORE,
+    FIXED_TIME,
+    GROUND_X,
+    GROUND_Y,
+    LAST_LOOK,
+    LAST_TIME,
+    LAST_X,
+    LAST_Y,
+    LOOK,
+    RAW_X,
+    RAW_Y,
+    REPORTED,
+    SEEN,
+    STATURE,
+    TAIL_SCORE,
+    TIME,
+    TIME_SLACK,
+    TOLERANCE,
+    TRACKLET,
+    VIEW_WIDTH,
+    VIEWS,
+    Sightings,
+    Site,
+)
+from mcmtt_ros.mht.paper.scores import termination_score
+from mcmtt_ros.mht.paper.trajectory import copy_window, score_tail
+
+
+class Nursery(NamedTuple):
+    """Room for the branches, which fill its first rows, and for the work on one of them."""
+
+    size: Ints  # one number: the rows in use
+    parents: Ints
+    scores: Floats
+    claims: Ints
+    states: Floats
+    paths: Floats  # (rows, 2, 2) the position now, and `lag` frames ago
+    lag: int
+    window: Floats
+    smoothed: Floats
+
+
+@kernel
+def extend_leaves(
+    site: Site, now: Sightings, links: Ints, states: Floats, first: int, leaves: int, settled_step: int,
+    most: int, out: Nursery,
+) -> None:  # fmt: skip
+    """Give each leaf its children: first the one with no new tracklet, then at most `most` - 1 merges."""
+    settings, held = site.settings, np.empty(len(site.cameras), np.int64)
+    for leaf in range(leaves):
+        state = states[first + leaf]
+        if state[CLOSED_STEP] <= settled_step:
+            continue
+        size = copy_window(links, states, first + leaf, state[FIXED_TIME] - settings.smoothing, out.window)
+        continued_boxes(now, state, held)
+        in_time = now.time - state[SEEN] <= settings.max_gap + TIME_SLACK
+        if in_time or (state[BOX_COUNT] > 0 and held.max() >= 0):
+            if _add_family(site, now, leaf, state, size, held, 0, most, out):
+                continue
+            # Its tracklets have parted. The paper discards the track; here it lets one of them go, or all.
+            rescued = False
+            for camera, box in enumerate(held):
+                held[camera] = -1
+                if box >= 0:
+                    rescued |= _add_family(
+                        site, now, leaf, state, size, held, 0, max(1, most // len(held)), out
+                    )
+                held[camera] = box
+            if rescued:
+                continue
+        held[:] = -1
+        _add_family(site, now, leaf, state, size, held, 0, most if in_time else 1, out)
+
+
+@kernel
+def plant_roots(site: Site, now: Sightings, most: int, out: Nursery) -> None:
+    """A tree for each new tracklet, and for its best associations with those of later cameras."""
+    held, unborn = np.full(len(site.cameras), -1), np.zeros(out.states.shape[1])
+    unborn[BORN], unborn[SEEN], unborn[FIXED_TIME], unborn[CLOSED_STEP] = (
+        now.time,
+        -math.inf,
+        -math.inf,
+        math.inf,
+    )
+    for view in range(VIEWS, len(unborn), VIEW_WIDTH):
+        unborn[view + TRACKLET], unborn[view + LAST_LOOK], unborn[view + LAST_TIME] = -1, -1, -math.inf
+    for camera in range(len(held)):
+        for box in range(now.starts[camera], now.starts[camera + 1]):
+            if now.fresh[box]:
+                held[camera] = box
+                _add_family(site, now, np.int64(-1), unborn, np.int64(0), held, camera + 1, most, out)
+        held[camera] = -1
+
+
+@kernel
+def _add_family(
+    site: Site, now: Sightings, leaf: int, state: Floats, size: int, held: Ints, first_camera: int, most: int,
+    out: Nursery,
+) -> bool:  # fmt: skip
+    """Add the track that holds these boxes, and its merges. False, with none added, if that track is invalid."""
+    for box in held:
+        if box >= 0 and not lies_with(now.boxes, box, held, site.settings.max_spread):
+            return False
+    sets = merges(site.settings, now, state, held, first_camera, most)
+    for row in range(len(sets)):
+        _write_state(site, now, state, sets[row], out.window[size])
+        if out.window[size, BOX_COUNT] == 0 or score_tail(site, out.window, size + 1, out.smoothed):
+            _add_track(site, leaf, sets[row], size, out)
+        elif row == 0:
+            return False
+    return True
+
+
+@kernel
+def _write_state(site: Site, now: Sightings, parent: Floats, chosen: Ints, state: Floats) -> None:
+    for column in range(len(state)):
+        state[column] = parent[column]
+    count, x, y, tolerance, height = reconstruct(site.settings, now.boxes, chosen)
+    state[TIME], state[BOX_COUNT] = now.time, count
+    if count:
+        state[RAW_X], state[RAW_Y], state[TOLERANCE], state[STATURE] = x, y, tolerance, height
+        state[SEEN] = now.time
+    elif now.time - state[SEEN] > site.settings.max_gap + TIME_SLACK:
+        state[CLOSED_STEP] = min(state[CLOSED_STEP], now.step)
+    for camera, box in enumerate(chosen):
+        view = VIEWS + camera * VIEW_WIDTH
+        state[view + REPORTED] = now.reported[camera]
+        if box >= 0:
+            if now.fresh[box]:
+                state[FIXED_SCORE] += change_of_look(site.settings, now, box, parent, camera)
+            state[view + TRACKLET], state[view + LAST_TIME] = now.tracklets[box], now.time
+            state[view + LAST_X], state[view + LAST_Y] = now.boxes[box, GROUND_X], now.boxes[box, GROUND_Y]
+            state[view + LAST_LOOK] = now.boxes[box, LOOK]
+        elif now.reported[camera] or now.time - state[view + LAST_TIME] > site.settings.max_gap + TIME_SLACK:
+            state[view + TRACKLET] = -1
+
+
+@kernel
+def holds_tracklet(state: Floats) -> bool:
+    """Whether a track goes on: it has a box, or had one in a camera that has not reported since."""
+    for view in range(VIEWS, len(state), VIEW_WIDTH):  # noqa: SIM110 (numba has no generator expressions)
+        if state[view + TRACKLET] >= 0:
+            return True
+    return False
+
+
+@kernel
+def _add_track(site: Site, leaf: int, chosen: Ints, last: int, out: Nursery) -> None:
+    """Make a branch of the window's last state, with the score of eq. 27."""
+    row, state = out.size[0], out.window[last]
+    out.size[0] += 1
+    out.parents[row], out.scores[row] = leaf, state[FIXED_SCORE] + state[TAIL_SCORE]
+    if not holds_tracklet(state):
+        depth = depth_inside(site.area, state[END_X], state[END_Y])
+        out.scores[row] += termination_score(site.settings, depth, state[SEEN] - state[BORN])
+    for camera in range(len(chosen)):
+        out.claims[row, camera] = chosen[camera]
+    for column in range(len(state)):
+        out.states[row, column] = state[column]
+    for frame in range(2):
+        at = last - frame * out.lag
+        for axis in range(2):
+            out.paths[row, frame, axis] = out.smoothed[at, axis] if state[BOX_COUNT] and at >= 0 else math.nan

@@ -1,0 +1,66 @@
+"""The columns of the model's arrays, and its parameters in the form that kernels take."""
+
+from typing import NamedTuple
+
+from mcmtt_ros.arrays import Flags, Floats, Floats32, Ints, Records
+
+# A track in one frame. First what it is in that frame: its number of boxes, their centre (eq. 24), their
+# allowed error (eq. 33) and their mean height. Without a box the last three are those last seen.
+TIME, BOX_COUNT, RAW_X, RAW_Y, TOLERANCE, STATURE = range(6)
+# When it began and was last seen, and the step in which it became too old to go on (inf before).
+BORN, SEEN, CLOSED_STEP = range(6, 9)
+# The last frame that smoothing can no longer move, and the score up to there with all visual terms.
+FIXED_TIME, FIXED_X, FIXED_Y, FIXED_SCORE = range(9, 13)
+# The score of the frames after that, and the smoothed place where it was last seen.
+TAIL_SCORE, END_X, END_Y, VIEWS = range(13, 17)
+# Then for each camera: the tracklet that it holds (-1: none), its latest box, and whether the camera reported.
+TRACKLET, LAST_X, LAST_Y, LAST_TIME, LAST_LOOK, REPORTED, VIEW_WIDTH = range(7)
+
+# A box on the ground. A look is the serial number of a histogram, -1 without an image.
+GROUND_X, GROUND_Y, BOX_HEIGHT, SENSITIVITY, LOOK, SIGHTING_WIDTH = range(6)
+
+TIME_SLACK = 1e-5  # seconds; times are rounded to a microsecond
+
+
+class Settings(NamedTuple):
+    """The parameters `paper_*`, by the rest of their names."""
+
+    max_spread: float
+    max_speed: float
+    max_gap: float
+    false_rate: float
+    miss_rate: float
+    box_error: float
+    calibration_error: float
+    start_probability: float
+    start_decay: float
+    end_probability: float
+    end_decay: float
+    length_decay: float
+    visual_weight: float
+    visual_decay: float
+    smoothing: float
+    confirmation: float
+
+
+class Site(NamedTuple):
+    """What stays the same from frame to frame."""
+
+    cameras: Records
+    area: Floats
+    settings: Settings
+
+
+class Sightings(NamedTuple):
+    """One frame's boxes on the ground. See `Scan` for the fields that they share."""
+
+    step: int
+    time: float
+    interval: float
+    reported: Flags
+    starts: Ints
+    tracklets: Ints
+    fresh: Flags
+    boxes: Floats  # (boxes, SIGHTING_WIDTH)
+    looks: Floats32  # a ring of the latest histograms: look n is row n % len(looks)
+    oldest_look: int

@@ -1,0 +1,168 @@
+"""The track model of Yoo et al., as the engine sees it."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Ints
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.forest import ancestor
+from mcmtt_ros.mht.model import (
+    COV_XY,
+    ESTIMATE_WIDTH,
+    HEIGHT,
+    VAR_X,
+    VAR_Y,
+    VX,
+    VY,
+    Branches,
+    History,
+    Leaves,
+    Scan,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.paper.growth import Nursery, extend_leaves, holds_tracklet, plant_roots
+from mcmtt_ros.mht.paper.layout import (
+    BOX_COUNT,
+    GROUND_X,
+    LOOK,
+    SEEN,
+    SIGHTING_WIDTH,
+    STATURE,
+    TIME,
+    TOLERANCE,
+    VIEW_WIDTH,
+    VIEWS,
+    Settings,
+    Sightings,
+    Site,
+)
+from mcmtt_ros.mht.paper.trajectory import copy_window, fill_gaps, smooth
+from mcmtt_ros.parameters import Parameters
+
+# The paper enumerates every association. Here a leaf or a new tracklet gets the most promising ones,
+# as many as keep a frame near TRACK_BUDGET tracks.
+TRACK_BUDGET, FEWEST_CHILDREN, MOST_CHILDREN = 4000, 3, 16
+_LOOKS_KEPT, _LOOK_WIDTH = 16384, 128
+_TOLERANCE_IN_SIGMAS = 4.0
+
+
+class PaperModel:
+    """Builds tracks from tracklets by spatial and temporal association, and scores them by eq. 27."""
+
+    def __init__(self, cameras: Sequence[Camera], area: Floats, parameters: Parameters) -> None:
+        self.state_width = VIEWS + VIEW_WIDTH * len(cameras)
+        self.memory = 0
+        self._cameras = list(cameras)
+        self._settings = Settings(*(getattr(parameters, f"paper_{name}") for name in Settings._fields))
+        self._site = Site(np.concatenate([camera.packed for camera in cameras]), area, self._settings)
+        self._looks, self._next_look = np.zeros((_LOOKS_KEPT, _LOOK_WIDTH), np.float32), 0
+        self._times: list[float] = []  # of the frames that may still be read
+
+    def branch(self, scan: Scan, leaves: Leaves, history: History, settled_step: int) -> Branches:
+        """Eq. 23: the tracks so far, their merges with new tracklets, and the new tracklets alone."""
+        self._remember(scan, settled_step)
+        now, leaf_count = self._sightings(scan), len(leaves.trees)
+        seeds = leaf_count + int(now.fresh.sum())
+        most = min(max(TRACK_BUDGET // max(seeds, 1), FEWEST_CHILDREN), MOST_CHILDREN)
+        out = self._nursery(seeds * max(most, len(self._cameras)))
+        extend_leaves(
+            self._site,
+            now,
+            history.parents,
+            history.states,
+            leaves.first,
+            leaf_count,
+            settled_step,
+            most,
+            out,
+        )
+        plant_roots(self._site, now, most, out)
+        size = out.size[0]
+        parents, members = out.parents[:size], np.zeros(size, np.uint64)
+        eldest = np.flatnonzero((np.diff(parents, prepend=-1) != 0) & (parents >= 0))
+        members[eldest] = leaves.members[parents[eldest]]
+        return Branches(
+            parents, out.scores[:size], out.claims[:size], out.states[:size], out.paths[:size], members,
+            np.arange(size),
+        )  # fmt: skip
+
+    def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
+        """The smoothed positions (eq. 26). A track is absent after its last box, until a later one follows."""
+        window = self._window()
+        return _estimate(
+            history.parents, history.steps, history.states, nodes, step, self._settings.smoothing, window
+        )
+
+    def learn(self, scan: Scan, trees: Ints, claims: Ints, estimates: Floats) -> None:
+        """The paper learns nothing online."""
+
+    def offsets(self) -> Floats:
+        """The paper takes the calibration as it is."""
+        return np.zeros((len(self._cameras), 2))
+
+    def _remember(self, scan: Scan, settled_step: int) -> None:
+        """Ask the engine to keep the frames that smoothing reaches, with a gap on either side."""
+        self._times = [*self._times, scan.time] if scan.step else [scan.time]
+        open_frames = scan.step - settled_step
+        horizon = 2 * (self._settings.smoothing + self._settings.max_gap)
+        needed = bisect_left(self._times, self._times[-open_frames] - horizon)
+        del self._times[: max(0, needed - 2)]
+        self.memory = len(self._times) - open_frames
+
+    def _sightings(self, scan: Scan) -> Sightings:
+        boxes = np.full((len(scan.boxes), SIGHTING_WIDTH), -1.0)
+        for camera, begin, end, looks in zip(
+            self._cameras, scan.starts[:-1], scan.starts[1:], scan.appearance, strict=True
+        ):
+            boxes[begin:end, :LOOK] = np.column_stack(camera.locate(scan.boxes[begin:end]))
+            if looks.size:
+                serials, width = self._next_look + np.arange(end - begin), min(looks.shape[1], _LOOK_WIDTH)
+                self._looks[serials % _LOOKS_KEPT] = 0
+                self._looks[serials % _LOOKS_KEPT, :width] = looks[:, :width]
+                boxes[begin:end, LOOK] = serials
+                self._next_look += len(serials)
+        usable = np.isfinite(boxes).all(axis=1)
+        boxes[~usable, GROUND_X] = math.nan
+        return Sightings(
+            scan.step, scan.time, scan.interval, scan.reported, scan.starts, scan.tracklets, scan.fresh & usable,
+            boxes, self._looks, max(0, self._next_look - _LOOKS_KEPT),
+        )  # fmt: skip
+
+    def _window(self) -> Floats:
+        """Room for a track's states in all frames that are remembered, and one more."""
+        return np.empty((len(self._times) + 1, self.state_width))
+
+    def _nursery(self, rows: int) -> Nursery:
+        window = self._window()
+        lag = len(self._times) - 1 - bisect_left(self._times, self._times[-1] - self._settings.smoothing / 2)
+        return Nursery(
+            np.zeros(1, np.int64), np.empty(rows, np.int64), np.empty(rows),
+            np.empty((rows, len(self._cameras)), np.int64), np.empty((rows, self.state_width)),
+            np.empty((rows, 2, 2)), lag, window, np.empty((len(window), 2)),
+        )  # fmt: skip
+
+
+@kernel
+def _estimate(
+    links: Ints, steps: Ints, states: Floats, nodes: Ints, step: int, span: float, window: Floats
+) -> Floats:
+    estimates = np.full((len(nodes), ESTIMATE_WIDTH), math.nan)
+    for row, leaf in enumerate(nodes):
+        node = ancestor(links, steps, leaf, step)
+        if node < 0 or (states[node, TIME] > states[leaf, SEEN] and not holds_tracklet(states[node])):
+            continue
+        time = states[node, TIME]
+        size = copy_window(links, states, leaf, min(time, states[leaf, SEEN]) - span, window)
+        while size > 1 and window[size - 1, BOX_COUNT] == 0:
+            size -= 1
+        fill_gaps(window, size)
+        found = estimates[row]
+        found[X], found[Y], found[VX], found[VY] = smooth(window, size, time, span)
+        found[HEIGHT], found[COV_XY] = states[node, STATURE], 0.0
+        found[VAR_X] = found[VAR_Y] = (states[node, TOLERANCE] / _TOLERANCE_IN_SIGMAS) ** 2
+    return estimates

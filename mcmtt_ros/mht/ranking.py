@@ -1,0 +1,60 @@
+"""The K best distinct sets of tracks seen so far."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.arrays import Bits, Floats
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.bitsets import empty_sets
+
+
+class Ranking(NamedTuple):
+    """Best first. Places that are still free have the score -inf and an empty set."""
+
+    scores: Floats
+    sets: Bits
+
+
+@kernel
+def empty_ranking(places: int, track_count: int) -> Ranking:
+    return Ranking(np.full(places, -math.inf), empty_sets(places, track_count))
+
+
+@kernel
+def offer(ranking: Ranking, score: float, tracks: Bits) -> None:
+    """Enter a set, one row of words, if it is new and good enough. Of equals the earlier stays ahead."""
+    scores, sets = ranking
+    place = len(scores) - 1
+    if not score > scores[place]:
+        return
+    for other in range(len(scores)):
+        word = 0
+        while word < len(tracks) and sets[other, word] == tracks[word]:
+            word += 1
+        if word == len(tracks) and scores[other] > -math.inf:
+            return
+    while place and scores[place - 1] < score:
+        scores[place] = scores[place - 1]
+        for word in range(len(tracks)):
+            sets[place, word] = sets[place - 1, word]
+        place -= 1
+    scores[place] = score
+    for word in range(len(tracks)):
+        sets[place, word] = tracks[word]
+
+
+@kernel
+def offer_unions(ranking: Ranking, one: Ranking, other: Ranking) -> None:
+    """Offer the best unions of a set from each of two rankings that have no track in common."""
+    places, union = len(ranking.scores), np.empty(ranking.sets.shape[1], np.uint64)
+    for i in range(len(one.scores)):
+        # (i + 1) (j + 1) unions are at least as good as that of i and j.
+        for j in range(min(len(other.scores), places // (i + 1))):
+            score = one.scores[i] + other.scores[j]
+            if not score > ranking.scores[places - 1]:
+                break
+            for word in range(len(union)):
+                union[word] = one.sets[i, word] | other.sets[j, word]
+            offer(ranking, score, union)

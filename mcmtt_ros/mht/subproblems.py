@@ -1,0 +1,104 @@
+"""The K best global hypotheses, and the pruning that follows from them (Yoo et al., VI and VII)."""
+
+import numpy as np
+
+from mcmtt_ros.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.bitsets import bit, list_members
+from mcmtt_ros.mht.bls import search
+from mcmtt_ros.mht.conflicts import among, independent_groups
+from mcmtt_ros.mht.forest import Candidates
+from mcmtt_ros.mht.model import Scan
+from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer_unions
+from mcmtt_ros.parameters import Parameters
+
+HOPEFULS_PER_BOX = 6  # unconfirmed tracks outside every hypothesis that one box keeps alive
+
+
+def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: float) -> tuple[Bits, Flags]:
+    """The hypotheses that hold each track (bit 0: the best), and the tracks worth keeping."""
+    scores = candidates.branches.scores
+    unconfirmed = scan.time - candidates.births < parameters.paper_confirmation
+    solver = _Solver(parameters, scan.step, candidates, effort)
+    for previous in range(max(1, int(candidates.ancestry.max(initial=0)).bit_length())):
+        flag = np.uint64(1 << previous)
+        related = unconfirmed | (candidates.ancestry & flag != 0)  # eq. 43
+        solver.solve(np.flatnonzero(related & (scores > 0)), candidates.branches.members & flag != 0)
+    members, probabilities = track_probabilities(solver.best, len(scores))
+    young = np.flatnonzero(unconfirmed)
+    young = young[np.lexsort((-scores[young], -probabilities[young]))]
+    trees = np.unique(candidates.trees, return_inverse=True)[1]
+    most = parameters.paper_unconfirmed_tracks
+    return members, survivors(members, young, trees, candidates.branches.claims, len(scan.boxes), most)
+
+
+class _Solver:
+    """Solves one frame's subproblems. They fall into independent groups, most of which they share."""
+
+    def __init__(self, parameters: Parameters, step: int, candidates: Candidates, effort: float) -> None:
+        self._conflicts, self._scores = candidates.conflicts, candidates.branches.scores
+        self._places = max(1, round(parameters.hypotheses * effort))
+        self._iterations = round(parameters.bls_iterations * effort)
+        self._seed = parameters.seed * 7919 + step * 104729
+        self._solved: dict[bytes, Ranking] = {}
+        self._nobody = empty_ranking(1, len(self._scores))
+        self._nobody.scores[0] = 0.0
+        self.best = empty_ranking(self._places, len(self._scores))
+
+    def solve(self, tracks: Ints, start: Flags) -> None:
+        """Add the best local optima of one subproblem (eq. 44) to `best`."""
+        order, starts = independent_groups(among(self._conflicts, tracks))
+        # Without tracks, an empty group is searched, so that warming up compiles the search.
+        groups = np.split(tracks[order], starts[1:-1])
+        so_far = self._nobody
+        for group in groups:
+            joined = empty_ranking(self._places, len(self._scores))
+            offer_unions(joined, so_far, self._optima(group, start))
+            so_far = joined
+        offer_unions(self.best, so_far, self._nobody)
+
+    def _optima(self, group: Ints, start: Flags) -> Ranking:
+        key = group.tobytes()
+        if key not in self._solved:
+            seed = self._seed + len(self._solved)
+            self._solved[key] = search(
+                self._conflicts, self._scores, group, start, self._iterations, self._places, seed
+            )
+        return self._solved[key]
+
+
+@kernel
+def track_probabilities(hypotheses: Ranking, track_count: int) -> tuple[Bits, Floats]:
+    """The hypotheses that hold each track, and its approximate global track probability (eq. 49 and 50)."""
+    members, probabilities = np.zeros(track_count, np.uint64), np.zeros(track_count)
+    tracks, total = np.empty(track_count, np.int64), 0.0
+    for score in hypotheses.scores:
+        total += max(score, 0.0)
+    for place, score in enumerate(hypotheses.scores):
+        for i in range(list_members(hypotheses.sets, place, tracks)):
+            members[tracks[i]] |= bit(place)
+            probabilities[tracks[i]] += score / total
+    return members, probabilities
+
+
+@kernel
+def survivors(members: Bits, young: Ints, trees: Ints, claims: Ints, box_count: int, per_tree: int) -> Flags:
+    """Section VII. `young` lists the unconfirmed tracks, likeliest first; `trees` are numbered from 0.
+
+    A new track has yet to earn the cost of its start, so it may live for now without being in a hypothesis.
+    """
+    keep = np.empty(len(members), np.bool_)
+    for track in range(len(members)):
+        keep[track] = members[track] != 0
+    in_tree, on_box = np.zeros(len(members), np.int64), np.zeros(box_count, np.int64)
+    for track in young:
+        hopeful = False
+        for box in claims[track]:
+            hopeful |= box >= 0 and on_box[box] < HOPEFULS_PER_BOX
+        in_best = (members[track] & bit(0)) != 0
+        keep[track] = in_best or ((keep[track] or hopeful) and in_tree[trees[track]] < per_tree)
+        in_tree[trees[track]] += keep[track]
+        for box in claims[track]:
+            if box >= 0 and keep[track] and not members[track]:
+                on_box[box] += 1
+    return keep
