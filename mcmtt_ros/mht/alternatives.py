@@ -111,12 +111,13 @@ def _improve(chosen: Flags, exchanges: Exchanges, order: Ints, conflicts: Bits) 
 def _pack(chosen: Flags, exchanges: Exchanges, order: Ints, conflicts: Bits, kinds: Ints, count: int) -> Bits:
     """Put each exchange that brings a new kind of track into the first hypothesis with room for it."""
     _, added, removed = exchanges
-    everyone = ~np.uint64(0) >> np.uint64(64 - count)
+    # New tracks start below zero, so even a single hypothesis needs a second one in which they can grow.
+    everyone = ~np.uint64(0) >> np.uint64(64 - max(count, 2))
     members, known = np.zeros(len(chosen), np.uint64), np.zeros(len(chosen), np.bool_)
     for track in range(len(chosen)):
         if chosen[track]:
             members[track], known[kinds[track]] = everyone, True
-    blocked = empty_sets(count, len(chosen))
+    blocked = empty_sets(max(count, 2), len(chosen))
     for row in order:
         ins, outs, novel, room = 0, 0, False, everyone
         while added[row, ins] >= 0:
@@ -125,7 +126,7 @@ def _pack(chosen: Flags, exchanges: Exchanges, order: Ints, conflicts: Bits, kin
         while removed[row, outs] >= 0:
             room &= members[removed[row, outs]]
             outs += 1
-        for hypothesis in range(1, count if novel else 0):
+        for hypothesis in range(1, (count if outs else max(count, 2)) if novel else 0):
             fits = bool(room & bit(hypothesis))
             for i in range(ins if fits else 0):
                 fits &= not has(blocked, hypothesis, added[row, i])

@@ -84,6 +84,9 @@ def _measure(box: Record, camera: PackedCamera, left: float, top: float, width: 
     box.edges[0], box.width = (low + high) / 2, high - low
     box.edges[1] = pixel_to_ray(camera, middle, top)[1]
     box.edges[2] = pixel_to_ray(camera, middle, top + height)[1]
+    # Towards the radius where a lens polynomial folds, it squeezes the image and is a poor extrapolation.
+    squeeze = max(0.0, 1 - box.width * camera.fx / width)
+    box.lens_error = squeeze * abs(box.edges[0] - (middle - camera.cx) / camera.fx)
     box.usable = box.width > 0 and box.edges[2] > box.edges[1]
 
 

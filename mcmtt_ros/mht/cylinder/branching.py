@@ -8,7 +8,7 @@ from mcmtt_ros.arrays import Bits, Flags, Floats, Ints, Records
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.growth import propose_roots, select_children, take_box
-from mcmtt_ros.mht.cylinder.layout import ALIVE, CAMERA_COLUMNS, QUIRK, TRACKLET, UNSEEN, GONE, LAST_SEEN, NODE, PER_CAMERA, VIEW, Record
+from mcmtt_ros.mht.cylinder.layout import ALIVE, CAMERA_COLUMNS, QUIRK, TRACKLET, UNSEEN, WITNESSED, GONE, LAST_SEEN, NODE, PER_CAMERA, VIEW, Record
 from mcmtt_ros.mht.cylinder.motion import load, predict
 from mcmtt_ros.mht.cylinder.options import Exposure, list_options, share_out
 from mcmtt_ros.mht.cylinder.views import look
@@ -34,7 +34,8 @@ def predict_leaves(
         leaf = leaves[i]
         depth = depth_inside(area, leaf.mean[0], leaf.mean[1])
         exposed = 1 - watched[i] if depth > 0 else max(1 - watched[i], tuning.outside_exit)
-        hazard = (tuning.vanish_rate + tuning.exit_rate * exposed) * interval
+        vanish_rate = tuning.vanish_rate if states[i, WITNESSED] else tuning.phantom_rate
+        hazard = (vanish_rate + tuning.exit_rate * exposed) * interval
         leaf.gone = np.logaddexp(leaf.gone, leaf.alive + math.log(1e-12 - math.expm1(-hazard)))
         leaf.alive -= hazard
         is_lost = time - states[i, LAST_SEEN] > tuning.max_gap or leaf.alive < leaf.gone - tuning.give_up

@@ -94,6 +94,7 @@ def take_box(
     weigh(view, box, habits, hidden, tuning)
     for edge in range(3):
         view.noise[edge] /= habits.weight
+        view.errors[edge] += tuning.quirk_pull * quirk[edge] * view.size
     correct(child, view)
     child.gone = -math.inf
     child.hits += 1

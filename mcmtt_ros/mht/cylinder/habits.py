@@ -110,7 +110,7 @@ def _count_box(
     slopes = np.zeros(BIASES)
     for edge, is_cut in enumerate((box.cut_left or box.cut_right, box.cut_top, box.cut_bottom)):
         error, noise = (box.edges[edge] - view.edges[edge]) / view.size, habits.noise[edge]
-        if is_cut or (edge == 2 and error < -max(0.2, 3 * noise)):
+        if is_cut or box.lens_error > noise * view.size or (edge == 2 and error < -max(0.2, 3 * noise)):
             continue
         trust = habits.weight * (tuning.tail + 1) / (tuning.tail + (error / noise) ** 2)
         tally.edge_weights[edge] += habits.weight
@@ -149,8 +149,7 @@ def _conclude(habits: Record, tally: Record, tuning: Record) -> None:
         tuning.p_offset,
         tuning.p_lag,
         tuning.p_shift,
-        tuning.p_shift,
-        tuning.p_top,
+        tuning.p_shift, tuning.p_top,
         tuning.p_bottom,
     )
     for _ in range(2):  # Gauss-Seidel, carried on from frame to frame

@@ -11,7 +11,7 @@ SIZE = 5
 
 # Columns of a state in the history. Those for each camera follow.
 MEAN, COVARIANCE = 0, SIZE
-ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, VOUCHED, SWERVED, PER_CAMERA = range(30, 38)
+ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, VOUCHED, WITNESSED, SWERVED, PER_CAMERA = range(30, 39)
 
 # Seconds unseen, the last tracklet, and the lasting error of each edge in box heights.
 UNSEEN, TRACKLET, QUIRK, CAMERA_COLUMNS = 0, 1, 2, 5
@@ -39,6 +39,7 @@ BOX = np.dtype(
     [
         ("edges", "f8", (3,)),
         ("width", "f8"),
+        ("lens_error", "f8"),  # how far the lens model may have misplaced it
         ("cut_left", "?"),  # by the image border
         ("cut_right", "?"),
         ("cut_top", "?"),

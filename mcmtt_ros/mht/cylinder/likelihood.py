@@ -12,7 +12,7 @@ HIDDEN_REACH = 0.7  # of a person's height can be missing from the bottom of a b
 @kernel
 def is_near(view: Record, box: Record) -> bool:
     """A quick test that spares `weigh` most pairs."""
-    slack = 0.35 * view.size
+    slack = 0.35 * view.size + 3 * box.lens_error
     across = abs(box.edges[0] - view.edges[0]) - slack
     return bool(box.usable and (across < 0 or across * across < 12 * view.spread[0, 0]))
 
@@ -27,6 +27,10 @@ def weigh(view: Record, box: Record, habits: Record, hidden: float, tuning: Reco
     for edge in range(3):
         errors[edge] = box.edges[edge] - view.edges[edge]
         noise[edge] = (habits.noise[edge] * size) ** 2
+    lens_variance = (tuning.lens_doubt * box.lens_error) ** 2
+    noise[0] += lens_variance
+    noise[1] += lens_variance / 9
+    noise[2] += lens_variance / 9
     cut_side = box.cut_left != box.cut_right and box.width < view.width
     if cut_side:
         errors[0] += (box.width - view.width) / (2 if box.cut_left else -2)

@@ -27,6 +27,7 @@ from mcmtt_ros.mht.cylinder.layout import (
     TRACKLET,
     UNSEEN,
     VOUCHED,
+    WITNESSED,
     Record,
 )
 from mcmtt_ros.mht.cylinder.motion import load, smooth_back
@@ -91,6 +92,8 @@ def _store_belief(node: Record, states: Floats, row: int) -> None:
     travelled = math.hypot(node.mean[0] - states[row, ORIGIN_X], node.mean[1] - states[row, ORIGIN_Y])
     if travelled > VOUCHING_DISTANCE:
         states[row, VOUCHED] = 1.0
+    if travelled > VOUCHING_DISTANCE or node.hits > 1:
+        states[row, WITNESSED] = 1.0
 
 
 @kernel
@@ -130,9 +133,10 @@ def estimate(
     spare_nodes: Records, tunings: Records,
 ) -> Floats:  # fmt: skip
     """Each track's belief in one frame, smoothed with all that came after."""
-    tuning, belief = tunings[0], spare_nodes[0]
+    tuning, belief, belief_then = tunings[0], spare_nodes[0], spare_nodes[1]
     estimates = np.full((len(leaves), ESTIMATE_COLUMNS), math.nan)
     offset_variance, lag_variance = _disagreement(habits)
+    offset_variance, lag_variance = tuning.s1 * offset_variance, tuning.s1 * lag_variance
     for row, leaf in enumerate(leaves):
         node, last_seen = leaf, states[leaf, LAST_SEEN]
         while steps[node] > step and times[node] > last_seen and parents[node] >= 0:
@@ -154,6 +158,10 @@ def estimate(
             estimates[row, i] = belief.mean[i]
             for j in range(SIZE):
                 estimates[row, FULL_COVARIANCE + SIZE * i + j] = covariance[i, j]
+        # A box's error lasts for many frames, so smoothing does not make a seen person much surer.
+        if states[node, LAST_SEEN] == times[node]:
+            load(belief_then, states, node)
+            covariance = belief_then.covariance
         shared, vx, vy = tuning.shared_error**2 + offset_variance, belief.mean[2], belief.mean[3]
         estimates[row, VAR_X] = tuning.inflation * covariance[0, 0] + shared + lag_variance * vx * vx
         estimates[row, VAR_Y] = tuning.inflation * covariance[1, 1] + shared + lag_variance * vy * vy

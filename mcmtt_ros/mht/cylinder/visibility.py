@@ -37,13 +37,16 @@ def hidden_by(view: Record, members: np.uint64, occluders: Records, their_member
 
 
 @kernel
+def detection_rate(habits: Record, hidden: float) -> float:
+    level, rates = min(int(2 * hidden), 1), habits.detection_rates
+    return float(rates[level] + (2 * hidden - level) * (rates[level + 1] - rates[level]))
+
+
+@kernel
 def miss_score(view: Record, hidden: float, unseen: float, habits: Record, tuning: Record) -> float:
     """The log probability of no box. Misses come in runs, so each further one means less."""
-    level = min(int(2 * hidden), 1)
-    rates = habits.detection_rates
-    rate = rates[level] + (2 * hidden - level) * (rates[level + 1] - rates[level])
     fresh = tuning.miss_floor + (1 - tuning.miss_floor) * math.exp(-unseen / tuning.miss_memory)
-    return fresh * math.log(1 - rate * in_view(view))
+    return fresh * math.log(1 - detection_rate(habits, hidden) * in_view(view))
 
 
 @kernel
