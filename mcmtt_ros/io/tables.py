@@ -1,0 +1,119 @@
+"""Reads a table of numbers as people and spreadsheets save it."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Ints
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.text import read_text
+from mcmtt_ros.limits import MAX_FRAME, MAX_TABLE_BYTES
+
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_MAX_TITLE_LINES = 20
+_MAX_LINE = 100_000
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header: list[str]  # in lower case; empty if the file has none
+    rows: list[list[str]]
+    lines: Ints  # of each row, from 1
+
+    def column(self, index: int, name: str, finite: bool = True, missing: float | None = None) -> Floats:
+        """One column as numbers. `missing` stands in for an empty cell, which is otherwise an error."""
+        values = np.empty(len(self.rows))
+        for i, row in enumerate(self.rows):
+            cell = row[index] if index < len(row) else ""
+            try:
+                values[i] = missing if not cell and missing is not None else float(cell.replace(",", "."))
+            except ValueError:
+                raise self.error(
+                    i, f"{name} {cell[:40]!r} is not a number" if cell else f"no {name}"
+                ) from None
+            if finite and not math.isfinite(values[i]):
+                raise self.error(i, f"{name} {cell!r} is not a finite number")
+        return values
+
+    def named(self, names: Sequence[str]) -> Floats:
+        """The columns with these names, (rows, names). Without a header they are the first columns."""
+        for name in names if self.header else ():
+            if self.header.count(name) != 1:
+                raise InputError(f"{self.path}: the header needs one column each of {', '.join(names)}")
+        indices = [self.header.index(name) for name in names] if self.header else range(len(names))
+        return np.column_stack([self.column(index, name) for index, name in zip(indices, names, strict=True)])
+
+    def check_frames(self, frames: Floats) -> None:
+        for row in np.flatnonzero((frames < 0) | (frames > MAX_FRAME) | (frames % 1 != 0))[:1]:
+            raise self.error(row, f"frame {frames[row]:g} is not a whole number from 0 to {MAX_FRAME:,}")
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+
+def read_table(path: Path) -> Table:
+    return parse_table(path, read_text(path, MAX_TABLE_BYTES))
+
+
+def parse_table(path: Path, text: str) -> Table:
+    """Cells may be parted by commas, semicolons, tabs or spaces. Titles, comments and empty rows are passed over."""
+    lines = list(_content(path, text))
+    first = next((i for i, (_, line) in enumerate(lines[:_MAX_TITLE_LINES]) if _is_data(line)), None)
+    if first is None:
+        header = _cells(lines[-1][1], _separator(lines[-1][1])) if lines else []
+        if lines and (
+            len(lines) >= _MAX_TITLE_LINES or not {"frame", "x"} & {cell.lower() for cell in header}
+        ):
+            raise InputError(
+                f"{path}, line {lines[0][0]}: expected rows of numbers, not {lines[0][1][:40]!r}"
+            )
+        return Table(path, [cell.lower() for cell in header], [], np.empty(0, np.int64))
+    separator = _separator(lines[first][1])
+    titles = [_cells(line, separator) for _, line in lines[:first]]
+    body = [(number, _cells(line, separator)) for number, line in lines[first:] if not line.startswith("#")]
+    header = max(reversed(titles), key=lambda cells: sum(map(bool, cells)), default=[])
+    body = [(number, cells) for number, cells in body if cells != header]  # joined files repeat it
+    is_header = sum(map(bool, header)) >= 3 and not any(_NUMBER.fullmatch(cell) for cell in header[:3])
+    is_header &= sum(map(bool, header)) <= len(body[0][1]) or bool(separator)
+    names = [cell.lower().lstrip("# ") for cell in header] if is_header else []
+    return Table(path, names, [cells for _, cells in body], np.array([number for number, _ in body]))
+
+
+def _content(path: Path, text: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1):
+        if len(line) > _MAX_LINE:
+            raise InputError(f"{path}, line {number}: longer than {_MAX_LINE:,} characters; is it a table?")
+        if line.strip(' \t,;|"'):
+            yield number, line.strip(" ")
+
+
+def _is_data(line: str) -> bool:
+    cells = [cell for cell in _cells(line, _separator(line)) if cell]
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return not line.startswith("#") and numbers >= 3 and 2 * numbers > len(cells)
+
+
+def _separator(line: str) -> str:
+    """An empty one stands for spaces. Commas come last, because they may be decimal ones."""
+    for separator in ";\t|":
+        if separator in line.strip():
+            return separator
+    words = line.split()
+    is_spaced = len(words) >= 3 and not any(
+        word[0] == "," or word[-1] == "," or word.count(",") > 1 for word in words
+    )
+    return "," if "," in line and not is_spaced else ""
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
+    else:
+        cells = line.split(separator or None)
+    return [cell.strip() for cell in cells]
