@@ -52,6 +52,11 @@ class Tracker:
         self._start_front_ends()
         return self._engine.finish()
 
+    @property
+    def skipped(self) -> dict[str, int]:
+        """By camera, how many boxes were unusable since the last start: NaN, empty, off the image or too many."""
+        return {name: front_end.skipped for name, front_end in self._front_ends.items()}
+
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later `update` waits for that."""
         warm_up_front_end(self._parameters)

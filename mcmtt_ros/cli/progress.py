@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from threading import Timer
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -18,3 +20,14 @@ def progress(
 def say(line: str) -> None:
     """Tell the user something, without breaking a bar or mixing with the results on standard output."""
     tqdm.write(line, file=sys.stderr)
+
+
+@contextmanager
+def waiting(reason: str, patience: float = 5.0) -> Iterator[None]:
+    """Give the reason if the block takes longer than a few seconds."""
+    timer = Timer(patience, say, [reason])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

@@ -11,6 +11,8 @@ from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import depths_inside
 
 GATE = 1.0  # metres; a track further from a person is not that person
+# Its declared dependencies would replace NumPy and add an OpenCV that needs a screen; the metrics use neither.
+INSTALL = "pip install --no-deps trackeval tabulate pycocotools"
 
 
 def evaluate(truth: Floats, tracks: Floats, area: Floats | None) -> dict[str, float]:
@@ -75,6 +77,6 @@ def _metrics(sequence: dict[str, Any]) -> list[dict[str, Any]]:
     try:
         from trackeval.metrics import CLEAR, HOTA, Identity
     except ImportError as error:
-        raise InputError(f"scoring needs TrackEval ({error}); run: pip install --no-deps trackeval") from None
+        raise InputError(f"scoring needs TrackEval ({error}); run: {INSTALL}") from None
     metrics = CLEAR({"PRINT_CONFIG": False}), Identity({"PRINT_CONFIG": False}), HOTA()
     return [metric.eval_sequence(sequence) for metric in metrics]

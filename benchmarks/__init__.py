@@ -1,0 +1,1 @@
+"""Measures accuracy and speed. Run `make bench`, or `python -m benchmarks --help`."""

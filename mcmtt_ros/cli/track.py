@@ -1,0 +1,167 @@
+"""`mcmtt track`: a recording in, a track file out."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Image
+from mcmtt_ros.cli import options
+from mcmtt_ros.cli.progress import progress, say, waiting
+from mcmtt_ros.detection import with_detections
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.io.tracks import writing_tracks
+from mcmtt_ros.parameters import Parameters, resolve
+from mcmtt_ros.results import Frame
+from mcmtt_ros.tracker import Tracker
+
+METHODS = ("mht", "flow", "mda", "stv")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("scene", type=Path, help="a scene file")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.csv", help="the track file")
+    parser.add_argument(
+        "--method", choices=METHODS, default="mht", help="the online tracker, or an offline one"
+    )
+    options.add_tracking(parser)
+    parser.add_argument("--stats", type=Path, metavar="OUT.json", help="write the time spent tracking")
+
+
+def run(arguments: Namespace) -> None:
+    scene = load_scene(arguments.scene)
+    detector = {"detector": arguments.detector} if arguments.detector else None
+    parameters = resolve(arguments.preset, scene.parameters, options.overrides(arguments), detector)
+    if arguments.instant and arguments.method != "mht":
+        raise InputError(f"--instant: the method {arguments.method} is offline and has no instant result")
+    inputs = [
+        scene.path,
+        scene.truth,
+        arguments.bag,
+        *(source.detections for source in scene.sources.values()),
+    ]
+    options.check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
+    scene, frames = _input(scene, arguments, parameters)
+    stats: dict[str, object] = {}
+    with ExitStack() as outputs:
+        write = outputs.enter_context(writing_tracks(arguments.output))
+        stats_file = outputs.enter_context(replacing(arguments.stats)) if arguments.stats else None
+        draw = _video(scene, arguments, outputs)
+        numbers: deque[int] = deque()
+        frames = _noting(frames, numbers)
+        if arguments.method == "mht":
+            results = _online(scene, parameters, frames, arguments.instant, stats)
+        else:
+            results = _offline(scene, parameters, frames, arguments.method, stats)
+        for result in results:
+            write(numbers.popleft(), result)
+            draw(result)
+        if stats_file:
+            stats_file.write_text(json.dumps(stats, indent=2) + "\n")
+
+
+def _open(scene: Scene, arguments: Namespace, images: bool) -> Recording:
+    return Recording(scene, images)
+
+
+def _input(
+    scene: Scene, arguments: Namespace, parameters: Parameters
+) -> tuple[Scene, Iterator[RecordedFrame]]:
+    if live := [name for name in scene.sources if name not in scene.cameras]:
+        raise InputError(
+            f"{scene.path}: camera {live[0]} is calibrated from a topic; give it a calibration file"
+        )
+    served = cameras_to_detect(scene, parameters, arguments.detector is not None)
+    tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
+    recording = _open(scene, arguments, tracks_images or bool(served))
+    frames = progress(recording, "tracking")
+    if served:
+        frames = with_detections(frames, {name: scene.cameras[name] for name in served}, parameters)
+    return scene, frames if tracks_images else (frame._replace(images={}) for frame in frames)
+
+
+def cameras_to_detect(scene: Scene, parameters: Parameters, replace_boxes: bool) -> list[str]:
+    """The cameras of a recording whose boxes the detector is to find."""
+    for name, source in scene.sources.items():
+        if source.images and not source.detections and parameters.detector == "none":
+            raise InputError(f"camera {name} has images but no boxes; add --detector motion")
+    served = [n for n, one in scene.sources.items() if one.images and (replace_boxes or not one.detections)]
+    if replace_boxes and not served:
+        raise InputError(f"--detector: no camera of {scene.path} has images")
+    return served
+
+
+def _video(scene: Scene, arguments: Namespace, outputs: ExitStack) -> Callable[[Frame], None]:
+    return lambda frame: None
+
+
+def _noting(frames: Iterable[RecordedFrame], numbers: deque[int]) -> Iterator[RecordedFrame]:
+    for frame in frames:
+        numbers.append(frame.number)
+        yield frame
+
+
+def _online(
+    scene: Scene,
+    parameters: Parameters,
+    frames: Iterable[RecordedFrame],
+    instant: bool,
+    stats: dict[str, object],
+) -> Iterator[Frame]:
+    tracker = Tracker(scene.cameras, scene.area, parameters=parameters)
+    with waiting("Compiling the tracker; this happens once and takes a minute or two"):
+        tracker.warm_up()
+    spent = []
+    for frame in frames:
+        start = perf_counter()
+        result = tracker.update(frame.time, frame.boxes, frame.images)
+        spent.append(1000 * (perf_counter() - start))
+        yield from [Frame(result.time, result.tracks)] if instant else result.settled
+    stats.update(frames=len(spent), mean_ms=np.mean(spent or 0.0), p99_ms=np.percentile(spent or 0.0, 99))
+    stats.update(skipped_boxes=tracker.skipped)
+    for name, count in tracker.skipped.items():
+        if count:
+            say(
+                f"mcmtt: camera {name}: skipped {count} unusable boxes (empty, off the image or above the horizon)"
+            )
+    yield from [] if instant else tracker.finish()
+
+
+def _offline(
+    scene: Scene,
+    parameters: Parameters,
+    frames: Iterable[RecordedFrame],
+    method: str,
+    stats: dict[str, object],
+) -> Iterator[Frame]:
+    from mcmtt_ros.batch import track_recording
+
+    notes: list[str] = []
+    spent, start = [0.0], perf_counter()
+
+    def feed() -> Iterator[tuple[float, dict[str, Floats], dict[str, Image]]]:
+        # The clock runs only while the method has the turn, not while files are read.
+        nonlocal start
+        spent[-1] += 1000 * (perf_counter() - start)
+        for frame in frames:
+            start = perf_counter()
+            yield frame.time, frame.boxes, frame.images
+            spent.append(1000 * (perf_counter() - start))
+        start = perf_counter()
+
+    for result in track_recording(method, scene.cameras, scene.area, feed(), parameters, note=notes.append):
+        paused = perf_counter()
+        yield result
+        start += perf_counter() - paused
+    count, total = len(spent) - 1, sum(spent) + 1000 * (perf_counter() - start)
+    stats.update(frames=count, mean_ms=total / max(count, 1), p99_ms=np.percentile(spent, 99), notes=notes)
+    for note in notes:
+        say(f"mcmtt: {note}")
