@@ -20,7 +20,7 @@ PATIENCE = 10  # local optima without a gain before a strong perturbation (T)
 LEAST_DIRECTED = 0.75  # the lowest probability of a directed perturbation (P0)
 TABU_TENURE = 7  # phi
 SHORTEST_JUMP, LONGEST_JUMP = 0.01, 0.1  # as shares of the vertices (L0, Lmax)
-_NEGLIGIBLE = 1e-7
+_UNITS = 2**24  # per unit of weight; whole numbers keep running sums exact, so a descent cannot cycle
 _MOVES, _RANDOM, _SIZE = range(3)
 
 
@@ -28,11 +28,11 @@ class Walk(NamedTuple):
     """The current clique, and what each move from it would gain."""
 
     conflicts: Bits
-    weights: Floats
+    weights: Ints
     inside: Flags
     clique: Ints  # its first counters[_SIZE] entries
     blockers: Ints  # the vertices of the clique that conflict with each vertex
-    gains: Floats  # each vertex's weight less that of its blockers
+    gains: Ints  # each vertex's weight less that of its blockers
     tabu: Ints  # the move until which a vertex may not return
     counters: Ints
 
@@ -49,41 +49,42 @@ def search(
     walk = _begin(conflicts, weights, vertices, start, seed)
     count, found = len(vertices), empty_ranking(keep, len(weights))
     budget = min(iterations, MOVES_PER_PAIR * _compatible_pairs(walk.conflicts))
-    enough = _upper_bound(walk) - _NEGLIGIBLE if keep == 1 else math.inf
+    enough = _upper_bound(walk) if keep == 1 else math.inf
     shortest, longest = max(1, int(SHORTEST_JUMP * count)), max(4, int(LONGEST_JUMP * count))
-    tracks, jump, stalled, previous = empty_sets(1, len(weights)), shortest, 0, -1.0
+    tracks, jump, stalled, previous, best = empty_sets(1, len(weights)), shortest, 0, -1, -1
     while True:
         _descend(walk)
-        best, weight = found.scores[0], _record(walk, vertices, tracks, found)
+        weight = _record(walk, weights, vertices, tracks, found)
         if walk.counters[_MOVES] >= budget or weight >= enough:
             return found
-        stalled = 0 if weight > best + _NEGLIGIBLE else stalled + 1
+        stalled = 0 if weight > best else stalled + 1
         if stalled > PATIENCE:
             jump, stalled, directed = longest, 0, False
         else:
-            jump = min(jump + 1, longest) if abs(weight - previous) < _NEGLIGIBLE else shortest
+            jump = min(jump + 1, longest) if weight == previous else shortest
             directed = _random(walk.counters, 1000) < 1000 * max(
                 math.exp(-stalled / PATIENCE), LEAST_DIRECTED
             )
-        previous = weight
+        previous, best = weight, max(best, weight)
         for _ in range(jump):
             _perturb(walk, directed)
             if _is_maximal(walk):
-                _record(walk, vertices, tracks, found)
+                _record(walk, weights, vertices, tracks, found)
 
 
 @kernel
 def _begin(conflicts: Bits, weights: Floats, vertices: Ints, start: Flags, seed: int) -> Walk:
     """The repaired warm start: its vertices, heaviest first, as long as they fit."""
     count = len(vertices)
+    work = np.zeros((5, count), np.int64)
     walk = Walk(
-        among(conflicts, vertices), np.empty(count), np.zeros(count, np.bool_), np.zeros(count, np.int64),
-        np.zeros(count, np.int64), np.empty(count), np.zeros(count, np.int64), np.zeros(3, np.int64),
+        among(conflicts, vertices), work[0], np.zeros(count, np.bool_), work[1], work[2], work[3], work[4],
+        np.zeros(3, np.int64),
     )  # fmt: skip
     walk.counters[_RANDOM] = seed & 0x7FFFFFFF
     lightness = np.empty(count)
     for vertex in range(count):
-        walk.weights[vertex] = walk.gains[vertex] = weights[vertices[vertex]]
+        walk.weights[vertex] = walk.gains[vertex] = math.ceil(weights[vertices[vertex]] * _UNITS)
         lightness[vertex] = -walk.weights[vertex]
     for vertex in ascending(lightness):
         if start[vertices[vertex]] and walk.blockers[vertex] == 0:
@@ -96,25 +97,25 @@ def _descend(walk: Walk) -> None:
     """Add or swap in the vertex that gains most, until none gains."""
     gains, blockers, inside = walk.gains, walk.blockers, walk.inside
     while True:
-        chosen, most = -1, _NEGLIGIBLE
+        chosen, most = -1, 0
         for vertex in range(len(gains)):
             if gains[vertex] > most and blockers[vertex] <= 1 and not inside[vertex]:
                 chosen, most = vertex, gains[vertex]
         if chosen < 0:
             return
-        _move(walk, chosen)
+        _move(walk, int(chosen))
 
 
 @kernel
 def _perturb(walk: Walk, directed: bool) -> None:
     """Directed: the add, swap or drop that is not tabu and loses least. Otherwise: force any vertex in."""
     gains, blockers, inside, tabu = walk.gains, walk.blockers, walk.inside, walk.tabu
-    chosen, most, now = -1, -math.inf, walk.counters[_MOVES]
+    chosen, most, now = -1, -(2**62), walk.counters[_MOVES]
     for vertex in range(len(gains) if directed else 0):
         gain = -gains[vertex] if inside[vertex] else gains[vertex]
         if gain > most and blockers[vertex] <= 1 and tabu[vertex] <= now:
             chosen, most = vertex, gain
-    _move(walk, chosen if chosen >= 0 else _random(walk.counters, len(gains)))
+    _move(walk, int(chosen) if chosen >= 0 else _random(walk.counters, len(gains)))
 
 
 @kernel
@@ -146,7 +147,7 @@ def _flip(walk: Walk, vertex: int) -> None:
     for index in range(conflicts.shape[1]):
         word = conflicts[vertex, index]
         while word:
-            rival = 64 * index + trailing_zeros(word)
+            rival = 64 * index + trailing_zeros(word)  # type: ignore[call-arg]
             blockers[rival] += change
             gains[rival] -= weight
             word &= word - np.uint64(1)
@@ -161,16 +162,17 @@ def _is_maximal(walk: Walk) -> bool:
 
 
 @kernel
-def _record(walk: Walk, vertices: Ints, tracks: Bits, found: Ranking) -> float:
-    """Offer the clique to the ranking, and return its weight."""
-    weight = 0.0
+def _record(walk: Walk, weights: Floats, vertices: Ints, tracks: Bits, found: Ranking) -> int:
+    """Offer the clique to the ranking, and return its weight in the walk's units."""
+    weight, units = 0.0, 0
     for word in range(tracks.shape[1]):
         tracks[0, word] = 0
     for place in range(walk.counters[_SIZE]):
-        weight += walk.weights[walk.clique[place]]
-        add(tracks, 0, vertices[walk.clique[place]])
+        vertex = walk.clique[place]
+        weight, units = weight + weights[vertices[vertex]], units + walk.weights[vertex]
+        add(tracks, 0, vertices[vertex])
     offer(found, weight, tracks[0])
-    return weight
+    return units
 
 
 @kernel
@@ -182,12 +184,12 @@ def _compatible_pairs(conflicts: Bits) -> int:
 
 
 @kernel
-def _upper_bound(walk: Walk) -> float:
+def _upper_bound(walk: Walk) -> int:
     """Cover the graph with sets of mutual rivals: a clique has at most the heaviest vertex of each."""
-    count, bound = len(walk.weights), 0.0
+    count, bound = len(walk.weights), 0
     covered, fitting = np.zeros(count, np.bool_), empty_sets(1, count)
     for first in range(count):
-        heaviest = 0.0
+        heaviest = 0
         for vertex in range(first, first if covered[first] else count):
             if vertex == first or (not covered[vertex] and has(fitting, 0, vertex)):
                 covered[vertex], heaviest = True, max(heaviest, walk.weights[vertex])

@@ -16,6 +16,12 @@ class PaperParameters:
         2.0, "Simultaneous boxes of one person lie at most this far apart (epsilon_3D).", "m", (0, 10)
     )
     paper_max_speed: float = parameter(6.3, "Nobody moves faster (v_max).", "m/s", (0.1, 50))
+    paper_handover: float = parameter(
+        0.0,
+        "A tracklet may start this far from where another camera's ended; 0 is eq. 20 alone.",
+        "m",
+        (0, 10),
+    )
     paper_max_gap: float = parameter(1.3, "A track ends when unseen for longer (delta_a).", "s", (0, 10))
     paper_false_rate: float = parameter(
         0.01, "The share of boxes that are false (gamma_fp).", "", _PROBABILITY

@@ -16,6 +16,7 @@ NEIGHBOUR_WINDOW = 0.2  # box widths (w_delta)
 GRID_COLUMNS, GRID_ROWS = 3, 4
 _MOST_FEATURES = 240  # in one image; in a crowd each box gets a coarser grid
 _FAST_THRESHOLD = 8
+_LARGEST_ERROR = 25  # grey levels; KLT also reports success for a feature that is no longer there
 _KLT: dict[str, Any] = {
     "winSize": (8, 8),
     "maxLevel": 2,
@@ -32,7 +33,7 @@ class BoxFlow:
         self._features = (np.empty((0, 2), np.float32), np.empty(0, np.int64), np.empty(0))
 
     def update(self, image: Image, boxes: Floats) -> tuple[Floats, Floats]:
-        """The shifts of the previous boxes into this image, and of these into each earlier one; NaN if lost."""
+        """The last boxes' shifts into this image, and these boxes' into each earlier one; NaN if lost."""
         grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
         if self._past and self._past[0].shape != grey.shape:
             self._past.clear()
@@ -61,8 +62,8 @@ def _follow(
     """Each box's major disparity, and the features that were found again, with their boxes."""
     if not len(points):
         return np.full((len(widths), 2), math.nan), points, owners
-    moved, status, _ = cv2.calcOpticalFlowPyrLK(source, target, points, points.copy(), **_KLT)
-    found = status.ravel() == 1
+    moved, status, errors = cv2.calcOpticalFlowPyrLK(source, target, points, points.copy(), **_KLT)
+    found = (status.ravel() == 1) & (errors.ravel() < _LARGEST_ERROR)
     arrived, owners = np.asarray(moved[found], np.float32), owners[found]
     return major_disparities(arrived - points[found], owners, widths), arrived, owners
 

@@ -23,7 +23,7 @@ _NO_FORWARD, _NO_BACKWARD = np.empty((0, 2)), np.empty((0, 0, 2))
 
 
 class KltFrontEnd:
-    """Links boxes by optical flow where there are images, and by their predicted motion where there are none."""
+    """Links boxes by optical flow where there are images, and otherwise by their predicted motion."""
 
     def __init__(self, name: str, camera: Camera, parameters: Parameters, first_id: int = 0) -> None:
         self.skipped = 0

@@ -20,7 +20,7 @@ def reduced(camera_name: str, image: Image) -> Image:
         or not image.size
     ):
         raise InputError(
-            f"camera '{camera_name}': an image must be uint8, (height, width) grey or (height, width, 3) BGR; "
+            f"camera '{camera_name}': images must be uint8, grey (rows, columns) or BGR (rows, columns, 3); "
             f"got {image.dtype} {image.shape}"
         )
     small: np.ndarray = image

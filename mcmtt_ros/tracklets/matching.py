@@ -11,7 +11,7 @@ from mcmtt_ros.parameters.paper import PAPER_RATE
 
 LOOK_BACK = 3  # frames that a box is tracked backward: L_c - 1
 
-# Columns of a tracklet. Its trail is the centre and width of its last boxes, newest first; NaN before it began.
+# Columns of a tracklet. Its trail is the centre and width of its last boxes, newest first, then NaN.
 GROUND_X, GROUND_Y, HEIGHT, AGE, SPEED_U, SPEED_V, TRAIL = range(7)
 TRACKLET_WIDTH = TRAIL + 3 * LOOK_BACK
 

@@ -55,14 +55,14 @@ def lies_with(boxes: Floats, box: int, others: Ints, max_spread: float) -> bool:
 @kernel
 def follows(settings: Settings, now: Sightings, box: int, state: Floats, held: Ints) -> bool:
     """Temporal association, eq. 20, of a new tracklet with each camera's last one that is not seen now."""
+    x, y = now.boxes[box, GROUND_X], now.boxes[box, GROUND_Y]
     for camera in range(len(held)):
         view = VIEWS + camera * VIEW_WIDTH
         if held[camera] < 0 and state[view + LAST_TIME] > -math.inf:
-            dx, dy = (
-                now.boxes[box, GROUND_X] - state[view + LAST_X],
-                now.boxes[box, GROUND_Y] - state[view + LAST_Y],
-            )
-            if dx * dx + dy * dy > reach(settings, now.time - state[view + LAST_TIME]) ** 2:
+            allowed = reach(settings, now.time - state[view + LAST_TIME])
+            if not now.starts[camera] <= box < now.starts[camera + 1]:
+                allowed = max(allowed, settings.handover)
+            if (x - state[view + LAST_X]) ** 2 + (y - state[view + LAST_Y]) ** 2 > allowed * allowed:
                 return False
     return True
 
@@ -94,16 +94,18 @@ def change_of_look(settings: Settings, now: Sightings, box: int, state: Floats, 
 
 
 @kernel
-def merges(
-    settings: Settings, now: Sightings, state: Floats, held: Ints, first_camera: int, most: int
-) -> Ints:
-    """The held set, then its merges with new tracklets of the cameras from `first_camera` on (eq. 21, 22).
+def merges(settings: Settings, now: Sightings, state: Floats, held: Ints, most: int) -> Ints:
+    """The held set, then its merges with new tracklets (eq. 21 and 22).
 
     Where there are more than `most`, a beam search over the cameras keeps those that promise most.
     """
     sets, merits = np.empty((2 * most, len(held)), np.int64), np.empty(most)
     _copy(held, sets[0])
     size, merits[0], trial = 1, math.inf, np.empty(len(held), np.int64)
+    first_camera = 0
+    for camera in range(len(held)):
+        if held[camera] >= 0 and state[SEEN] == -math.inf:
+            first_camera = camera + 1  # so that a set of new tracklets alone is made once
     for camera in range(first_camera, len(held)):
         earlier = 0  # the sets from before this camera wait in the second half
         for box in range(now.starts[camera], now.starts[camera + 1] if held[camera] < 0 else 0):

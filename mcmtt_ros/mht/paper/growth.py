@@ -42,6 +42,8 @@ from mcmtt_ros.mht.paper.layout import (
 from mcmtt_ros.mht.paper.scores import termination_score
 from mcmtt_ros.mht.paper.trajectory import copy_window, score_tail
 
+_NO_LEAF, _NO_STATES = -1, 0  # passed through int(), or numba compiles the callee again for the constant
+
 
 class Nursery(NamedTuple):
     """Room for the branches, which fill its first rows, and for the work on one of them."""
@@ -72,21 +74,19 @@ def extend_leaves(
         continued_boxes(now, state, held)
         in_time = now.time - state[SEEN] <= settings.max_gap + TIME_SLACK
         if in_time or (state[BOX_COUNT] > 0 and held.max() >= 0):
-            if _add_family(site, now, leaf, state, size, held, 0, most, out):
+            if _add_family(site, now, leaf, state, size, held, most, out):
                 continue
             # Its tracklets have parted. The paper discards the track; here it lets one of them go, or all.
             rescued = False
             for camera, box in enumerate(held):
                 held[camera] = -1
                 if box >= 0:
-                    rescued |= _add_family(
-                        site, now, leaf, state, size, held, 0, max(1, most // len(held)), out
-                    )
+                    rescued |= _add_family(site, now, leaf, state, size, held, max(1, most // len(held)), out)
                 held[camera] = box
             if rescued:
                 continue
         held[:] = -1
-        _add_family(site, now, leaf, state, size, held, 0, most if in_time else 1, out)
+        _add_family(site, now, leaf, state, size, held, most if in_time else 1, out)
 
 
 @kernel
@@ -105,20 +105,19 @@ def plant_roots(site: Site, now: Sightings, most: int, out: Nursery) -> None:
         for box in range(now.starts[camera], now.starts[camera + 1]):
             if now.fresh[box]:
                 held[camera] = box
-                _add_family(site, now, np.int64(-1), unborn, np.int64(0), held, camera + 1, most, out)
+                _add_family(site, now, int(_NO_LEAF), unborn, int(_NO_STATES), held, most, out)
         held[camera] = -1
 
 
 @kernel
 def _add_family(
-    site: Site, now: Sightings, leaf: int, state: Floats, size: int, held: Ints, first_camera: int, most: int,
-    out: Nursery,
+    site: Site, now: Sightings, leaf: int, state: Floats, size: int, held: Ints, most: int, out: Nursery
 ) -> bool:  # fmt: skip
-    """Add the track that holds these boxes, and its merges. False, with none added, if that track is invalid."""
+    """Add the track that holds these boxes, and its merges. False, adding none, if it is invalid."""
     for box in held:
         if box >= 0 and not lies_with(now.boxes, box, held, site.settings.max_spread):
             return False
-    sets = merges(site.settings, now, state, held, first_camera, most)
+    sets = merges(site.settings, now, state, held, most)
     for row in range(len(sets)):
         _write_state(site, now, state, sets[row], out.window[size])
         if out.window[size, BOX_COUNT] == 0 or score_tail(site, out.window, size + 1, out.smoothed):

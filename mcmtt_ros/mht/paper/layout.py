@@ -13,7 +13,7 @@ BORN, SEEN, CLOSED_STEP = range(6, 9)
 FIXED_TIME, FIXED_X, FIXED_Y, FIXED_SCORE = range(9, 13)
 # The score of the frames after that, and the smoothed place where it was last seen.
 TAIL_SCORE, END_X, END_Y, VIEWS = range(13, 17)
-# Then for each camera: the tracklet that it holds (-1: none), its latest box, and whether the camera reported.
+# Then for each camera: the tracklet that it holds (-1: none), its latest box, and whether it reported.
 TRACKLET, LAST_X, LAST_Y, LAST_TIME, LAST_LOOK, REPORTED, VIEW_WIDTH = range(7)
 
 # A box on the ground. A look is the serial number of a histogram, -1 without an image.
@@ -27,6 +27,7 @@ class Settings(NamedTuple):
 
     max_spread: float
     max_speed: float
+    handover: float
     max_gap: float
     false_rate: float
     miss_rate: float

@@ -92,7 +92,7 @@ class PaperModel:
         )  # fmt: skip
 
     def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
-        """The smoothed positions (eq. 26). A track is absent after its last box, until a later one follows."""
+        """The smoothed positions (eq. 26). A track is absent after its last box, unless another follows."""
         window = self._window()
         return _estimate(
             history.parents, history.steps, history.states, nodes, step, self._settings.smoothing, window
@@ -129,8 +129,8 @@ class PaperModel:
         usable = np.isfinite(boxes).all(axis=1)
         boxes[~usable, GROUND_X] = math.nan
         return Sightings(
-            scan.step, scan.time, scan.interval, scan.reported, scan.starts, scan.tracklets, scan.fresh & usable,
-            boxes, self._looks, max(0, self._next_look - _LOOKS_KEPT),
+            scan.step, scan.time, scan.interval, scan.reported, scan.starts, scan.tracklets,
+            scan.fresh & usable, boxes, self._looks, max(0, self._next_look - _LOOKS_KEPT),
         )  # fmt: skip
 
     def _window(self) -> Floats:
