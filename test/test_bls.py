@@ -10,6 +10,7 @@ from mcmtt_ros.io.scene import load_scene
 from mcmtt_ros.mht import subproblems
 from mcmtt_ros.mht.bls import search
 from mcmtt_ros.mht.forest import Candidates
+from mcmtt_ros.mht.grafting import graft
 from mcmtt_ros.mht.model import Branches, Scan
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer_unions
 from mcmtt_ros.parameters import resolve
@@ -84,7 +85,7 @@ def test_finds_the_optimum_of_random_graphs(seed, count, density):
 
 
 @pytest.mark.parametrize(
-    ("name", "frames"), [("pets_s2l1_v157", 300), ("cmc2", 110), ("wildtrack_labels", 20)]
+    ("name", "frames"), [("pets_s2l1_all", 150), ("cmc2", 110), ("wildtrack_labels", 20)]
 )
 def test_solves_graphs_from_real_scenes(shared_data, monkeypatch, name, frames):
     calls = []
@@ -105,7 +106,7 @@ def test_solves_graphs_from_real_scenes(shared_data, monkeypatch, name, frames):
         conflicts, weights, vertices, score = calls[index]
         graph = unpacked(conflicts, len(weights))[np.ix_(vertices, vertices)]
         # The paper's 2000 moves are too few to be sure of the optimum among hundreds of tracks.
-        tolerance = 1e-6 if len(vertices) <= 150 else 0.01
+        tolerance = 1e-6 if len(vertices) <= 150 else 1e-3
         assert score == pytest.approx(exact_weight(graph, weights[vertices]), rel=tolerance)
 
 
@@ -125,6 +126,13 @@ def test_the_warm_start_is_repaired_heaviest_first_and_then_improved():
     assert solve(conflicts, weights, start=[0, 1], iterations=0)[1].tolist() == [[1, 0, 0, 0, 1]]
     assert solve(conflicts, weights, start=[2, 3], iterations=0)[1].tolist() == [[0, 0, 1, 1, 1]]
     assert solve(conflicts, weights, start=[0, 1])[1].tolist() == [[0, 0, 1, 1, 1]]
+
+
+def test_grafting_takes_the_heavier_side_of_each_separate_difference():
+    conflicts, weights = graph_of(7, (0, 1), (0, 2), (3, 4)), np.array([5, 3, 3, 9, 8, 1, 2])
+    host, donor = np.isin(range(7), [0, 3, 5]), np.isin(range(7), [1, 2, 4, 6])
+    assert graft(packed(conflicts), weights, donor, host) == 3
+    assert np.flatnonzero(host).tolist() == [1, 2, 3, 5, 6]
 
 
 def test_only_the_given_vertices_are_used():
@@ -168,7 +176,9 @@ def k_best(scores, conflicts, ancestry, births, trees, claims=None, effort=1.0, 
     claims = np.array(range(count) if claims is None else claims).reshape(count, 1)
     branches = Branches(*[None] * len(Branches._fields))
     branches = branches._replace(scores=np.array(scores, float), claims=claims, members=ancestry)
-    scan = Scan(*[None] * len(Scan._fields))._replace(step=70, time=10.0, boxes=np.zeros((count, 4)))
+    scan = Scan(*[None] * len(Scan._fields))._replace(
+        step=70, time=10.0, interval=1 / 7, boxes=np.zeros((count, 4))
+    )
     candidates = Candidates(branches, packed(conflicts), np.array(trees), np.array(births, float), ancestry)
     members, keep = subproblems.k_best(resolve("paper", parameters), scan, candidates, effort)
     return members.tolist(), keep.tolist()

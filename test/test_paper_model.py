@@ -129,6 +129,14 @@ def test_cameras_that_take_turns_or_fall_silent_keep_one_id():
     assert all(len(result.tracks) == 1 for result in results[3:])
 
 
+def test_one_slow_camera_is_enough_to_start_a_track():
+    camera = {"south": CAMERAS["south"]}
+    _, settled = run(
+        Tracker(camera, AREA, preset="paper"), [(step, seen([(0, 0)], camera)) for step in range(6)]
+    )
+    assert [len(frame.tracks) for frame in settled] == [1] * 6
+
+
 def test_tracks_end_and_are_let_go_when_no_camera_reports():
     tracker = Tracker(CAMERAS, AREA, preset="paper")
     results = [tracker.update(step / 7, seen([(0, 0)]) if step < 10 else {}) for step in range(45)]
@@ -136,8 +144,8 @@ def test_tracks_end_and_are_let_go_when_no_camera_reports():
     assert not len(tracker._engine._forest.leaves.trees)
 
 
-@pytest.mark.parametrize(("rate", "floor"), [(2, 80), (7, 80), (30, 80)])
-def test_simulated_scenes_repeat_and_share_no_box_and_collide_nowhere(rate, floor):
+@pytest.mark.parametrize("rate", [2, 7, 30])
+def test_simulated_scenes_repeat_and_share_no_box_and_collide_nowhere(rate):
     scene = Simulation(people=6, frames=max(40, 6 * rate), frame_rate=rate, seed=rate)
     frames = list(scene)
     tracker = Tracker(scene.cameras, scene.area, preset="paper", parameters={"min_confidence": 0.5})
@@ -149,7 +157,7 @@ def test_simulated_scenes_repeat_and_share_no_box_and_collide_nowhere(rate, floo
         assert (pdist(np.reshape([track.position for track in frame.tracks], (-1, 2))) >= 0.2).all()
     for one, other in zip(settled, again, strict=True):
         np.testing.assert_array_equal([t.position for t in one.tracks], [t.position for t in other.tracks])
-    assert scores_of(settled, np.concatenate([frame.truth for frame in frames]), scene.area)["MOTA"] >= floor
+    assert scores_of(settled, np.concatenate([frame.truth for frame in frames]), scene.area)["MOTA"] >= 90
 
 
 def test_accuracy_on_pets(shared_data):

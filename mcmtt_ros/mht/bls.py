@@ -12,6 +12,7 @@ from mcmtt_ros.arrays import Bits, Flags, Floats, Ints
 from mcmtt_ros.kernels import inlined, kernel
 from mcmtt_ros.mht.bitsets import add, empty_sets, has, list_members, trailing_zeros
 from mcmtt_ros.mht.conflicts import among
+from mcmtt_ros.mht.grafting import graft
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer
 from mcmtt_ros.sorting import ascending
 
@@ -51,13 +52,19 @@ def search(
     budget = min(iterations, MOVES_PER_PAIR * _compatible_pairs(walk.conflicts))
     enough = _upper_bound(walk) if keep == 1 else math.inf
     shortest, longest = max(1, int(SHORTEST_JUMP * count)), max(4, int(LONGEST_JUMP * count))
-    tracks, jump, stalled, previous, best = empty_sets(1, len(weights)), shortest, 0, -1, -1
+    tracks, jump, stalled, previous, best = empty_sets(1, len(weights)), shortest, 0, -1, 0
+    leader = np.zeros(count, np.bool_)  # the best clique so far, which weighs `best`
     while True:
         _descend(walk)
         weight = _record(walk, weights, vertices, tracks, found)
-        if walk.counters[_MOVES] >= budget or weight >= enough:
+        gain = graft(walk.conflicts, walk.weights, walk.inside, leader)
+        best += gain
+        if gain and best > weight:
+            _go_to(walk, leader)
+            continue
+        if walk.counters[_MOVES] >= budget or best >= enough:
             return found
-        stalled = 0 if weight > best else stalled + 1
+        stalled = 0 if gain else stalled + 1
         if stalled > PATIENCE:
             jump, stalled, directed = longest, 0, False
         else:
@@ -65,7 +72,7 @@ def search(
             directed = _random(walk.counters, 1000) < 1000 * max(
                 math.exp(-stalled / PATIENCE), LEAST_DIRECTED
             )
-        previous, best = weight, max(best, weight)
+        previous = weight
         for _ in range(jump):
             _perturb(walk, directed)
             if _is_maximal(walk):
@@ -104,6 +111,14 @@ def _descend(walk: Walk) -> None:
         if chosen < 0:
             return
         _move(walk, int(chosen))
+
+
+@kernel
+def _go_to(walk: Walk, clique: Flags) -> None:
+    """Force in the vertices of another clique."""
+    for vertex in range(len(clique)):
+        if clique[vertex] and not walk.inside[vertex]:
+            _move(walk, vertex)
 
 
 @kernel

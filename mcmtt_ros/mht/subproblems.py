@@ -18,7 +18,8 @@ HOPEFULS_PER_BOX = 6  # unconfirmed tracks outside every hypothesis that one box
 def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: float) -> tuple[Bits, Flags]:
     """The hypotheses that hold each track (bit 0: the best), and the tracks worth keeping."""
     scores = candidates.branches.scores
-    unconfirmed = scan.time - candidates.births < parameters.paper_confirmation
+    # At least three frames, or at a low rate no track could earn the cost of its start in time.
+    unconfirmed = scan.time - candidates.births <= max(parameters.paper_confirmation, 2.5 * scan.interval)
     solver = _Solver(parameters, scan.step, candidates, effort)
     for previous in range(max(1, int(candidates.ancestry.max(initial=0)).bit_length())):
         flag = np.uint64(1 << previous)

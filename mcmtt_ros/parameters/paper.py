@@ -45,7 +45,9 @@ class PaperParameters:
         0.7, "How fast that cost fades with the gap (tau_v).", "1/s", (0, 100)
     )
     paper_smoothing: float = parameter(1.2, "The span of the Savitzky-Golay filter.", "s", (0, 3))
-    paper_confirmation: float = parameter(0.42, "A younger track is unconfirmed (N_conf).", "s", (0, 10))
+    paper_confirmation: float = parameter(
+        0.42, "A track is unconfirmed for this long, and 3 frames at least (N_conf).", "s", (0, 10)
+    )
     paper_unconfirmed_tracks: int = parameter(4, "Tracks kept in an unconfirmed tree (K_uc).", limits=(1, 64))
 
 
