@@ -12,17 +12,12 @@ class EngineParameters:
     track_model: str = parameter("default", "How tracks are formed and scored.", choices=("default", "paper"))
     hypotheses: int = parameter(12, "Global hypotheses kept (K_H).", limits=(1, 64))
     scan_back: float = parameter(1.5, "A frame is settled after this long (N).", "s", (0, 10))
-    scan_back_frames: int = parameter(
-        10, "A frame stays open for at least this many frames.", "frames", (0, 300)
-    )
+    scan_back_frames: int = parameter(10, "A frame stays open for at least this many frames.", "", (0, 300))
     min_separation: float = parameter(0.2, "Two people are never closer (theta_s).", "m", (0, 1))
     area_margin: float = parameter(
-        0.5, "People are reported up to this far outside the area.", "m", (0, 1000)
+        0.5, "People are reported, and keep their id, up to this far outside the area.", "m", (0, 1000)
     )
     bls_iterations: int = parameter(
-        40, "Most moves of one breakout local search (i_bls^max).", limits=(0, 100_000)
+        2000, "Most moves of one breakout local search in the paper's model (i_bls^max).", "", (0, 100_000)
     )
     seed: int = parameter(0, "Seeds every random search, so that a run repeats.", limits=(0, 2**31 - 1))
-    max_regret: float = parameter(
-        12.0, "Alternatives this much worse than the best are dropped.", "nats", (0, 100)
-    )

@@ -3,21 +3,22 @@
 import numpy as np
 
 from mcmtt_ros.arrays import Floats, Floats32, Ints
+from mcmtt_ros.mht.cylinder.tuning import Tuning
 from mcmtt_ros.mht.model import Scan
 
 _NO_OPINION = np.empty((0, 0))
 
 
 class Looks:
-    """One template for each tree and camera, from settled boxes only, so that a wrong guess leaves no trace."""
+    """One template for each tree and camera, from settled boxes, so that wrong guesses leave no trace."""
 
-    def __init__(self, tuning) -> None:
+    def __init__(self, tuning: Tuning) -> None:
         self._tuning = tuning
         self._templates: dict[int, dict[int, Floats32]] = {}
 
     def likeness(self, scan: Scan, trees: Ints) -> Floats:
         """Log odds (leaves, boxes) that a box shows a leaf's person; no rows if no camera has an opinion."""
-        odds, t = _NO_OPINION, self._tuning
+        odds, tuning = _NO_OPINION, self._tuning
         for camera, templates in self._templates.items():
             looks = scan.appearance[camera]
             known = [tree for tree in dict.fromkeys(trees.tolist()) if tree in templates]
@@ -25,8 +26,9 @@ class Looks:
                 continue
             similarity = np.einsum("td,bd->tb", np.array([templates[tree] for tree in known]), looks)
             by_tree = np.clip(
-                t["look_slope"] * (similarity - t["look_pivot"]), -t["look_low"], t["look_high"]
+                tuning.look_slope * (similarity - tuning.look_pivot), tuning.look_low, tuning.look_high
             )
+            by_tree[:, ~looks.any(axis=1)] = 0  # boxes that had too little of the image to look at
             if odds is _NO_OPINION:
                 odds = np.zeros((len(trees), len(scan.boxes)))
             leaves, rows = np.nonzero(trees[:, None] == known)
@@ -34,7 +36,7 @@ class Looks:
         return odds
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints) -> None:
-        rate = -np.expm1(-scan.interval / self._tuning["look_memory"])
+        rate = -np.expm1(-scan.interval / self._tuning.look_memory)
         for camera, looks in enumerate(scan.appearance):
             if not looks.size:
                 continue

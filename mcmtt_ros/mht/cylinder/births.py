@@ -1,20 +1,48 @@
-"""Starts a track from one box."""
+"""Starts tracks from single boxes."""
 
 import math
 
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Ints, Records
+from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.projection import PackedCamera
 from mcmtt_ros.kernels import kernel
-from mcmtt_ros.mht.cylinder.layout import SIZE, Record
+from mcmtt_ros.mht.cylinder.layout import NODE, SIZE, Record, Site
 from mcmtt_ros.mht.cylinder.likelihood import correct, weigh
 from mcmtt_ros.mht.cylinder.views import BODY_WIDTH, add_uncertainty, look
 
 USUAL_HEIGHT = 1.72
-START_SPEED = 0.9  # m/s, the standard deviation along each axis
 VAGUE = 0.3  # the first guess is trusted to this share of its distance
 
 
 @kernel
-def start_track(
+def propose_roots(
+    site: Site, c: int, boxes: Records, worth: Floats, is_first_frame: bool
+) -> tuple[Records, Ints]:
+    """A new track, and its box, for each box that is not `worth` much to the best hypothesis."""
+    camera, habits, view, tuning = site.cameras[c], site.habits[c], site.spare_views[0], site.tunings[0]
+    roots, sources, count = np.empty(len(boxes), NODE), np.empty(len(boxes), np.int64), 0
+    for j in range(len(boxes)):
+        box, root = boxes[j], roots[count]
+        if not box.usable or habits.weight * box.evidence < worth[j]:
+            continue
+        gain = box.evidence + _start_track(root, view, box, camera, habits, tuning) - tuning.first_box_cost
+        if not gain > 0:
+            continue
+        depth = depth_inside(site.area, root.mean[0], root.mean[1])
+        if depth < -tuning.track_margin:
+            continue
+        is_entering = is_first_frame or box.cut_left or box.cut_right or view.share < 0.9
+        inside = 0.0 if is_entering else min(1.0, max(0.0, depth))
+        root.alive = habits.weight * gain - tuning.entry_cost - inside * tuning.inside_cost
+        root.gone, root.merit, root.members, root.hits = -math.inf, 0.0, 0, 1
+        sources[count], count = j, count + 1
+    return roots[:count], sources[:count]
+
+
+@kernel
+def _start_track(
     node: Record, view: Record, box: Record, camera: PackedCamera, habits: Record, tuning: Record
 ) -> float:
     """Set the node's belief from a box. Returns how much the box looks like a person, 0 at best."""
@@ -23,7 +51,7 @@ def start_track(
         return -math.inf
     fit = -math.inf
     for _ in range(2):  # the second pass is linearised where the first one ended
-        _reset(node, x, y, VAGUE * distance, habits.usual_height, tuning.height_spread, tuning.start_speed)
+        _reset(node, x, y, VAGUE * distance, tuning)
         if not look(view, node, camera, habits):
             return -math.inf
         add_uncertainty(view, node)
@@ -61,12 +89,12 @@ def _first_guess(box: Record, camera: PackedCamera, habits: Record) -> tuple[flo
 
 
 @kernel
-def _reset(node: Record, x: float, y: float, doubt: float, height: float, height_spread: float, speed: float) -> None:
+def _reset(node: Record, x: float, y: float, doubt: float, tuning: Record) -> None:
     for i in range(SIZE):
         node.mean[i] = 0.0
         for j in range(SIZE):
             node.covariance[i, j] = 0.0
-    node.mean[0], node.mean[1], node.mean[4] = x, y, height
+    node.mean[0], node.mean[1], node.mean[4] = x, y, USUAL_HEIGHT
     node.covariance[0, 0] = node.covariance[1, 1] = doubt**2
-    node.covariance[2, 2] = node.covariance[3, 3] = speed**2
-    node.covariance[4, 4] = height_spread**2
+    node.covariance[2, 2] = node.covariance[3, 3] = tuning.start_speed**2
+    node.covariance[4, 4] = tuning.height_spread**2

@@ -36,11 +36,12 @@ def describe_boxes(
     return described
 
 
-def prior_odds(grades: Ints, echo_cost: float) -> Floats:
-    """The log odds that a box of each grade shows a person, if scores are the probabilities they look like."""
-    score_grades = grades % SCORE_GRADES
-    odds = np.where(score_grades == 0, 2.0, np.clip((score_grades - 8.5) / 2, -4, 4))
-    return np.asarray(odds - echo_cost * (grades >= SCORE_GRADES))
+@kernel
+def face_value(grade: int, echo_cost: float) -> float:
+    """The log odds that a box of this grade shows a person, if its score is taken as a probability."""
+    score_grade = grade % SCORE_GRADES
+    odds = min(4.0, (score_grade - 8.5) / 2) if score_grade else 2.0
+    return odds - echo_cost * (grade >= SCORE_GRADES)
 
 
 @kernel
@@ -77,9 +78,9 @@ def _cell(left: float, top: float, width: float, height: float) -> int:
 @kernel
 def _measure(box: Record, camera: PackedCamera, left: float, top: float, width: float, height: float) -> None:
     middle, level = left + width / 2, top + height / 2
-    near_u, near_v = BORDER * camera.height, BORDER * camera.height
-    box.cut_left, box.cut_right = abs(left) < near_u, abs(left + width - camera.width) < near_u
-    box.cut_top, box.cut_bottom = abs(top) < near_v, abs(top + height - camera.height) < near_v
+    near = BORDER * camera.height
+    box.cut_left, box.cut_right = abs(left) < near, abs(left + width - camera.width) < near
+    box.cut_top, box.cut_bottom = abs(top) < near, abs(top + height - camera.height) < near
     low, high = pixel_to_ray(camera, left, level)[0], pixel_to_ray(camera, left + width, level)[0]
     box.edges[0], box.width = (low + high) / 2, high - low
     box.edges[1] = pixel_to_ray(camera, middle, top)[1]

@@ -1,18 +1,24 @@
-"""Applies one camera to the nodes: each either takes a box or does not, and free boxes start new tracks."""
+"""Applies one camera to the nodes: each either takes a box or does not."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mcmtt_ros.arrays import Bits, Floats, Ints, Records
-from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.geometry.projection import PackedCamera
 from mcmtt_ros.kernels import kernel
-from mcmtt_ros.mht.cylinder.births import start_track
-from mcmtt_ros.mht.cylinder.layout import NODE, Record
+from mcmtt_ros.mht.cylinder.layout import NODE, Record, Site
 from mcmtt_ros.mht.cylinder.likelihood import correct, weigh
 from mcmtt_ros.mht.cylinder.options import Options
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, look
+from mcmtt_ros.mht.cylinder.visibility import Exposure
+
+
+class Children(NamedTuple):
+    parents: Ints  # nodes
+    entries: Ints  # of the options; -1 for no box
+    merits: Floats
+    members: Bits
 
 
 @kernel
@@ -24,11 +30,8 @@ def select_children(
     most: Floats,
     leaf_count: int,
     tuning: Record,
-) -> tuple[Ints, Ints, Floats, Bits]:
-    """The node, entry (-1: no box), merit and hypotheses of each child worth making.
-
-    Those are the children that some hypothesis chose, and each origin's few best at the boxes' prices.
-    """
+) -> Children:
+    """The children that some hypothesis chose, and each origin's few best at the boxes' prices."""
     starts, columns, gains, misses = options
     size = len(nodes) + len(gains)
     parents, entries = np.empty(size, np.int64), np.empty(size, np.int64)
@@ -52,13 +55,13 @@ def select_children(
         bar, kept = _bar(merits[begin:end], int(beam), tuning.beam_regret), begin
         for child in range(begin, end):
             # A track that takes nothing conflicts with nobody, so the search can always fall back on it.
-            is_fallback = entries[child] < 0 and nodes[parents[child]].hits == 0 and not nodes[parents[child]].swerves
+            is_fallback = entries[child] < 0 and nodes[parents[child]].hits == 0
             if merits[child] >= bar or members[child] or is_fallback:
                 parents[kept], entries[kept] = parents[child], entries[child]
                 merits[kept], members[kept] = merits[child], members[child]
                 kept += 1
         begin = end = kept
-    return parents[:end], entries[:end], merits[:end], members[:end]
+    return Children(parents[:end], entries[:end], merits[:end], members[:end])
 
 
 @kernel
@@ -79,52 +82,34 @@ def _bar(merits: Floats, beam: int, max_regret: float) -> float:
 
 
 @kernel
-def take_box(
-    child: Record,
-    view: Record,
-    box: Record,
-    camera: PackedCamera,
-    habits: Record,
-    hidden: float, quirk: Floats, tuning: Record,
-) -> None:
-    look(view, child, camera, habits)
-    add_uncertainty(view, child)
-    for edge in range(3):
-        view.edges[edge] += quirk[edge] * view.size
-    weigh(view, box, habits, hidden, tuning)
-    for edge in range(3):
-        view.noise[edge] /= habits.weight
-        view.errors[edge] += tuning.quirk_pull * quirk[edge] * view.size
-    correct(child, view)
-    child.gone = -math.inf
-    child.hits += 1
-
-
-@kernel
-def propose_roots(
-    boxes: Records,
-    worth: Floats,
-    camera: PackedCamera,
-    habits: Record,
-    area: Floats,
-    opening: bool,
-    view: Record,
-    tuning: Record,
-) -> tuple[Records, Ints]:
-    """A new track, and its box, for each box that the best hypothesis does not need much."""
-    roots, sources, count = np.empty(len(boxes), NODE), np.empty(len(boxes), np.int64), 0
-    for j in range(len(boxes)):
-        box, root = boxes[j], roots[count]
-        if not box.usable or habits.weight * box.evidence - worth[j] < habits.weight * tuning.birth_gate:
+def grow(
+    site: Site, c: int, nodes: Records, claims: Ints, children: Children, options: Options,
+    exposure: Exposure, boxes: Records, first_box: int, spare_rows: int,
+) -> tuple[Records, Ints]:  # fmt: skip
+    """The children as nodes, and their claims, with spare rows for new tracks."""
+    camera, habits, view, tuning = site.cameras[c], site.habits[c], site.spare_views[0], site.tunings[0]
+    parents, entries, merits, members = children
+    grown = np.empty(len(parents) + spare_rows, NODE)
+    new_claims = np.full((len(grown), claims.shape[1]), -1)
+    for i in range(len(parents)):
+        grown[i] = nodes[parents[i]]
+        child = grown[i]
+        child.merit, child.members = merits[i], members[i]
+        child.alive += options.misses[parents[i]]
+        for earlier in range(c):
+            new_claims[i, earlier] = claims[parents[i], earlier]
+        if entries[i] < 0:
             continue
-        gain = box.evidence + start_track(root, view, box, camera, habits, tuning) - tuning.first_box_cost
-        depth = depth_inside(area, root.mean[0], root.mean[1])
-        if not (gain > 0 and depth > -tuning.track_margin):
-            continue
-        inside = min(1.0, max(0.0, depth) / tuning.entry_depth)
-        if opening or box.cut_left or box.cut_right or view.share < 0.9:
-            inside = 0.0
-        root.alive = habits.weight * gain - tuning.entry_cost - inside * tuning.inside_cost
-        root.gone, root.merit, root.members, root.hits, root.swerves = -math.inf, 0.0, 0, 1, 0
-        sources[count], count = j, count + 1
-    return roots[:count], sources[:count]
+        new_claims[i, c] = first_box + options.boxes[entries[i]]
+        child.alive = np.logaddexp(child.alive, child.gone) + options.gains[entries[i]]
+        child.gone, child.hits = -math.inf, child.hits + 1
+        look(view, child, camera, habits)
+        add_uncertainty(view, child)
+        for edge in range(3):
+            view.edges[edge] += exposure.quirks[child.origin, edge] * view.size
+        weigh(view, boxes[new_claims[i, c]], habits, exposure.hidden[child.origin], tuning)
+        for edge in range(3):
+            view.noise[edge] /= habits.weight
+            view.errors[edge] += tuning.quirk_pull * exposure.quirks[child.origin, edge] * view.size
+        correct(child, view)
+    return grown, new_claims

@@ -1,23 +1,25 @@
 """The records that the model's kernels share."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from mcmtt_ros.arrays import Floats, Records
 
 Record = Any  # one element of a structured array
 
 # A belief is a Gaussian over x, y, vx, vy and height.
 SIZE = 5
 
-# Columns of a state in the history. Those for each camera follow.
+# Columns of a state in the history. WITNESSED: it has walked, or two cameras saw it at once.
 MEAN, COVARIANCE = 0, SIZE
-ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, VOUCHED, WITNESSED, SWERVED, PER_CAMERA = range(30, 39)
+ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, WALKED, WITNESSED, PER_CAMERA = range(30, 38)
 
-# Seconds unseen, the last tracklet, and the lasting error of each edge in box heights.
+# Then for each camera: seconds unseen, the last tracklet, and the lasting error of each edge in box heights.
 UNSEEN, TRACKLET, QUIRK, CAMERA_COLUMNS = 0, 1, 2, 5
 
 # Columns of an estimate, after the engine's.
-FULL_COVARIANCE, IS_VOUCHED, ESTIMATE_COLUMNS = 8, 33, 34
+FULL_COVARIANCE, HAS_WALKED, ESTIMATE_COLUMNS = 8, 33, 34
 
 # A track while one frame's cameras are applied to it, one after the other.
 NODE = np.dtype(
@@ -29,8 +31,7 @@ NODE = np.dtype(
         ("merit", "f8"),  # this frame's gain, less the price of the boxes taken from others
         ("members", "u8"),
         ("origin", "i8"),  # the leaf; roots are numbered on from the leaves
-        ("hits", "i8"),
-        ("swerves", "i8"),
+        ("hits", "i8"),  # cameras that gave it a box in this frame
     ]
 )
 
@@ -70,7 +71,7 @@ VIEW = np.dtype(
 )
 
 # What is learned of a camera and its detector.
-OFFSET_X, OFFSET_Y, LAG, SHIFT_U, SHIFT_V, TOP_MARGIN, BOTTOM_MARGIN, BIASES = range(8)
+OFFSET_X, OFFSET_Y, LAG, SHIFT_U, SHIFT_V, BOTTOM_MARGIN, BIASES = range(7)
 HABITS = np.dtype(
     [
         ("bounds", "f8", (4,)),  # left, top, right and bottom of the image, in focal lengths
@@ -79,9 +80,20 @@ HABITS = np.dtype(
         ("width_ratio", "f8"),
         ("width_noise", "f8"),
         ("detection_rates", "f8", (3,)),  # for a person in plain view, half hidden and hidden
-        ("usual_height", "f8"),
         ("delay", "f8"),  # in this frame
         ("weight", "f8"),  # of this frame: frames in quick succession repeat their errors
         ("last_report", "f8"),
     ]
 )
+
+
+class Site(NamedTuple):
+    """What every kernel needs to know."""
+
+    cameras: Records
+    habits: Records
+    area: Floats
+    tunings: Records  # just one
+    # Scratch space lives here because, inside a kernel, a record does not keep its array alive.
+    spare_views: Records
+    spare_nodes: Records

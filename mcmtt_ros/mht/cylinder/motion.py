@@ -27,7 +27,7 @@ def transition(interval: float, tuning: Record) -> tuple[float, float]:
 
 
 @kernel
-def predict(node: Record, interval: float, swerves: bool, tuning: Record) -> None:
+def predict(node: Record, interval: float, tuning: Record) -> None:
     mean, covariance = node.mean, node.covariance
     reach, kept = transition(interval, tuning)
     for axis in range(2):
@@ -39,25 +39,29 @@ def predict(node: Record, interval: float, swerves: bool, tuning: Record) -> Non
         for i in range(SIZE):
             covariance[i, axis] += reach * covariance[i, axis + 2]
             covariance[i, axis + 2] *= kept
-    spread = tuning.agility**2 * interval + (tuning.swerve_speed**2 if swerves else 0.0)
+    spread = tuning.agility**2 * interval
     for axis in range(2):
         covariance[axis, axis] += spread * interval**2 / 3
         covariance[axis, axis + 2] += spread * interval / 2
         covariance[axis + 2, axis] += spread * interval / 2
         covariance[axis + 2, axis + 2] += spread
-        if swerves:
-            covariance[axis, axis] += (tuning.swerve_jump * interval) ** 2
     covariance[4, 4] += HEIGHT_DRIFT * interval
 
 
 @kernel
 def smooth_back(
-    later: Record, states: Floats, row: int, interval: float, swerved: bool, now: Record, ahead: Record, tuning: Record
+    later: Record,
+    states: Floats,
+    row: int,
+    interval: float,
+    now: Record,
+    ahead: Record,
+    tuning: Record,
 ) -> None:
     """Turn the smoothed belief of the next frame into that of the frame stored in `row`."""
     load(now, states, row)
     load(ahead, states, row)
-    predict(ahead, interval, swerved, tuning)
+    predict(ahead, interval, tuning)
     reach, kept = transition(interval, tuning)
     work = np.empty((3, SIZE, SIZE))
     gain, change, product = work[0], work[1], work[2]  # the gain is transposed

@@ -7,12 +7,12 @@ import numpy as np
 
 from mcmtt_ros.arrays import Bits, Floats, Ints, Records
 from mcmtt_ros.assignment import assign_rows
-from mcmtt_ros.geometry.projection import PackedCamera
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import bit
-from mcmtt_ros.mht.cylinder.layout import Record
+from mcmtt_ros.mht.cylinder.layout import Record, Site
 from mcmtt_ros.mht.cylinder.likelihood import is_near, weigh
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, look
+from mcmtt_ros.mht.cylinder.visibility import Exposure
 
 MAX_OPTIONS = 4
 
@@ -26,34 +26,20 @@ class Options(NamedTuple):
     misses: Floats  # by node: what taking nothing adds to the score of a person who is there
 
 
-class Exposure(NamedTuple):
-    """By origin: how one camera sees it."""
-
-    hidden: Floats  # the share behind other people
-    miss: Floats  # the log probability of no box
-    tracklet: Floats  # the one that it held last
-    quirks: Floats  # (origins, 3) the lasting error of each edge
-    likeness: Floats  # (leaves, the camera's boxes) log odds by appearance; no rows without an image
-
-
 @kernel
 def list_options(
-    nodes: Records,
-    boxes: Records,
-    camera: PackedCamera,
-    habits: Record,
-    exposure: Exposure,
-    view: Record,
-    tuning: Record,
+    site: Site, c: int, nodes: Records, boxes: Records, exposure: Exposure, likeness: Floats
 ) -> Options:
+    """`likeness` is (leaves, boxes), the log odds by appearance; it has no rows without an image."""
+    camera, habits, view, tuning = site.cameras[c], site.habits[c], site.spare_views[0], site.tunings[0]
     size = len(nodes) * MAX_OPTIONS
     starts, columns, gains = np.zeros(len(nodes) + 1, np.int64), np.empty(size, np.int64), np.empty(size)
     misses, end = np.empty(len(nodes)), 0
-    hidden, miss, tracklet, quirks, likeness = exposure
+    hidden, origin_misses, tracklets, quirks = exposure
     for i in range(len(nodes)):
         node, begin = nodes[i], end
         origin = node.origin
-        misses[i] = habits.weight * miss[origin]
+        misses[i] = origin_misses[origin]
         if node.alive > -math.inf and look(view, node, camera, habits) and _is_about(view, habits):
             add_uncertainty(view, node)
             for edge in range(3):
@@ -65,7 +51,7 @@ def list_options(
                     continue
                 gain = box.evidence + weigh(view, box, habits, hidden[origin], tuning)
                 gain -= tuning.hidden_hit * hidden[origin]
-                if box.tracklet == tracklet[origin]:
+                if box.tracklet == tracklets[origin]:
                     gain += tuning.tracklet_bonus
                 if origin < len(likeness):
                     gain += likeness[origin, j]

@@ -8,18 +8,16 @@ import math
 
 from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.kernels import kernel
-from mcmtt_ros.mht.cylinder.layout import CAMERA_COLUMNS, PER_CAMERA, QUIRK
+from mcmtt_ros.mht.cylinder.layout import CAMERA_COLUMNS, PER_CAMERA, QUIRK, Site
 from mcmtt_ros.mht.cylinder.motion import load
 from mcmtt_ros.mht.cylinder.views import look
 
 
 @kernel
-def remember_quirks(
-    states: Floats, claims: Ints, boxes: Records, cameras: Records, habits: Records, spare_nodes: Records,
-    spare_views: Records, interval: float, tunings: Records,
-) -> None:  # fmt: skip
+def remember_quirks(site: Site, states: Floats, claims: Ints, boxes: Records, interval: float) -> None:
     """Update the leaves' states with what was left unexplained of the boxes that they claimed."""
-    tuning, node, view = tunings[0], spare_nodes[0], spare_views[0]
+    cameras, habits, tuning = site.cameras, site.habits, site.tunings[0]
+    node, view = site.spare_nodes[0], site.spare_views[0]
     kept = math.exp(-interval / tuning.quirk_memory)
     for leaf in range(len(states)):
         load(node, states, leaf)

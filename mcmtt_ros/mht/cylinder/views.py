@@ -12,7 +12,6 @@ from mcmtt_ros.mht.cylinder.layout import (
     SHIFT_U,
     SHIFT_V,
     SIZE,
-    TOP_MARGIN,
     Record,
 )
 
@@ -55,7 +54,7 @@ def look(view: Record, node: Record, camera: PackedCamera, habits: Record) -> bo
     view.size = max(edges[2] - edges[1], 1 / view.depth)
     view.width = habits.width_ratio * (BODY_WIDTH / view.depth + 0.5 * abs(head_u - foot_u))
     edges[0] = (foot_u + head_u) / 2 + biases[SHIFT_U]
-    edges[1] += biases[SHIFT_V] - biases[TOP_MARGIN] * view.size
+    edges[1] += biases[SHIFT_V]
     edges[2] += biases[SHIFT_V] + biases[BOTTOM_MARGIN] * view.size
     bounds = habits.bounds
     across = overlap(edges[0] - view.width / 2, edges[0] + view.width / 2, bounds[0], bounds[2])
