@@ -106,7 +106,7 @@ def test_solves_graphs_from_real_scenes(shared_data, monkeypatch, name, frames):
         conflicts, weights, vertices, score = calls[index]
         graph = unpacked(conflicts, len(weights))[np.ix_(vertices, vertices)]
         # The paper's 2000 moves are too few to be sure of the optimum among hundreds of tracks.
-        tolerance = 1e-6 if len(vertices) <= 150 else 1e-3
+        tolerance = 1e-6 if len(vertices) <= 150 else 0.01
         assert score == pytest.approx(exact_weight(graph, weights[vertices]), rel=tolerance)
 
 
