@@ -165,4 +165,4 @@ def test_accuracy_on_pets(shared_data):
     tracker = Tracker(scene.cameras, scene.area, preset="paper", parameters={"min_confidence": 0.9})
     _, settled = run(tracker, ((frame.time, frame.boxes, frame.images) for frame in Recording(scene)))
     found = scores_of(settled, np.loadtxt(scene.truth, delimiter=",", skiprows=1), scene.area)
-    assert found["MOTA"] >= 95 and found["IDF1"] >= 85
+    assert found["MOTA"] >= 98 and found["IDF1"] >= 90

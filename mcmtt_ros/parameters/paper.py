@@ -17,7 +17,7 @@ class PaperParameters:
     )
     paper_max_speed: float = parameter(6.3, "Nobody moves faster (v_max).", "m/s", (0.1, 50))
     paper_handover: float = parameter(
-        0.0,
+        2.0,
         "A tracklet may start this far from where another camera's ended; 0 is eq. 20 alone.",
         "m",
         (0, 10),
