@@ -11,9 +11,9 @@ class CylinderParameters:
 
     max_gap: float = parameter(4.5, "A track ends when no camera has seen it for this long.", "s", (0.1, 60))
     agility: float = parameter(
-        0.48, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
+        0.44, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
-        12.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
+        16.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
     )
     ablate: str = parameter("", "For research: model terms to switch off, with commas. See design.md.")

@@ -10,7 +10,7 @@ class EngineParameters:
     """Hypotheses and output."""
 
     track_model: str = parameter("default", "How tracks are formed and scored.", choices=("default", "paper"))
-    hypotheses: int = parameter(12, "Global hypotheses kept (K_H).", limits=(1, 64))
+    hypotheses: int = parameter(16, "Global hypotheses kept (K_H).", limits=(1, 64))
     scan_back: float = parameter(1.5, "A frame is settled after this long (N).", "s", (0, 10))
     scan_back_frames: int = parameter(10, "A frame stays open for at least this many frames.", "", (0, 300))
     min_separation: float = parameter(0.2, "Two people are never closer (theta_s).", "m", (0, 1))

@@ -178,3 +178,15 @@ def _centre(habits: Records, tallies: Records) -> None:
         for c in range(len(habits)):
             if tallies[c].information[i, i] > 0:
                 habits[c].biases[i] -= total / count
+
+
+@kernel
+def ground_offsets(site: Site) -> Floats:
+    """Each camera's offset, with its sideways shift in the image counted at the distance of the area."""
+    offsets, x, y = np.empty((len(site.habits), 2)), site.area[:, 0].mean(), site.area[:, 1].mean()
+    for c in range(len(offsets)):
+        camera, biases = site.cameras[c], site.habits[c].biases
+        sideways = biases[SHIFT_U] * math.hypot(x - camera.centre[0], y - camera.centre[1])
+        for axis in range(2):
+            offsets[c, axis] = biases[OFFSET_X + axis] + sideways * camera.rotation[0, axis]
+    return offsets

@@ -15,7 +15,13 @@ from mcmtt_ros.mht.cylinder.boxes import describe_boxes, image_bounds
 from mcmtt_ros.mht.cylinder.branching import apply_cameras
 from mcmtt_ros.mht.cylinder.estimates import estimate
 from mcmtt_ros.mht.cylinder.evidence import EXPERIENCE, learn_evidence, rate_boxes
-from mcmtt_ros.mht.cylinder.habits import TALLY, USUAL_DETECTION_RATE, USUAL_WIDTH_NOISE, learn_habits
+from mcmtt_ros.mht.cylinder.habits import (
+    TALLY,
+    USUAL_DETECTION_RATE,
+    USUAL_WIDTH_NOISE,
+    ground_offsets,
+    learn_habits,
+)
 from mcmtt_ros.mht.cylinder.layout import Site
 from mcmtt_ros.mht.cylinder.prediction import predict_leaves
 from mcmtt_ros.mht.cylinder.quirks import remember_quirks
@@ -73,7 +79,7 @@ class CylinderModel:
         self._looks.learn(scan, trees, claims)
 
     def offsets(self) -> Floats:
-        return np.array(self._site.habits["biases"][:, layout.OFFSET_X : layout.OFFSET_Y + 1])
+        return ground_offsets(self._site)
 
     def _take_in(self, scan: Scan) -> Records:
         _note_reports(self._site, scan.reported, scan.delays, scan.time)

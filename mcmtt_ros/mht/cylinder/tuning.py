@@ -20,12 +20,12 @@ class Tuning:
 
     # People
     course_memory: float = 7.5  # s until a velocity is forgotten
-    start_speed: float = 1.0  # m/s, the spread along each axis
+    start_speed: float = 0.85  # m/s, the spread along each axis
     height_spread: float = 0.13  # m
     entry_cost: float = 6.7  # of a track that starts at the border of the area or of an image
     inside_cost: float = 4.5  # more, from a metre inside
     first_box_cost: float = 1.2  # a first box agrees with no prediction, so it is worth less
-    vanish_rate: float = 0.001  # 1/s, in plain view
+    vanish_rate: float = 0.0001  # 1/s, in plain view
     phantom_rate: float = 0.2  # 1/s, for a track that has neither walked nor been seen by two cameras
     exit_rate: float = 1.5  # 1/s, where no camera looks
     outside_exit: float = 0.2  # the least share of that rate outside the area
@@ -49,7 +49,7 @@ class Tuning:
     # Misses
     occlusion: float = 1.0  # scales how much people hide each other
     miss_memory: float = 0.44  # s in which a run of misses stops being news
-    miss_floor: float = 0.45  # the weight that further misses keep
+    miss_floor: float = 0.35  # the weight that further misses keep
 
     # Scores and fixed false boxes
     odds_weight: float = 0.85
@@ -89,7 +89,7 @@ class Tuning:
     give_up: float = 8.0  # the log odds of having left at which a track ends
 
     # Output
-    coast_odds: float = -1.0  # an unseen person is shown while the log odds of being there are higher
+    coast_odds: float = -1.5  # an unseen person is shown while the log odds of being there are higher
     coast_spread: float = 1.0  # m, and while the position is surer than this
     inflation: float = 2.0  # of the covariance, for errors that last
     disagreement_weight: float = 3.0  # the learned offsets and lags are shrunk by their priors

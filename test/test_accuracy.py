@@ -1,0 +1,47 @@
+"""Floors for the default tracker's MOTA and IDF1. They may rise, never fall."""
+
+import pytest
+
+from benchmarks import robustness
+from benchmarks.trials import coverage, real, simulated, track
+
+FLOORS = {
+    "pets_s2l1_v157": (99, 97),
+    "pets_s2l1_v15": (99, 97),
+    "pets_s2l1_all": (99, 97),
+    "pets_s2l1_v1": (98, 93),
+    "pets_s2l1_v5678": (96.5, 94),
+    "pets_s2l1_hog": (93, 85),
+    "pets_s2l2_hog": (62, 58),
+    "pets_s2l3_hog": (52, 63),
+    "cmc1": (99, 99),
+    "cmc2": (97, 90),
+    "wildtrack_labels": (98, 95),
+}
+
+
+@pytest.mark.parametrize("name", FLOORS)
+def test_real_scenes(shared_data, name):
+    case = real(shared_data, name)
+    outcome = track(case)
+    scores = case.score(outcome.deferred)
+    assert scores["MOTA"] >= FLOORS[name][0]
+    assert scores["IDF1"] >= FLOORS[name][1]
+    assert name != "pets_s2l1_v157" or case.score(outcome.instant)["MOTA"] >= 98
+
+
+@pytest.mark.parametrize("rate", [2, 7, 30])
+def test_simulated_frame_rates(rate):
+    case = simulated(20 * rate, frame_rate=rate, seed=21)
+    rows = track(case).deferred
+    assert min(case.score(rows)[key] for key in ("MOTA", "IDF1")) >= 96
+    assert coverage(case, rows) >= 90
+
+
+@pytest.mark.parametrize(
+    "fault", [robustness.blind, robustness.dropping, robustness.doubling, robustness.shifted]
+)
+def test_a_faulty_camera_costs_at_most_two_points(fault):
+    case = simulated(350, frame_rate=5, seed=22)
+    faulty = fault(case, next(iter(case.cameras)))
+    assert faulty.score(track(faulty).deferred)["MOTA"] >= case.score(track(case).deferred)["MOTA"] - 2
