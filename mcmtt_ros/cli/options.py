@@ -15,18 +15,17 @@ def add_set(parser: ArgumentParser) -> None:
     )
 
 
+def add_input(parser: ArgumentParser) -> None:
+    """Where the boxes come from, and the parameters."""
+    parser.add_argument("--bag", type=Path, help="take boxes and images from this bag instead of from files")
+    parser.add_argument("--detector", choices=DETECTORS, help="find the boxes of each camera that has images")
+    add_set(parser)
+
+
 def add_tracking(parser: ArgumentParser) -> None:
     """The flags of both `track` and `live`, except the output."""
-    parser.add_argument(
-        "--bag", type=Path, help="take boxes and images from this bag, not from the scene's files"
-    )
-    parser.add_argument(
-        "--preset", choices=list(PRESETS), default="default", help="'paper' is Yoo et al. as written"
-    )
-    add_set(parser)
-    parser.add_argument(
-        "--detector", choices=DETECTORS, help="find the boxes of every camera that has images"
-    )
+    add_input(parser)
+    parser.add_argument("--preset", choices=list(PRESETS), default="default", help="paper is Yoo et al.")
     parser.add_argument("--instant", action="store_true", help="write what was known at each frame")
     parser.add_argument("--no-images", action="store_true", help="track from the boxes alone")
     parser.add_argument("--video", type=Path, metavar="OUT.mp4", help="draw a map beside the camera views")

@@ -12,14 +12,14 @@ import numpy as np
 
 from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.progress import progress, say, waiting
-from mcmtt_ros.detection import with_detections
+from mcmtt_ros.cli.inputs import read_parameters, recorded_frames
+from mcmtt_ros.cli.progress import say, waiting
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
-from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.io.tracks import writing_tracks
-from mcmtt_ros.parameters import Parameters, resolve
+from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import Frame
 from mcmtt_ros.tracker import Tracker
 
@@ -38,8 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     scene = load_scene(arguments.scene)
-    detector = {"detector": arguments.detector} if arguments.detector else None
-    parameters = resolve(arguments.preset, scene.parameters, options.overrides(arguments), detector)
+    parameters = read_parameters(scene, arguments, arguments.preset)
     if arguments.instant and arguments.method != "mht":
         raise InputError(f"--instant: the method {arguments.method} is offline and has no instant result")
     inputs = [
@@ -49,7 +48,8 @@ def run(arguments: Namespace) -> None:
         *(source.detections for source in scene.sources.values()),
     ]
     options.check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
-    scene, frames = _input(scene, arguments, parameters)
+    tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
+    frames = recorded_frames(scene, arguments, parameters, tracks_images, "tracking")
     stats: dict[str, object] = {}
     with ExitStack() as outputs:
         write = outputs.enter_context(writing_tracks(arguments.output))
@@ -66,37 +66,6 @@ def run(arguments: Namespace) -> None:
             draw(result)
         if stats_file:
             stats_file.write_text(json.dumps(stats, indent=2) + "\n")
-
-
-def _open(scene: Scene, arguments: Namespace, images: bool) -> Recording:
-    return Recording(scene, images)
-
-
-def _input(
-    scene: Scene, arguments: Namespace, parameters: Parameters
-) -> tuple[Scene, Iterator[RecordedFrame]]:
-    if live := [name for name in scene.sources if name not in scene.cameras]:
-        raise InputError(
-            f"{scene.path}: camera {live[0]} is calibrated from a topic; give it a calibration file"
-        )
-    served = cameras_to_detect(scene, parameters, arguments.detector is not None)
-    tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
-    recording = _open(scene, arguments, tracks_images or bool(served))
-    frames = progress(recording, "tracking")
-    if served:
-        frames = with_detections(frames, {name: scene.cameras[name] for name in served}, parameters)
-    return scene, frames if tracks_images else (frame._replace(images={}) for frame in frames)
-
-
-def cameras_to_detect(scene: Scene, parameters: Parameters, replace_boxes: bool) -> list[str]:
-    """The cameras of a recording whose boxes the detector is to find."""
-    for name, source in scene.sources.items():
-        if source.images and not source.detections and parameters.detector == "none":
-            raise InputError(f"camera {name} has images but no boxes; add --detector motion")
-    served = [n for n, one in scene.sources.items() if one.images and (replace_boxes or not one.detections)]
-    if replace_boxes and not served:
-        raise InputError(f"--detector: no camera of {scene.path} has images")
-    return served
 
 
 def _video(scene: Scene, arguments: Namespace, outputs: ExitStack) -> Callable[[Frame], None]:

@@ -97,10 +97,8 @@ def _mot_rows(table: Table) -> Floats:
 def _check_widths(table: Table) -> None:
     widths = [len(row) - (row[-1] == "") for row in table.rows]
     for row, width in enumerate(widths):
-        if width > 10 and widths.count(width) != len(widths):
-            raise table.error(
-                row, f"{width} cells, unlike other rows; if the decimals are commas, part cells by ';'"
-            )
+        if width > 10 and not any("." in cell for cell in table.rows[row]):
+            raise table.error(row, f"{width} whole numbers; if the decimals are commas, part cells by ';'")
         if width < min(7, widths[0]):
             raise table.error(row, f"only {width} cells; is the file cut off?")
 

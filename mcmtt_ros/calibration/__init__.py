@@ -1,0 +1,1 @@
+"""Finds a camera from ground points, and improves poses from people walking."""

@@ -1,0 +1,1 @@
+"""Says what is wrong or weak in a scene."""

@@ -1,0 +1,55 @@
+"""The frames that an offline command works on: from files or a bag, through a detector if need be."""
+
+from argparse import Namespace
+from collections.abc import Collection, Iterator
+
+from mcmtt_ros.cli.options import overrides
+from mcmtt_ros.cli.progress import progress
+from mcmtt_ros.detection import with_detections
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.parameters import Parameters, resolve
+
+
+def read_parameters(scene: Scene, arguments: Namespace, preset: str = "default") -> Parameters:
+    detector = {"detector": arguments.detector} if arguments.detector else None
+    return resolve(preset, scene.parameters, overrides(arguments), detector)
+
+
+def recorded_frames(
+    scene: Scene, arguments: Namespace, parameters: Parameters, images: bool, description: str
+) -> Iterator[RecordedFrame]:
+    """For the flags of `options.add_input`. The frames hold images only if `images` asks for them."""
+    if live := [name for name in scene.sources if name not in scene.cameras]:
+        raise InputError(
+            f"{scene.path}: camera {live[0]} is calibrated from a topic, which only the nodes hear; "
+            "give it a calibration file"
+        )
+    if arguments.bag:
+        from mcmtt_ros.io.bags import BagRecording  # rosbags is slow to import
+        from mcmtt_ros.io.bags.storage import Bag
+        from mcmtt_ros.io.bags.topics import camera_topics
+
+        served = _served(*camera_topics(scene, Bag(arguments.bag)), parameters, arguments)
+        frames = progress(BagRecording(scene, arguments.bag, images or served, parameters), description)
+    else:
+        with_boxes = [name for name, source in scene.sources.items() if source.detections]
+        with_images = [name for name, source in scene.sources.items() if source.images]
+        served = _served(with_boxes, with_images, parameters, arguments)
+        frames = progress(Recording(scene, images or served), description)
+    if served:
+        frames = with_detections(frames, {name: scene.cameras[name] for name in served}, parameters)
+    return frames if images else (frame._replace(images={}) for frame in frames)
+
+
+def _served(
+    boxes: Collection[str], images: Collection[str], parameters: Parameters, arguments: Namespace
+) -> list[str]:
+    """The cameras whose boxes the detector is to find."""
+    served = [name for name in images if arguments.detector or name not in boxes]
+    if served and parameters.detector == "none":
+        raise InputError(f"camera {served[0]} has images but no boxes; add --detector motion")
+    if arguments.detector and not served:
+        raise InputError("--detector: no camera has images")
+    return served

@@ -1,0 +1,69 @@
+"""Changes a scene file, and keeps the comments and all else that its author wrote."""
+
+import os
+from collections.abc import Mapping
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap
+
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.atomic import write_text
+from mcmtt_ros.io.documents import as_mapping, as_path, parse_yaml
+from mcmtt_ros.io.scene import VERSION
+from mcmtt_ros.io.text import read_text
+from mcmtt_ros.limits import MAX_SETTINGS_BYTES
+
+
+def edit_scene(
+    source: Path, target: Path, cameras: Mapping[str, Mapping[str, Any]], frame_rate: float | None = None
+) -> None:
+    """Write `source`, or a new scene if there is none, to `target` with these keys of these cameras set.
+
+    Paths in `cameras` are `Path` objects. Relative paths are rewritten to stay true.
+    """
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.default_flow_style, yaml.width = True, None, 110
+    scene = CommentedMap(version=VERSION)
+    if source.exists():
+        text = read_text(source, MAX_SETTINGS_BYTES)
+        given = as_mapping(str(source), parse_yaml(source, text))
+        for name, entry in as_mapping(f"{source}: cameras", given.get("cameras", {})).items():
+            as_mapping(f"{source}: camera {name}", entry)
+        scene = yaml.load(text)
+    if frame_rate is not None:
+        scene["frame_rate"] = frame_rate
+    if "frame_rate" not in scene:
+        raise InputError(f"{source}: a new scene needs the cameras' --frame-rate")
+    scene["cameras"] = scene.get("cameras") or CommentedMap()
+    if source.parent.resolve() != target.parent.resolve():
+        _rebase(scene, source.parent, target.parent)
+    for name, keys in cameras.items():
+        entry = scene["cameras"][name] = scene["cameras"].get(name) or CommentedMap()
+        entry.fa.set_block_style()
+        entry.update(
+            {key: _relative(v, target.parent) if isinstance(v, Path) else v for key, v in keys.items()}
+        )
+    written = StringIO()
+    yaml.dump(scene, written)
+    write_text(target, written.getvalue())
+
+
+def _rebase(scene: Any, old: Path, new: Path) -> None:
+    places = [(scene, "truth"), (scene.get("parameters"), "detector_model")]
+    for entry in filter(None, scene["cameras"].values()):
+        places += [(entry, key) for key in ("calibration", "detections", "images")]
+        places += [(entry.get("calibration"), key) for key in ("intrinsics", "extrinsics")]
+    # All are read before any is changed, because aliases may share an entry.
+    found = [
+        (at, key, at[key]) for at, key in places if isinstance(at, Mapping) and isinstance(at.get(key), str)
+    ]
+    for mapping, key, text in found:
+        if text and not os.path.isabs(text) and not text.startswith("~/"):
+            mapping[key] = _relative(as_path(key, text, old), new)
+
+
+def _relative(path: Path, folder: Path) -> str:
+    return os.path.relpath(path.resolve(), folder.resolve())
