@@ -122,4 +122,4 @@ def _compare(
         )
     elif gap > MAX_DISAGREEMENT:
         cure = "check that both use the same ground axes" if gap > 1 else "try `mcmtt calibrate --refine`"
-        yield Finding(bool(gap > 1), f"{one} and {other} place people {gap:.2f} m apart; {cure}")
+        yield Finding(bool(gap > 1), f"{one} and {other} place people {gap:.1f} m apart; {cure}")
