@@ -46,6 +46,7 @@ def run(arguments: Namespace) -> None:
         scene.truth,
         arguments.bag,
         *(source.detections for source in scene.sources.values()),
+        *(source.images for source in scene.sources.values()),
     ]
     options.check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
     tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")

@@ -39,7 +39,7 @@ _TextLoader.add_constructor("tag:yaml.org,2002:opencv-matrix", yaml.SafeLoader.c
 
 def parse_yaml(path: Path, text: str) -> Any:
     """Mappings, lists, None and text."""
-    text = re.sub(r"\A%YAML:1\.\d", "", text)  # OpenCV's first line is not YAML
+    text = re.sub(r"(?m)^%YAML:1\.\d", "", text, count=1)  # OpenCV's directive is not YAML
     try:
         _check_size(path, text)
         return yaml.load(text, _TextLoader)
