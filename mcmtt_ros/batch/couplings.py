@@ -1,0 +1,136 @@
+"""Finds the sets of boxes, or of tracklets, from different cameras that may show one person.
+
+An item is a box or a tracklet: a row of its boxes in some consecutive frames, -1 where it has none. A
+coupling is a row of items by camera. There are exponentially many, so they grow in a beam.
+"""
+
+import math
+
+import numpy as np
+
+from mcmtt_ros.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.batch.sightings import SIGHTING, Record, fit
+from mcmtt_ros.batch.window import Window
+from mcmtt_ros.kernels import kernel
+
+BEAM = 12  # couplings kept of those whose first item is the same
+MOST_MISFIT = 14.0  # that one more item may add, in the mean over the frames that it shares
+_TEMPERATURE, _LEAST_SHARE, _MOST_PER_ITEM = 1.5, 0.08, 3
+
+
+def couple(window: Window, items: Ints, cameras: Ints, starts: Ints) -> Ints:
+    """The couplings within each group of items starts[i]:starts[i + 1], which is in the order of the cameras."""
+    couplings = np.full((len(items) * (BEAM + 1), len(window.site.cameras)), -1)
+    return couplings[: _grow_all(couplings, items, cameras, starts, window.boxes, np.zeros(1, SIGHTING))]
+
+
+def frame_couplings(window: Window) -> Ints:
+    """The couplings of single boxes, in the order of their frames."""
+    return couple(window, np.arange(len(window.boxes))[:, None], window.boxes["camera"].copy(), window.starts)
+
+
+def shortlist(couplings: Ints, costs: Floats) -> tuple[Flags, Floats]:
+    """The couplings that stand a chance against those that want the same items, and each one's chance."""
+    shares = _shares(couplings, costs / _TEMPERATURE, int(couplings.max(initial=0)) + 1)
+    order = np.argsort(-shares, kind="stable")
+    order = order[shares[order] > _LEAST_SHARE]
+    return take_in_turn(couplings, order, _MOST_PER_ITEM), shares
+
+
+@kernel
+def take_in_turn(couplings: Ints, order: Ints, most: int) -> Flags:
+    """Take couplings in the given order, passing over any that has an item taken `most` times already."""
+    taken, uses = (
+        np.zeros(len(couplings), np.bool_),
+        np.zeros(couplings.max() + 2 if len(order) else 0, np.int64),
+    )
+    for row in order:
+        taken[row] = True
+        for item in couplings[row]:
+            taken[row] &= item < 0 or uses[item] < most
+        for item in couplings[row]:
+            uses[item] += taken[row]
+    return taken
+
+
+@kernel
+def _shares(couplings: Ints, costs: Floats, item_count: int) -> Floats:
+    """Scale exp(-cost) until the couplings of each item, and its being left alone, sum to one (Sinkhorn)."""
+    prices, shares = np.zeros(item_count), np.empty(len(couplings))
+    for row in range(len(couplings)):
+        size = 0
+        for item in couplings[row]:
+            size += item >= 0
+        for item in couplings[row]:
+            if item >= 0:
+                prices[item] = max(prices[item], -costs[row] / size)
+    step = 1.5 / max(2, couplings.shape[1])  # all items of a coupling move at once
+    for _ in range(30 * couplings.shape[1]):
+        totals = np.exp(-prices)
+        for row in range(len(couplings)):
+            exponent = -costs[row]
+            for camera in range(couplings.shape[1]):
+                if couplings[row, camera] >= 0:
+                    exponent -= prices[couplings[row, camera]]
+            shares[row] = math.exp(min(exponent, 30.0)) if exponent > -20 else 0.0
+            for camera in range(couplings.shape[1]):
+                if couplings[row, camera] >= 0:
+                    totals[couplings[row, camera]] += shares[row]
+        for item in range(item_count):
+            prices[item] += step * math.log(totals[item] + 1e-3)
+    return shares
+
+
+@kernel
+def _grow_all(
+    couplings: Ints, items: Ints, cameras: Ints, starts: Ints, boxes: Records, scratch: Records
+) -> int:
+    count, trial = 0, np.empty((1, couplings.shape[1]), np.int64)
+    for group in range(len(starts) - 1):
+        for seed in range(starts[group], starts[group + 1]):
+            beam = couplings[count : count + BEAM + 1]
+            beam[0, cameras[seed]] = seed
+            count += _grow(beam, seed, starts[group + 1], items, cameras, boxes, trial, scratch[0])
+    return count
+
+
+@kernel
+def _grow(
+    beam: Ints, seed: int, end: int, items: Ints, cameras: Ints, boxes: Records, trial: Ints, sighting: Record
+) -> int:
+    """Fill the beam with the best couplings of a seed and items of later cameras. Row 0 stays the seed alone."""
+    costs, misfits, size = np.zeros(len(beam)), np.zeros(len(beam)), 1
+    parents, parent_misfits, camera = beam[:1].copy(), misfits.copy(), cameras[seed]
+    for item in range(seed + 1, end):
+        if cameras[item] == cameras[seed]:
+            continue
+        if cameras[item] != camera:
+            parents, parent_misfits, camera = beam[:size].copy(), misfits.copy(), cameras[item]
+        for parent in range(len(parents)):
+            parents[parent, camera] = item
+            cost, misfit, shared = _assess(parents, parent, camera, items, boxes, trial, sighting)
+            if not misfit - parent_misfits[parent] < MOST_MISFIT * shared or shared == 0:
+                if parent == 0 and shared:
+                    break  # it does not even fit the seed
+                continue
+            slot = size if size < len(beam) else 1 + np.argmax(costs[1:])
+            if slot == size or cost < costs[slot]:
+                costs[slot], misfits[slot], size = cost, misfit, max(size, slot + 1)
+                for column in range(beam.shape[1]):
+                    beam[slot, column] = parents[parent, column]
+    return size
+
+
+@kernel
+def _assess(
+    couplings: Ints, row: int, newest: int, items: Ints, boxes: Records, trial: Ints, sighting: Record
+) -> tuple[float, float, int]:
+    """A coupling's cost and misfit, and the frames that its item of camera `newest` shares with the others."""
+    cost, misfit, shared = 0.0, 0.0, 0
+    for step in range(items.shape[1]):
+        for camera in range(couplings.shape[1]):
+            trial[0, camera] = items[couplings[row, camera], step] if couplings[row, camera] >= 0 else -1
+        fit(sighting, trial, 0, boxes)
+        cost, misfit = cost + sighting.cost, misfit + sighting.misfit
+        shared += trial[0, newest] >= 0 and sighting.count > 1
+    return cost, misfit, shared

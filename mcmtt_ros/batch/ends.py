@@ -1,0 +1,51 @@
+"""What it costs a trajectory to begin or end at a place (Hofmann et al., section 5.2)."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats
+from mcmtt_ros.geometry.area import PERSON_HEIGHT, SMALLEST_PERSON, depths_inside
+from mcmtt_ros.kernels import kernel
+
+if TYPE_CHECKING:
+    from mcmtt_ros.batch.window import Site
+
+BORDER_COST = -math.log(0.1)  # the paper's greatest probability of entering
+INSIDE_COST = 9.0
+BORDER_WIDTH = 1.0  # metres (d_b,max); the cost rises from half of it to one and a half
+SMALL_PERSON = 2 * SMALLEST_PERSON  # pixels (alpha)
+_EDGE_RATE = 10.0  # nats for each second from the window's first or last frame
+_CELLS = 160
+
+
+def end_costs(site: "Site") -> tuple[Floats, Floats]:
+    """A map of the cost, and its grid: the x and y of its corner and its cells' width and depth.
+
+    It is low near the area's border, and near ground where no camera sees a person well above the least size.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    corner = site.area.min(axis=0)
+    pitch = (site.area.max(axis=0) - corner) / _CELLS
+    points = corner + pitch * (np.indices((_CELLS, _CELLS)).reshape(2, -1).T + 0.5)
+    watched = np.zeros(len(points), bool)
+    for camera in site.cameras.values():
+        world = points + site.origin
+        distances = np.linalg.norm(np.column_stack([world, np.ones(len(world))]) - camera.centre, axis=1)
+        watched |= camera.covers(world) & (camera.intrinsics[1, 1] * PERSON_HEIGHT / distances > SMALL_PERSON)
+    depths = depths_inside(site.area, points).reshape(_CELLS, _CELLS)
+    if not watched.all():
+        depths = np.minimum(depths, distance_transform_edt(watched.reshape(_CELLS, _CELLS), sampling=pitch))
+    costs = BORDER_COST + (INSIDE_COST - BORDER_COST) * np.clip(depths / BORDER_WIDTH - 0.5, 0, 1)
+    return costs, np.concatenate([corner, pitch])
+
+
+@kernel
+def end_cost(costs: Floats, grid: Floats, x: float, y: float, slack: float) -> float:
+    """The cost at (x, y). `slack` is the time to the window's edge, beyond which anybody may go on."""
+    column, row = (x - grid[0]) / grid[2], (y - grid[1]) / grid[3]
+    if not (0 <= column < costs.shape[0] and 0 <= row < costs.shape[1]):
+        return BORDER_COST
+    return min(costs[int(column), int(row)], BORDER_COST + _EDGE_RATE * slack)

@@ -1,0 +1,24 @@
+"""Byeon et al.: multidimensional assignment by random splits and optimal re-merging."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mcmtt_ros.arrays import Ints
+from mcmtt_ros.batch.mda.hypothesis import Hypothesis, first_sightings
+from mcmtt_ros.batch.mda.masks import random_masks, sweep_masks
+from mcmtt_ros.batch.window import Window
+
+_SETTLED = 3e-4  # a round that lowers the cost by a smaller share of it is the last
+
+
+def solve(window: Window, random: np.random.Generator, note: Callable[[str], None]) -> list[Ints]:
+    """Start from unlinked sightings, split and merge once at every frame in order, and then at random."""
+    hypothesis = Hypothesis(window, first_sightings(window))
+    hypothesis.split_and_merge(sweep_masks(window))
+    for _ in range(window.parameters.mda_rounds):
+        before = hypothesis.cost()
+        hypothesis.split_and_merge(random_masks(window, random))
+        if before - hypothesis.cost() <= _SETTLED * abs(before):
+            break
+    return hypothesis.people()

@@ -1,0 +1,134 @@
+"""Trajectories as linked lists of cells, so that a change costs time only near where it happens.
+
+A cell is a trajectory's boxes in one frame, and is stored at the index of the first of them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.arrays import Ints, Records
+from mcmtt_ros.batch.mda.costs import (
+    Model,
+    advance,
+    begin,
+    bridge_cost,
+    difference,
+    entry_cost,
+    exit_cost,
+    verdict,
+)
+from mcmtt_ros.batch.sightings import sight
+from mcmtt_ros.kernels import kernel
+
+# `bridge` is the cost between the previous cell and this; `total` is the whole trajectory's cost as a person.
+LINK = np.dtype([("live", "i8"), ("previous", "i8"), ("next", "i8"), ("bridge", "f8"), ("total", "f8")])
+
+
+class Chains(NamedTuple):
+    """A row for each box. `sightings` has two more and `beliefs` one more, to work in."""
+
+    members: Ints
+    links: Records
+    sightings: Records
+    beliefs: Records
+
+
+@kernel
+def price(
+    model: Model, chains: Chains, before: int, middle: Ints, after: int, tolerance: float, hopeless: float
+) -> float:
+    """The cost of the trajectory up to cell `before`, then the rows of `middle`, then that from cell `after` on.
+
+    Once the filter is within `tolerance` of what it was at the same cell, the rest is taken as it was.
+    A new step that costs more than `hopeless` makes the cost infinite.
+    """
+    sightings, beliefs, links, times = chains.sightings, chains.beliefs, chains.links, model.times
+    beliefs[-1] = beliefs[before]
+    belief, last, spare, step = beliefs[-1], before, len(links), 0
+    while step < len(middle) or after >= 0:
+        if step < len(middle):
+            cell, step = spare, step + 1
+            if first_box(middle, step - 1) < 0:
+                continue
+            sight(sightings[cell], middle, step - 1, model.boxes, model.views)
+            spare = 2 * len(links) + 1 - spare
+        else:
+            cell, after = after, links[after].next
+        sighting, is_old = sightings[cell], cell < len(links)
+        if last < 0:
+            belief.spent = entry_cost(model, sighting)
+            begin(belief, sighting, model.weight)
+        else:
+            spent, interval = belief.spent, times[sighting.frame] - times[sightings[last].frame]
+            advance(belief, sighting, interval, model.max_gap, model.weight)
+            if is_old and links[cell].previous == last:
+                belief.spent += links[cell].bridge
+            elif belief.spent - spent > hopeless:
+                return math.inf
+            elif sighting.frame > sightings[last].frame + 1 or interval > model.max_gap:
+                belief.spent += bridge_cost(model, sightings[last], sighting)
+        if is_old and difference(belief, beliefs[cell]) < tolerance:
+            return verdict(belief.spent + links[cell].total - beliefs[cell].spent)
+        last = cell
+    return verdict(belief.spent + exit_cost(model, sightings[last])) if last >= 0 else 0.0
+
+
+@kernel
+def join(model: Model, chains: Chains, before: int, middle: Ints, after: int) -> None:
+    """Make the trajectory that `price` prices."""
+    links, last = chains.links, before
+    for step in range(len(middle)):
+        cell = first_box(middle, step)
+        if cell >= 0:
+            for camera in range(middle.shape[1]):
+                chains.members[cell, camera] = middle[step, camera]
+            sight(chains.sightings[cell], middle, step, model.boxes, model.views)
+            links[cell].live = 1
+            _tie(model, chains, last, cell)
+            last = cell
+    _tie(model, chains, last, after)
+    head = max(last, after)
+    while head >= 0 and links[head].previous != before and head != before:
+        head = links[head].previous
+    if head >= 0:
+        _refresh(model, chains, head)
+
+
+@kernel
+def first_box(members: Ints, row: int) -> int:
+    for camera in range(members.shape[1]):
+        if members[row, camera] >= 0:
+            return members[row, camera]
+    return -1
+
+
+@kernel
+def _refresh(model: Model, chains: Chains, cell: int) -> None:
+    """Run the filter from a cell to the trajectory's end, and tell all its cells the new total."""
+    links, beliefs, sightings, times = chains.links, chains.beliefs, chains.sightings, model.times
+    last = links[cell].previous
+    while cell >= 0:
+        if last < 0:
+            beliefs[cell].spent = entry_cost(model, sightings[cell])
+            begin(beliefs[cell], sightings[cell], model.weight)
+        else:
+            beliefs[cell] = beliefs[last]
+            beliefs[cell].spent += links[cell].bridge
+            interval = times[sightings[cell].frame] - times[sightings[last].frame]
+            advance(beliefs[cell], sightings[cell], interval, model.max_gap, model.weight)
+        last, cell = cell, links[cell].next
+    total = beliefs[last].spent + exit_cost(model, sightings[last])
+    while last >= 0:
+        links[last].total, last = total, links[last].previous
+
+
+@kernel
+def _tie(model: Model, chains: Chains, earlier: int, later: int) -> None:
+    if earlier >= 0:
+        chains.links[earlier].next = later
+    if later >= 0:
+        chains.links[later].previous = earlier
+    if earlier >= 0 and later >= 0:
+        chains.links[later].bridge = bridge_cost(model, chains.sightings[earlier], chains.sightings[later])

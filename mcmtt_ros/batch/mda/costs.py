@@ -1,0 +1,139 @@
+"""The cost of a trajectory, one sighting at a time.
+
+A sighting's own cost holds c_rec, c_vis and c_fpt's reward for each box that is not called false.
+Here come c_mot, c_vis for the frames in between, c_tse, and the verdict on the whole.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Records
+from mcmtt_ros.batch.ends import end_cost
+from mcmtt_ros.batch.sightings import Record, gap_misses
+from mcmtt_ros.batch.window import Window
+from mcmtt_ros.kernels import kernel
+
+AGILITY = 0.5  # m^2/s^3, the density of a person's acceleration
+START_SPEED = 1.0  # m/s, the spread of the velocity at the first sighting
+FALSE_SHARE = 0.05  # of a false trajectory's cost as a person
+SIGHTING_REWARD = 1.0  # nats; offsets what even a perfect step costs in the filter
+MISS_SHARE = 0.7  # of -log(gamma) for a miss, because misses come in runs
+
+# The filter's x, y, vx, vy after a sighting, their covariance, and the cost up to there.
+BELIEF = np.dtype([("mean", "f8", (4,)), ("covariance", "f8", (4, 4)), ("spent", "f8")])
+
+
+class Model(NamedTuple):
+    """What the kernels need of a window."""
+
+    boxes: Records
+    views: Records
+    times: Floats
+    end_costs: Floats
+    grid: Floats
+    max_gap: float
+    max_speed: float
+    weight: float
+
+
+def model_of(window: Window) -> Model:
+    limits = window.max_gap, window.parameters.batch_max_speed, window.weight
+    views = window.views.copy()
+    views["miss_cost"] *= MISS_SHARE
+    return Model(window.boxes, views, window.times, *window.site.end_costs, *limits)
+
+
+@kernel
+def verdict(cost: float) -> float:
+    """A trajectory that does not pay for itself is false. It keeps a little of its cost, so that it can grow."""
+    return cost if cost < 0 else FALSE_SHARE * cost
+
+
+@kernel
+def entry_cost(model: Model, first: Record) -> float:
+    return end_cost(model.end_costs, model.grid, first.x, first.y, model.times[first.frame])
+
+
+@kernel
+def exit_cost(model: Model, last: Record) -> float:
+    return end_cost(model.end_costs, model.grid, last.x, last.y, model.times[-1] - model.times[last.frame])
+
+
+@kernel
+def bridge_cost(model: Model, last: Record, sighting: Record) -> float:
+    """What lies between two sightings: the misses, or an end and a start if the gap is too long to bridge."""
+    if model.times[sighting.frame] - model.times[last.frame] > model.max_gap:
+        return exit_cost(model, last) + entry_cost(model, sighting)
+    return model.weight * model.views[0, 0].miss_cost * gap_misses(model.views, model.boxes, last, sighting)
+
+
+@kernel
+def begin(belief: Record, sighting: Record, weight: float) -> None:
+    p = belief.covariance
+    for i in range(4):
+        belief.mean[i] = 0.0
+        for j in range(4):
+            p[i, j] = START_SPEED**2 if i == j else 0.0
+    belief.mean[0], belief.mean[1] = sighting.x, sighting.y
+    p[0, 0], p[1, 1] = sighting.xx / weight, sighting.yy / weight
+    p[0, 1] = p[1, 0] = sighting.xy / weight
+    belief.spent += weight * (sighting.cost - SIGHTING_REWARD)
+
+
+@kernel
+def advance(belief: Record, sighting: Record, interval: float, max_gap: float, weight: float) -> None:
+    """Go on to the next sighting. The squared innovations sum to the least cost of any smooth path."""
+    if interval > max_gap:
+        begin(belief, sighting, weight)
+        return
+    _predict(belief, interval)
+    # Whitened, the position is two independent measurements.
+    a = math.sqrt(weight / sighting.xx)
+    c = math.sqrt(weight / (sighting.yy - sighting.xy**2 / sighting.xx))
+    b = -c * sighting.xy / sighting.xx
+    first, first_variance = _correct(belief, a, 0.0, a * sighting.x)
+    second, second_variance = _correct(belief, b, c, b * sighting.x + c * sighting.y)
+    belief.spent += (first + second + math.log(first_variance * second_variance)) / 2 + weight * (
+        sighting.cost - SIGHTING_REWARD
+    )
+
+
+@kernel
+def _predict(belief: Record, interval: float) -> None:
+    p = belief.covariance
+    for axis in range(2):
+        belief.mean[axis] += interval * belief.mean[axis + 2]
+        for i in range(4):
+            p[axis, i] += interval * p[axis + 2, i]
+    for axis in range(2):
+        for i in range(4):
+            p[i, axis] += interval * p[i, axis + 2]
+        p[axis, axis] += AGILITY * interval**3 / 3
+        p[axis, axis + 2] += AGILITY * interval**2 / 2
+        p[axis + 2, axis] += AGILITY * interval**2 / 2
+        p[axis + 2, axis + 2] += AGILITY * interval
+
+
+@kernel
+def _correct(belief: Record, a: float, b: float, measured: float) -> tuple[float, float]:
+    """Measure a x + b y with unit noise. Returns the squared, normalised innovation and its variance."""
+    p = belief.covariance
+    cross = (a * p[0, 0] + b * p[0, 1], a * p[1, 0] + b * p[1, 1], a * p[2, 0] + b * p[2, 1], a * p[3, 0] + b * p[3, 1])  # fmt: skip
+    variance = 1 + a * cross[0] + b * cross[1]
+    innovation = measured - a * belief.mean[0] - b * belief.mean[1]
+    for i in range(4):
+        gain = cross[i] / variance
+        belief.mean[i] += gain * innovation
+        for j in range(4):
+            p[i, j] -= gain * cross[j]
+    return innovation**2 / variance, variance
+
+
+@kernel
+def difference(one: Record, other: Record) -> float:
+    total = 0.0
+    for i in range(4):
+        total += abs(one.mean[i] - other.mean[i]) + abs(one.covariance[i, i] - other.covariance[i, i])
+    return total

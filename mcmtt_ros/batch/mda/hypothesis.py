@@ -1,0 +1,67 @@
+"""An association hypothesis: every box of a window in exactly one trajectory."""
+
+import numpy as np
+
+from mcmtt_ros.arrays import Ints
+from mcmtt_ros.batch.couplings import frame_couplings, shortlist, take_in_turn
+from mcmtt_ros.batch.mda.chains import LINK, Chains, join
+from mcmtt_ros.batch.mda.costs import BELIEF, model_of, verdict
+from mcmtt_ros.batch.mda.masks import Masks
+from mcmtt_ros.batch.mda.merging import STRAND, split_and_merge
+from mcmtt_ros.batch.sightings import SIGHTING
+from mcmtt_ros.batch.window import Window
+
+_LEAST_ODDS = -1.0  # a box that is less likely true, and fits no coupling, stays false and is not searched
+
+
+def first_sightings(window: Window) -> list[Ints]:
+    """Trajectories of one frame each: the likeliest couplings, and every other box alone."""
+    couplings = frame_couplings(window)
+    shares = shortlist(couplings, window.sight(couplings)["cost"])[1]
+    wanted = np.flatnonzero(
+        (shares > 0.01)
+        | (((couplings >= 0).sum(axis=1) == 1) & (window.boxes["odds"][couplings.max(axis=1)] > _LEAST_ODDS))
+    )
+    return list(
+        couplings[take_in_turn(couplings, wanted[np.argsort(-shares[wanted], kind="stable")], 1), None]
+    )
+
+
+class Hypothesis:
+    def __init__(self, window: Window, trajectories: list[Ints]) -> None:
+        count, self._model = len(window.boxes), model_of(window)
+        members = np.full((count, len(window.site.cameras)), -1)
+        self._chains = Chains(members, np.zeros(count, LINK), np.zeros(count + 2, SIGHTING), np.zeros(count + 1, BELIEF))  # fmt: skip
+        for rows in trajectories:
+            join(self._model, self._chains, -1, np.ascontiguousarray(rows), -1)
+
+    def split_and_merge(self, masks: Masks) -> None:
+        """An iteration for each mask. None raises the cost."""
+        split_and_merge(self._model, self._chains, *masks, np.zeros(len(self._chains.links), STRAND))
+
+    def cost(self) -> float:
+        """Counted from that of calling every box false."""
+        return sum(map(verdict, self._chains.links["total"][self._heads()].tolist()))
+
+    def trajectories(self) -> list[Ints]:
+        """All of them, the false ones too."""
+        following, trajectories = self._chains.links["next"].tolist(), []
+        for head in self._heads().tolist():
+            cells = [head]
+            while following[cells[-1]] >= 0:
+                cells.append(following[cells[-1]])
+            trajectories.append(self._chains.members[cells])
+        return trajectories
+
+    def people(self) -> list[Ints]:
+        """The trajectories that are not false, parted at any gap too long to bridge."""
+        model, people = self._model, []
+        for rows, total in zip(self.trajectories(), self._chains.links["total"][self._heads()], strict=True):
+            if total < 0:
+                times = model.times[model.boxes["frame"][rows.max(axis=1)]]
+                people += np.split(rows, 1 + np.flatnonzero(np.diff(times) > model.max_gap))
+        return people
+
+    def _heads(self) -> Ints:
+        links = self._chains.links
+        return np.flatnonzero((links["live"] > 0) & (links["previous"] < 0))

@@ -1,0 +1,181 @@
+"""One iteration: split all trajectories by a mask, and merge the halves by the best bipartite matching."""
+
+import math
+
+import numpy as np
+
+from mcmtt_ros.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.assignment import best_assignment
+from mcmtt_ros.batch.mda.chains import Chains, first_box, join, price
+from mcmtt_ros.batch.mda.costs import Model, verdict
+from mcmtt_ros.batch.sightings import Record, fit, separation
+from mcmtt_ros.kernels import inlined, kernel
+
+_TOLERANCE = 0.02  # of the prices that the matching sees; its outcome is then priced exactly
+_GATE = 4.0  # standard deviations
+_HOPELESS = 20.0  # nats for one step; ending there and starting anew is cheaper
+_FALSE_REACH = 0.6  # seconds across which two false trajectories are merged
+_LEAST_GAIN = 1e-3
+
+# A trajectory near the mask: its cells before and after the mask's frames, and which halves it has.
+STRAND = np.dtype([("before", "i8"), ("after", "i8"), ("cost", "f8"), ("kept", "i8"), ("cut", "i8")])
+
+
+@kernel
+def split_and_merge(model: Model, chains: Chains, spans: Ints, masks: Flags, room: Records) -> None:
+    """Run an iteration for each mask. `room` holds a STRAND for each box."""
+    for i in range(len(spans)):
+        first, end = spans[i, 0], spans[i, 1]
+        strands, inside = _split(model, chains, first, end, masks[i], room)
+        partners = _match(model, chains, strands, inside, masks[i])
+        _merge(model, chains, strands, inside, masks[i], partners)
+
+
+@kernel
+def _split(
+    model: Model, chains: Chains, first: int, end: int, mask: Flags, room: Records
+) -> tuple[Records, Ints]:
+    """The trajectories within a gap's reach of the frames first:end, and their boxes in those frames."""
+    links, boxes, times, count = chains.links, model.boxes, model.times, 0
+    low = model.views[np.searchsorted(times, times[first] - model.max_gap), 0].first
+    high = model.views[np.searchsorted(times, times[max(first, end - 1)] + model.max_gap) - 1, -1].end
+    for cell in range(low, high):
+        if links[cell].live and links[cell].previous < low:
+            strand, count = room[count], count + 1
+            strand.before, strand.after, strand.cost = links[cell].previous, cell, verdict(links[cell].total)
+    inside = np.full((count, end - first, len(mask)), -1)
+    for i in range(count):
+        strand, cell = room[i], room[i].after
+        while cell >= 0 and boxes[cell].frame < first:
+            strand.before, cell = cell, links[cell].next
+        strand.kept, strand.cut = strand.before >= 0, False
+        while cell >= 0 and boxes[cell].frame < end:
+            for camera in range(len(mask)):
+                box = inside[i, boxes[cell].frame - first, camera] = chains.members[cell, camera]
+                strand.kept |= box >= 0 and not mask[camera]
+                strand.cut |= box >= 0 and mask[camera]
+            cell = links[cell].next
+        strand.after = cell
+        strand.kept |= cell >= 0 and end > first
+        strand.cut |= cell >= 0 and end == first
+    return room[:count], inside
+
+
+@kernel
+def _match(model: Model, chains: Chains, strands: Records, inside: Ints, mask: Flags) -> Ints:
+    """For the kept half of each strand, the strand whose cut half it should take, or -1."""
+    count, middle, none = len(strands), np.empty(inside.shape[1:], np.int64), np.int64(-1)
+    times, sightings = model.times, chains.sightings
+    false_reach = min(model.max_gap, max(_FALSE_REACH, 1.5 * times[-1] / max(1, len(times) - 1)))
+    cut_costs, leads = np.zeros(count), np.empty(count, chains.sightings.dtype)
+    for j in range(count):
+        if strands[j].cut:
+            cut_costs[j] = _price(model, chains, strands, inside, mask, none, j, middle, _TOLERANCE)
+            _lead(model, chains, strands[j], middle, leads, j)
+    starts, columns, gains = np.zeros(count + 1, np.int64), np.empty(count**2, np.int64), np.empty(count**2)
+    for i in range(count):
+        size = starts[i]
+        if strands[i].kept:
+            alone = strands[i].cost
+            if strands[i].cut:
+                alone = _price(model, chains, strands, inside, mask, i, none, middle, _TOLERANCE)
+            for j in range(count):
+                if not strands[j].cut:
+                    continue
+                reach = model.max_gap if min(strands[i].cost, strands[j].cost) < 0 else false_reach
+                if i == j or _is_near(
+                    times, sightings, strands[i], inside, i, leads[j], reach, model.max_speed
+                ):
+                    merged = _price(model, chains, strands, inside, mask, i, j, middle, _TOLERANCE)
+                    columns[size], gains[size] = j, alone + cut_costs[j] - merged
+                    size += gains[size] > _LEAST_GAIN
+        starts[i + 1] = size
+    return best_assignment(starts, columns, gains, count)[0]
+
+
+@kernel
+def _merge(model: Model, chains: Chains, strands: Records, inside: Ints, mask: Flags, partners: Ints) -> None:
+    """Carry out a matching, if its exact cost is below the present one."""
+    count, middle = len(strands), np.empty(inside.shape[1:], np.int64)
+    owners, pairs, size = np.full(count + 1, -1), np.empty((2 * count, 2), np.int64), 0
+    for i in range(count):
+        owners[partners[i]] = i
+    saved, changed = 0.0, np.zeros(count, np.bool_)
+    for i in range(count):
+        strand = strands[i]
+        if partners[i] != i and (partners[i] >= 0 or owners[i] >= 0 or (strand.kept and strand.cut)):
+            changed[i], saved = True, saved + strand.cost
+            pairs[size, 0], pairs[size, 1], pairs[size + 1, 0], pairs[size + 1, 1] = i, partners[i], -1, i
+            size += 1 + (strand.cut and owners[i] < 0)
+    for k in range(size):
+        saved -= _price(model, chains, strands, inside, mask, pairs[k, 0], pairs[k, 1], middle, 0.0)
+    if saved < _LEAST_GAIN:
+        return
+    for i in range(count):
+        for step in range(len(middle) if changed[i] else 0):
+            if first_box(inside[i], step) >= 0:
+                chains.links[first_box(inside[i], step)].live = 0
+    for k in range(size):
+        before, after = _assemble(strands, inside, mask, pairs[k, 0], pairs[k, 1], middle)
+        join(model, chains, before, middle, after)
+
+
+@kernel
+def _assemble(
+    strands: Records, inside: Ints, mask: Flags, kept: int, cut: int, middle: Ints
+) -> tuple[int, int]:
+    """Put one strand's kept half and another's cut half, either may be -1, into `middle`; return the ends."""
+    for step in range(len(middle)):
+        for camera in range(len(mask)):
+            source = cut if mask[camera] else kept
+            middle[step, camera] = inside[source, step, camera] if source >= 0 else -1
+    tail = kept if len(middle) else cut
+    return strands[kept].before if kept >= 0 else -1, strands[tail].after if tail >= 0 else -1
+
+
+@kernel
+def _price(
+    model: Model, chains: Chains, strands: Records, inside: Ints, mask: Flags, kept: int, cut: int,
+    middle: Ints, tolerance: float,
+) -> float:  # fmt: skip
+    before, after = _assemble(strands, inside, mask, kept, cut, middle)
+    strand = strands[max(kept, cut)]
+    if kept == cut or (cut < 0 and not strand.cut) or (kept < 0 and not strand.kept):
+        return strand.cost
+    hopeless = _HOPELESS if min(kept, cut) >= 0 and tolerance > 0 else math.inf
+    return price(model, chains, before, middle, after, tolerance, hopeless)
+
+
+@kernel
+def _lead(model: Model, chains: Chains, strand: Record, middle: Ints, leads: Records, slot: int) -> None:
+    """Note the first sighting of a cut half, whose boxes are in `middle`."""
+    for step in range(len(middle)):
+        if first_box(middle, step) >= 0:
+            fit(leads[slot], middle, step, model.boxes)
+            return
+    leads[slot] = chains.sightings[strand.after]
+
+
+@inlined
+def _is_near(
+    times: Floats, sightings: Records, strand: Record, inside: Ints, row: int, lead: Record, reach: float,
+    max_speed: float,
+) -> bool:  # fmt: skip
+    """Whether a cut half begins within reach of the strand's sighting that is nearest in time."""
+    nearest, interval = -1, reach + 1e-9
+    for step in range(-1, inside.shape[1] + 1):
+        if step < 0:
+            cell = strand.before
+        elif step == inside.shape[1]:
+            cell = strand.after if step else -1
+        else:
+            cell = -1
+            for camera in range(inside.shape[2] - 1, -1, -1):
+                cell = inside[row, step, camera] if inside[row, step, camera] >= 0 else cell
+        if cell >= 0 and abs(times[sightings[cell].frame] - times[lead.frame]) < interval:
+            nearest, interval = cell, abs(times[sightings[cell].frame] - times[lead.frame])
+    if nearest < 0:
+        return False
+    other = sightings[nearest]
+    slack = 0.15 + max_speed * interval / _GATE
+    return separation(lead, other, lead.x - other.x, lead.y - other.y, slack) < _GATE

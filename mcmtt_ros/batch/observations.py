@@ -1,0 +1,149 @@
+"""Turns each box into evidence on the upright cylinder (x, y, height) that it shows.
+
+An edge of a box and the camera's centre span a plane that touches the cylinder. The distance from such a
+plane is linear in the cylinder, so a box is a quadratic form, and several boxes are the sum of theirs.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcmtt_ros.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.batch.intake import CAMERA, SCORE
+from mcmtt_ros.batch.sightings import BODY_WIDTH, BOX, HEIGHT_SPREAD, USUAL_HEIGHT, covered
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.projection import pixel_to_ray
+from mcmtt_ros.kernels import kernel
+from mcmtt_ros.tracklets.cleaning import NO_SCORE
+
+if TYPE_CHECKING:
+    from mcmtt_ros.batch.window import Site
+
+_MIDDLE, _HEAD, _FEET, _WIDTH = range(4)  # the measurements of a box
+_EDGE_NOISE, _CUT_NOISE = 0.08, 0.5  # metres at the person
+_WIDTH_NOISE = 0.5  # a share of the distance
+_HEAD_RADIUS, _FOOT_RADIUS = 0.08, 0.12
+_SHORTEST = 1.4  # metres; the bottom of a shorter box is probably not the feet
+_BORDER = 0.015  # of the image's height; detectors stop a little short of the border
+_ECHO_COST, _SHAPE_WEIGHT, _MOST_SHAPE_COST = 2.5, 0.25, 3.0  # taken from the log odds of a box
+
+
+def observe(site: "Site", rows: Floats, frames: Ints) -> Records:
+    """A BOX for each of a window's rows."""
+    boxes = np.zeros(len(rows), BOX)
+    boxes["frame"], boxes["camera"] = frames, rows[:, CAMERA]
+    false_rate = site.parameters.batch_false_rate
+    for number, camera in enumerate(site.cameras.values()):
+        own = np.flatnonzero(boxes["camera"] == number)
+        if len(own):
+            boxes[own] = _measure(boxes[own], rows[own, :4], camera, site.views[number], site)
+            boxes["odds"][own] += math.log((1 - false_rate) / false_rate) + _score_odds(rows[own, SCORE])
+    _mark_echoes(boxes, rows[:, SCORE].copy())
+    return boxes
+
+
+def image_bounds(camera: Camera) -> Floats:
+    """Left, top, right and bottom of the image, in focal lengths."""
+    return _undistorted(camera.packed, np.array([[0.0, 0.0, *camera.size]]))[0]
+
+
+def _measure(boxes: Records, pixels: Floats, camera: Camera, view: np.void, site: "Site") -> Records:
+    edges = _undistorted(camera.packed, pixels)
+    planes, distances = _planes(edges, view["rotation"], view["centre"])
+    noise = _noise(pixels, camera, planes, distances)
+    # A calibration error moves all edges of a box together.
+    shift = site.parameters.batch_calibration_error * distances * planes[:, :, :2].transpose(2, 1, 0)
+    covariance = np.einsum("kin,kjn->nij", shift, shift) + noise[:, :, None] ** 2 * np.eye(4)
+    form = planes.transpose(0, 2, 1) @ np.linalg.solve(covariance, planes)
+    prior = np.outer([0, 0, 1, -USUAL_HEIGHT], [0, 0, 1, -USUAL_HEIGHT]) / HEIGHT_SPREAD**2
+    alone = form + prior
+    cylinders = -np.linalg.solve(alone[:, :3, :3], alone[:, :3, 3:])[:, :, 0]
+    misfit = alone[:, 3, 3] + (alone[:, 3, :3] * cylinders).sum(axis=1)
+    form[:, 3, 3] -= misfit  # a box's odd shape is charged once, in its odds
+    boxes["form"], boxes["edges"] = form[(slice(None), *np.triu_indices(4))], edges
+    boxes["depth"] = (cylinders * [1, 1, 0.5] - view["centre"]) @ view["rotation"][2]
+    boxes["odds"] = -np.minimum(misfit * _SHAPE_WEIGHT, _MOST_SHAPE_COST)
+    return boxes
+
+
+def _planes(edges: Floats, rotation: Floats, centre: Floats) -> tuple[Floats, Floats]:
+    """For each box, rows that give its four errors from (x, y, height, 1); and its distance by its width."""
+    left, top, right, bottom = edges.T[:, :, None]
+    across, down, forward = rotation
+    # Seen from straight above, or upside down, the head is the bottom of the box.
+    upright = np.where(down[2] - (top + bottom) / 2 * forward[2] <= 0, 1.0, -1.0)
+    head, feet = np.where(upright > 0, top, bottom), np.where(upright > 0, bottom, top)
+    sides = [across - (left + right) / 2 * forward, down - head * forward, down - feet * forward]
+    normals = np.stack([*sides, np.broadcast_to(forward, sides[0].shape)], axis=1)
+    distances = BODY_WIDTH / np.maximum(right - left, 1e-4)[:, 0]
+    offsets, level = -normals @ centre, np.linalg.norm(normals[:, :, :2], axis=2) * upright
+    offsets[:, _HEAD] -= _HEAD_RADIUS * level[:, _HEAD]
+    offsets[:, _FEET] += _FOOT_RADIUS * level[:, _FEET]
+    offsets[:, _WIDTH] -= distances
+    normals[:, :, 2] *= [0.5, 1.0, 0.0, 0.5]  # where on the cylinder's axis each is taken
+    return np.concatenate([normals, offsets[:, :, None]], axis=2), distances
+
+
+def _noise(pixels: Floats, camera: Camera, planes: Floats, distances: Floats) -> Floats:
+    left, top, width, height = pixels.T
+
+    def is_cut(edge: Floats, border: float) -> Flags:
+        return np.asarray(abs(edge - border) < _BORDER * camera.size[1])
+
+    noise = np.full((len(pixels), 4), _EDGE_NOISE)
+    noise[:, _WIDTH] = _WIDTH_NOISE * distances
+    noise[:, _FEET] += np.clip(_SHORTEST - np.nan_to_num(camera.locate(pixels)[1]), 0, 1)
+    sideways = is_cut(left, 0) | is_cut(left + width, camera.size[0])
+    noise[sideways, _MIDDLE] *= 2
+    noise[sideways, _WIDTH] *= 3
+    noise[is_cut(top, 0), _HEAD] = _CUT_NOISE
+    noise[is_cut(top + height, camera.size[1]), _FEET] = _CUT_NOISE
+    return noise
+
+
+def _score_odds(scores: Floats) -> Floats:
+    """What each score takes from the log odds of a box. Detectors differ, so the camera's median is the norm."""
+    scored = scores != NO_SCORE
+    odds, given = np.zeros(len(scores)), scores[scored]
+    if len(given):
+        if given.min() >= 0 and given.max() <= 1:
+            given = np.clip(given, 0.005, 0.995)
+            given = np.log(given / (1 - given))
+        else:
+            given = given / (given.std() + 1e-9)
+        odds[scored] = np.minimum(given - np.median(given), 0)
+    return odds
+
+
+@kernel
+def _undistorted(packed: Records, pixels: Floats) -> Floats:
+    camera, edges = packed[0], np.empty((len(pixels), 4))
+    for i in range(len(pixels)):
+        for side in range(4):
+            axis = side % 2
+            u = pixels[i, 0] + pixels[i, 2] * (0.5 if axis else side // 2)
+            v = pixels[i, 1] + pixels[i, 3] * (side // 2 if axis else 0.5)
+            edge = pixel_to_ray(camera, u, v)[axis]
+            if math.isnan(edge):  # beyond what the lens model describes
+                edge = (v - camera.cy) / camera.fy if axis else (u - camera.cx) / camera.fx
+            edges[i, side] = edge
+    return edges
+
+
+@kernel
+def _mark_echoes(boxes: Records, scores: Floats) -> None:
+    """A box that lies mostly in one with a higher score is often the detector's second go at one person."""
+    first = 0
+    for i in range(len(boxes)):
+        box = boxes[i]
+        left, top, right, bottom = box.edges[0], box.edges[1], box.edges[2], box.edges[3]
+        if box.frame != boxes[first].frame or box.camera != boxes[first].camera:
+            first = i
+        for j in range(first, len(boxes)):
+            other = boxes[j]
+            if box.frame != other.frame or box.camera != other.camera:
+                break
+            if scores[j] > scores[i] and covered(left, top, right, bottom, other) > 0.6:
+                box.odds -= _ECHO_COST
+                break

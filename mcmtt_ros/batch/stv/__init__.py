@@ -1,0 +1,48 @@
+"""Wen, Lei, Chang, Qi and Lyu: Multi-Camera Multi-Target Tracking with Space-Time-View Hyper-graph."""
+
+from collections.abc import Callable
+from itertools import groupby
+
+import numpy as np
+
+from mcmtt_ros.arrays import Ints
+from mcmtt_ros.batch.ends import end_cost
+from mcmtt_ros.batch.sightings import gap_misses
+from mcmtt_ros.batch.stv.conflicts import remove_conflicts
+from mcmtt_ros.batch.stv.dense import dense_subgraphs
+from mcmtt_ros.batch.stv.graph import stv_graph
+from mcmtt_ros.batch.stv.nodes import Node, couplings_of, slice_length
+from mcmtt_ros.batch.stv.recoupling import recouple
+from mcmtt_ros.batch.window import Window
+
+FAN_IN = 4  # slices in a first segment, and segments in one of the next layer
+_END_WEIGHT = 1.5
+FEWEST_BOXES = 5  # of a trajectory (l)
+
+
+def solve(window: Window, random: np.random.Generator, note: Callable[[str], None]) -> list[Ints]:
+    """Algorithm 3: link within segments, then merge neighbouring segments, until one is left."""
+    nodes, length = couplings_of(window), slice_length(window)
+    while True:
+        length, count = length * FAN_IN, len(nodes)
+        segments = groupby(nodes, key=lambda node: node.first // length)
+        nodes = [linked for _, segment in segments for linked in _link(window, list(segment), random)]
+        if length >= len(window.times) and len(nodes) == count:
+            return [node.members for node in nodes if _is_person(window, node)]
+
+
+def _link(window: Window, nodes: list[Node], random: np.random.Generator) -> list[Node]:
+    edges = stv_graph(window, nodes, random)
+    subgraphs, confidences = dense_subgraphs(edges, np.array([node.weight for node in nodes]))
+    return recouple(window, remove_conflicts(window, nodes, subgraphs, confidences))
+
+
+def _is_person(window: Window, node: Node) -> bool:
+    """Long enough, and with evidence enough to pay for beginning and ending where it does."""
+    first, last, times = node.sightings[0], node.sightings[-1], window.times
+    entry = end_cost(*window.site.end_costs, first["x"], first["y"], times[node.first])
+    exit_ = end_cost(*window.site.end_costs, last["x"], last["y"], times[-1] - times[last["frame"]])
+    gaps = np.flatnonzero(np.diff(node.sightings["frame"]) > 1)
+    missed = sum(gap_misses(window.views, window.boxes, *node.sightings[gap : gap + 2]) for gap in gaps)
+    evidence = -window.weight * (node.sightings["cost"].sum() + missed * window.views[0, 0]["miss_cost"])
+    return bool(node.sightings["count"].sum() >= FEWEST_BOXES and evidence > _END_WEIGHT * (entry + exit_))

@@ -1,0 +1,69 @@
+"""The site, and a run of frames prepared for a method to solve."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcmtt_ros.arrays import Floats, Ints, Records
+from mcmtt_ros.batch.ends import end_costs
+from mcmtt_ros.batch.intake import Shot
+from mcmtt_ros.batch.observations import image_bounds, observe
+from mcmtt_ros.batch.sightings import SIGHTING, VIEW, sight_all
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.area import as_polygon, covered_area
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.parameters.paper import PAPER_RATE
+
+
+class Site:
+    """What holds for a whole recording. Positions are kept from `origin`, so that map coordinates lose no digits."""
+
+    def __init__(self, cameras: Mapping[str, Camera], area: ArrayLike | None, parameters: Parameters) -> None:
+        if not cameras:
+            raise InputError("no cameras; give at least one")
+        self.cameras, self.parameters = dict(cameras), parameters
+        polygon = covered_area(cameras.values()) if area is None else as_polygon(area)
+        self.origin = polygon.mean(axis=0)
+        self.area = polygon - self.origin
+        self.views = np.zeros(len(cameras), VIEW)
+        for view, camera in zip(self.views, cameras.values(), strict=True):
+            view["rotation"], view["centre"] = camera.rotation, camera.centre - np.append(self.origin, 0)
+            view["edges"] = image_bounds(camera)
+        self.end_costs = end_costs(self)
+
+
+class Window:
+    """Boxes are numbered by frame, then by camera. Times count from the first frame."""
+
+    def __init__(self, site: Site, shots: Sequence[Shot]) -> None:
+        self.site, self.parameters, self.shots = site, site.parameters, shots
+        self.times: Floats = np.round(np.array([shot.time - shots[0].time for shot in shots], float), 6)
+        self.interval = float(np.median(np.diff(self.times))) if len(shots) > 1 else 1 / PAPER_RATE
+        self.max_gap = self.parameters.batch_max_gap + 1.5 * self.interval  # between two sightings
+        # Frames in quick succession repeat each other's errors, so each counts for less.
+        self.weight = min(1.0, self.interval * PAPER_RATE)
+        self.rows = np.concatenate([shot.rows for shot in shots])
+        self.looks = [look for shot in shots for look in shot.looks]
+        counts = [len(shot.rows) for shot in shots]
+        self.starts: Ints = np.cumsum([0, *counts])
+        self.boxes = observe(site, self.rows, np.repeat(np.arange(len(shots)), counts))
+        self.views = self._views()
+
+    def sight(self, members: Ints) -> Records:
+        """A SIGHTING for each row of boxes by camera."""
+        sightings = np.zeros(len(members), SIGHTING)
+        sight_all(sightings, np.ascontiguousarray(members), self.boxes, self.views)
+        return sightings
+
+    def _views(self) -> Records:
+        """A VIEW for each frame and camera."""
+        views = np.tile(self.site.views, (len(self.shots), 1))
+        slots = self.boxes["frame"] * views.shape[1] + self.boxes["camera"]
+        edges = np.searchsorted(slots, np.arange(views.size + 1))
+        views["first"], views["end"] = edges[:-1].reshape(views.shape), edges[1:].reshape(views.shape)
+        views["reported"] = [shot.reported for shot in self.shots]
+        views["miss_cost"] = -math.log(self.parameters.batch_miss_rate)
+        return views
