@@ -19,7 +19,7 @@ _TEMPERATURE, _LEAST_SHARE, _MOST_PER_ITEM = 1.5, 0.08, 3
 
 
 def couple(window: Window, items: Ints, cameras: Ints, starts: Ints) -> Ints:
-    """The couplings within each group of items starts[i]:starts[i + 1], which is in the order of the cameras."""
+    """The couplings within each group of items, starts[i]:starts[i + 1], which is sorted by camera."""
     couplings = np.full((len(items) * (BEAM + 1), len(window.site.cameras)), -1)
     return couplings[: _grow_all(couplings, items, cameras, starts, window.boxes, np.zeros(1, SIGHTING))]
 
@@ -40,10 +40,8 @@ def shortlist(couplings: Ints, costs: Floats) -> tuple[Flags, Floats]:
 @kernel
 def take_in_turn(couplings: Ints, order: Ints, most: int) -> Flags:
     """Take couplings in the given order, passing over any that has an item taken `most` times already."""
-    taken, uses = (
-        np.zeros(len(couplings), np.bool_),
-        np.zeros(couplings.max() + 2 if len(order) else 0, np.int64),
-    )
+    taken = np.zeros(len(couplings), np.bool_)
+    uses = np.zeros(couplings.max() + 2 if len(order) else 0, np.int64)  # the last counts the -1s
     for row in order:
         taken[row] = True
         for item in couplings[row]:
@@ -98,7 +96,7 @@ def _grow_all(
 def _grow(
     beam: Ints, seed: int, end: int, items: Ints, cameras: Ints, boxes: Records, trial: Ints, sighting: Record
 ) -> int:
-    """Fill the beam with the best couplings of a seed and items of later cameras. Row 0 stays the seed alone."""
+    """Fill the beam with a seed's best couplings with items of later cameras. Row 0 stays the seed alone."""
     costs, misfits, size = np.zeros(len(beam)), np.zeros(len(beam)), 1
     parents, parent_misfits, camera = beam[:1].copy(), misfits.copy(), cameras[seed]
     for item in range(seed + 1, end):
@@ -113,7 +111,7 @@ def _grow(
                 if parent == 0 and shared:
                     break  # it does not even fit the seed
                 continue
-            slot = size if size < len(beam) else 1 + np.argmax(costs[1:])
+            slot = size if size < len(beam) else 1 + int(np.argmax(costs[1:]))
             if slot == size or cost < costs[slot]:
                 costs[slot], misfits[slot], size = cost, misfit, max(size, slot + 1)
                 for column in range(beam.shape[1]):
@@ -125,7 +123,7 @@ def _grow(
 def _assess(
     couplings: Ints, row: int, newest: int, items: Ints, boxes: Records, trial: Ints, sighting: Record
 ) -> tuple[float, float, int]:
-    """A coupling's cost and misfit, and the frames that its item of camera `newest` shares with the others."""
+    """A coupling's cost and misfit, and the frames that its item of camera `newest` shares with others."""
     cost, misfit, shared = 0.0, 0.0, 0
     for step in range(items.shape[1]):
         for camera in range(couplings.shape[1]):

@@ -103,7 +103,7 @@ def _noise(pixels: Floats, camera: Camera, planes: Floats, distances: Floats) ->
 
 
 def _score_odds(scores: Floats) -> Floats:
-    """What each score takes from the log odds of a box. Detectors differ, so the camera's median is the norm."""
+    """What each score takes from a box's log odds. Detectors differ, so the camera's median is the norm."""
     scored = scores != NO_SCORE
     odds, given = np.zeros(len(scores)), scores[scored]
     if len(given):

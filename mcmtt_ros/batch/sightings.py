@@ -17,7 +17,10 @@ Record = Any
 # `form` is the upper triangle of Q: the squared error of a cylinder c = (x, y, height, 1) is c Q c.
 # Edges and bounds are left, top, right and bottom, undistorted and in focal lengths.
 BOX = np.dtype(
-    [("frame", "i8"), ("camera", "i8"), ("odds", "f8"), ("depth", "f8"), ("edges", "f8", (4,)), ("form", "f8", (10,))]
+    [
+        ("frame", "i8"), ("camera", "i8"), ("odds", "f8"), ("depth", "f8"),
+        ("edges", "f8", (4,)), ("form", "f8", (10,)),
+    ]
 )  # fmt: skip
 # One camera in one frame; its boxes are first:end.
 VIEW = np.dtype(
@@ -92,7 +95,7 @@ def fit(sighting: Record, members: Ints, row: int, boxes: Records) -> None:
 
 @kernel
 def exposure(view: Record, boxes: Records, x: float, y: float) -> float:
-    """From 0 to 1: how far a camera should see a person at (x, y), given its border and the boxes in front."""
+    """From 0 to 1: how far a camera should see a person at (x, y), given its border and nearer boxes."""
     r = view.rotation
     x, y, z = x - view.centre[0], y - view.centre[1], USUAL_HEIGHT / 2 - view.centre[2]
     depth = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
@@ -137,6 +140,6 @@ def covered(left: float, top: float, right: float, bottom: float, other: Record)
 
 @kernel
 def separation(one: Record, other: Record, dx: float, dy: float, slack: float) -> float:
-    """The length of (dx, dy) in standard deviations of two sightings' errors and a further one of `slack` metres."""
+    """The length of (dx, dy) in standard deviations: of two sightings' errors, and of `slack` metres."""
     xx, xy, yy = one.xx + other.xx + slack**2, one.xy + other.xy, one.yy + other.yy + slack**2
     return math.sqrt(max(0.0, (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)))

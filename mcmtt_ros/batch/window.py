@@ -19,7 +19,7 @@ from mcmtt_ros.parameters.paper import PAPER_RATE
 
 
 class Site:
-    """What holds for a whole recording. Positions are kept from `origin`, so that map coordinates lose no digits."""
+    """What holds for a whole recording. Positions count from `origin`, so that no digits are lost."""
 
     def __init__(self, cameras: Mapping[str, Camera], area: ArrayLike | None, parameters: Parameters) -> None:
         if not cameras:

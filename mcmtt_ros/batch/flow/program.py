@@ -46,9 +46,8 @@ def min_cost_flow(graph: Graph, time_limit: float) -> Flow:
 def _program(graph: Graph) -> tuple[Floats, Any]:
     """Variables f_k, then f_kl. The flows f_en and f_ex are what eq. 10 leaves, so they need none."""
     nodes, (sources, targets) = len(graph.costs), graph.links.T
-    costs = np.concatenate(
-        [graph.costs + graph.entries + graph.exits, graph.link_costs - graph.exits[sources] - graph.entries[targets]]
-    )  # fmt: skip
+    link_costs = graph.link_costs - graph.exits[sources] - graph.entries[targets]
+    costs = np.concatenate([graph.costs + graph.entries + graph.exits, link_costs])
     each, links = np.arange(nodes), nodes + np.arange(len(sources))
     users, cameras = np.nonzero(graph.members >= 0)
     boxes = np.unique(graph.members[users, cameras], return_inverse=True)[1]

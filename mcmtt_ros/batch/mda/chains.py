@@ -39,7 +39,7 @@ class Chains(NamedTuple):
 def price(
     model: Model, chains: Chains, before: int, middle: Ints, after: int, tolerance: float, hopeless: float
 ) -> float:
-    """The cost of the trajectory up to cell `before`, then the rows of `middle`, then that from cell `after` on.
+    """The cost of a trajectory up to cell `before`, then the rows of `middle`, then one from `after` on.
 
     Once the filter is within `tolerance` of what it was at the same cell, the rest is taken as it was.
     A new step that costs more than `hopeless` makes the cost infinite.

@@ -47,7 +47,7 @@ def model_of(window: Window) -> Model:
 
 @kernel
 def verdict(cost: float) -> float:
-    """A trajectory that does not pay for itself is false. It keeps a little of its cost, so that it can grow."""
+    """A trajectory that does not pay for itself is false. It keeps a little of its cost, to grow by."""
     return cost if cost < 0 else FALSE_SHARE * cost
 
 
@@ -120,7 +120,12 @@ def _predict(belief: Record, interval: float) -> None:
 def _correct(belief: Record, a: float, b: float, measured: float) -> tuple[float, float]:
     """Measure a x + b y with unit noise. Returns the squared, normalised innovation and its variance."""
     p = belief.covariance
-    cross = (a * p[0, 0] + b * p[0, 1], a * p[1, 0] + b * p[1, 1], a * p[2, 0] + b * p[2, 1], a * p[3, 0] + b * p[3, 1])  # fmt: skip
+    cross = (
+        a * p[0, 0] + b * p[0, 1],
+        a * p[1, 0] + b * p[1, 1],
+        a * p[2, 0] + b * p[2, 1],
+        a * p[3, 0] + b * p[3, 1],
+    )
     variance = 1 + a * cross[0] + b * cross[1]
     innovation = measured - a * belief.mean[0] - b * belief.mean[1]
     for i in range(4):

@@ -1,4 +1,4 @@
-"""An association hypothesis: every box of a window in exactly one trajectory."""
+"""An association hypothesis: trajectories that share no box."""
 
 import numpy as np
 
@@ -11,27 +11,26 @@ from mcmtt_ros.batch.mda.merging import STRAND, split_and_merge
 from mcmtt_ros.batch.sightings import SIGHTING
 from mcmtt_ros.batch.window import Window
 
-_LEAST_ODDS = -1.0  # a box that is less likely true, and fits no coupling, stays false and is not searched
+# A box that is less likely true, and fits no coupling, stays false and is not searched.
+_LEAST_ODDS = -1.0
 
 
 def first_sightings(window: Window) -> list[Ints]:
     """Trajectories of one frame each: the likeliest couplings, and every other box alone."""
     couplings = frame_couplings(window)
     shares = shortlist(couplings, window.sight(couplings)["cost"])[1]
-    wanted = np.flatnonzero(
-        (shares > 0.01)
-        | (((couplings >= 0).sum(axis=1) == 1) & (window.boxes["odds"][couplings.max(axis=1)] > _LEAST_ODDS))
-    )
-    return list(
-        couplings[take_in_turn(couplings, wanted[np.argsort(-shares[wanted], kind="stable")], 1), None]
-    )
+    alone = ((couplings >= 0).sum(axis=1) == 1) & (window.boxes["odds"][couplings.max(axis=1)] > _LEAST_ODDS)
+    wanted = np.flatnonzero((shares > 0.01) | alone)
+    taken = take_in_turn(couplings, wanted[np.argsort(-shares[wanted], kind="stable")], 1)
+    return list(couplings[taken, None])
 
 
 class Hypothesis:
     def __init__(self, window: Window, trajectories: list[Ints]) -> None:
         count, self._model = len(window.boxes), model_of(window)
         members = np.full((count, len(window.site.cameras)), -1)
-        self._chains = Chains(members, np.zeros(count, LINK), np.zeros(count + 2, SIGHTING), np.zeros(count + 1, BELIEF))  # fmt: skip
+        sightings, beliefs = np.zeros(count + 2, SIGHTING), np.zeros(count + 1, BELIEF)
+        self._chains = Chains(members, np.zeros(count, LINK), sightings, beliefs)
         for rows in trajectories:
             join(self._model, self._chains, -1, np.ascontiguousarray(rows), -1)
 

@@ -24,16 +24,15 @@ def sweep_masks(window: Window) -> Masks:
 
 
 def random_masks(window: Window, random: np.random.Generator) -> Masks:
-    """For each frame, shuffled: a split across time, one of each camera, and one of random cameras and length."""
+    """Shuffled, for each frame: a split across time, one of each camera, one of random cameras and length."""
     count, cameras = window.views.shape
     frames, in_time = np.arange(count), sweep_masks(window)
     each = np.repeat(frames, cameras)
     lengths = np.exp(random.uniform(0, np.log(max(3.0, _LONGEST / window.interval)), count)).astype(np.int64)
     chosen = random.random((count, cameras)) < random.uniform(0, 1.2, (count, 1))
     chosen[frames, random.integers(cameras, size=count)] = True
-    spans = np.concatenate(
-        [in_time.spans, np.column_stack([each, each + 1]), np.column_stack([frames, np.minimum(frames + lengths, count)])]
-    )  # fmt: skip
+    blocks = np.column_stack([frames, np.minimum(frames + lengths, count)])
+    spans = np.concatenate([in_time.spans, np.column_stack([each, each + 1]), blocks])
     covered = np.concatenate([in_time.cameras, np.tile(np.eye(cameras, dtype=bool), (count, 1)), chosen])
     order = random.permutation(len(spans))
     return Masks(spans[order], covered[order])

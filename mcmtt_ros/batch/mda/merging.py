@@ -1,6 +1,7 @@
 """One iteration: split all trajectories by a mask, and merge the halves by the best bipartite matching."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,8 @@ def _split(
 @kernel
 def _match(model: Model, chains: Chains, strands: Records, inside: Ints, mask: Flags) -> Ints:
     """For the kept half of each strand, the strand whose cut half it should take, or -1."""
-    count, middle, none = len(strands), np.empty(inside.shape[1:], np.int64), np.int64(-1)
+    count, middle = len(strands), np.empty(inside.shape[1:], np.int64)
+    none: Any = np.int64(-1)  # a literal would make numba compile `_price` twice more
     times, sightings = model.times, chains.sightings
     false_reach = min(model.max_gap, max(_FALSE_REACH, 1.5 * times[-1] / max(1, len(times) - 1)))
     cut_costs, leads = np.zeros(count), np.empty(count, chains.sightings.dtype)

@@ -20,7 +20,7 @@ def describe(camera: str, size: tuple[int, int], image: Image, boxes: Floats) ->
 
 
 def appearance_affinities(looks: list[Look | None], lasts: Ints, firsts: Ints) -> Floats:
-    """From each row of last boxes to each row of first ones, over the cameras with images of both; else NaN."""
+    """From each row of last boxes to each of first ones, over the cameras with images of both; else NaN."""
     distances, views = np.zeros((2, len(lasts), len(firsts)))
     for camera in range(lasts.shape[1]):
         rows, earlier = _described(looks, lasts[:, camera])

@@ -18,7 +18,7 @@ class _Cluster:
 def remove_conflicts(
     window: Window, nodes: list[Node], subgraphs: list[Ints], densities: list[float]
 ) -> list[Node]:
-    """Densest first, each subgraph joins the clusters that it touches. Nodes that none took stay, if they can.
+    """Densest first, each subgraph joins the clusters that it touches. Other nodes stay, if they can.
 
     A node is passed over if another has one of its boxes, or if it would put a cluster in two places at once.
     """

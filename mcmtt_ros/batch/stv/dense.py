@@ -12,7 +12,7 @@ _MOST_UPDATES, _FLAT = 500, 1e-7
 
 
 def dense_subgraphs(edges: Floats, weights: Floats) -> tuple[list[Ints], list[float]]:
-    """For each node with a neighbour, the densest subgraph found round it, surest node first; and its density."""
+    """For each node with a neighbour: the densest subgraph round it, surest node first, and its density."""
     subgraphs, densities, matrix = [], [], edges + np.diag(weights)
     for node in np.flatnonzero(edges.any(axis=1)):
         near = np.flatnonzero(edges[node])

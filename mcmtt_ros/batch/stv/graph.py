@@ -62,11 +62,11 @@ def connection_samples(links: Floats, weights: Floats, count: int, random: np.ra
 
 @kernel
 def _edges(samples: Ints, links: Floats, sightings: Records, starts: Ints, times: Floats) -> Floats:
-    """Score every node against every sample (eq. 12). A pair gets the best hyper-edge that it is in (eq. 13)."""
+    """Score every node against every sample (eq. 12). A pair gets its best hyper-edge's score (eq. 13)."""
     edges = np.zeros(links.shape)
     for sample in range(len(samples)):
         one, other = samples[sample, 0], samples[sample, 1]
-        smooth = smoothness(sightings, starts, times, one, np.int64(-1), other)
+        smooth = smoothness(sightings, starts, times, one, -1, other)
         edges[one, other] = max(
             edges[one, other], _PAIR_SHARE * (links[one, other] + SMOOTHNESS_WEIGHT * smooth)
         )

@@ -20,7 +20,7 @@ _KNOT_SPACING = 0.5  # seconds
 def motion_affinities(
     sightings: Records, starts: Ints, times: Floats, max_gap: float, max_speed: float
 ) -> Floats:
-    """A term of eq. 7 from each node, sightings[starts[i]:starts[i + 1]], to each that can follow it; else 0."""
+    """A term of eq. 7 from each node, sightings[starts[i]:starts[i + 1]], to each that can follow it."""
     count = len(starts) - 1
     affinities, velocities = np.zeros((count, count)), np.empty((count, 4))
     for i in range(count):

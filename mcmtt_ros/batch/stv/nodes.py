@@ -21,7 +21,7 @@ class Node(NamedTuple):
 
 
 def slice_length(window: Window) -> int:
-    """Tracklets are cut every so many frames, so that one person's couplings follow each other without overlap."""
+    """Tracklets are cut every so many frames, so that one person's couplings do not overlap in time."""
     return int(np.clip(round(_SLICE / window.interval), 1, 60))
 
 

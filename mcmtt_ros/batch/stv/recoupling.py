@@ -13,7 +13,7 @@ _CLASH = 4.0  # counted on top for a frame in which one camera sees both
 
 
 def recouple(window: Window, nodes: list[Node]) -> list[Node]:
-    """Fuse the closest pairs first. Where one camera sees both, the trajectory with more boxes keeps its own."""
+    """Fuse the closest pairs first. Where one camera sees both, the one with more boxes keeps its own."""
     while len(nodes) > 1:
         starts = np.cumsum([0, *(len(node.members) for node in nodes)])
         scatter = _scatter(packed(nodes), np.concatenate([node.members for node in nodes]), starts)
