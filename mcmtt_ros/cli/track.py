@@ -3,7 +3,7 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from time import perf_counter
@@ -19,7 +19,9 @@ from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.io.tracks import writing_tracks
+from mcmtt_ros.io.video import drawing_video
 from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.render.composition import shrunk
 from mcmtt_ros.results import Frame
 from mcmtt_ros.tracker import Tracker
 
@@ -50,33 +52,35 @@ def run(arguments: Namespace) -> None:
     ]
     options.check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
     tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
-    frames = recorded_frames(scene, arguments, parameters, tracks_images, "tracking")
+    reads_images = tracks_images or bool(arguments.video and not arguments.no_images)
+    frames = recorded_frames(scene, arguments, parameters, reads_images, "tracking")
     stats: dict[str, object] = {}
     with ExitStack() as outputs:
         write = outputs.enter_context(writing_tracks(arguments.output))
         stats_file = outputs.enter_context(replacing(arguments.stats)) if arguments.stats else None
-        draw = _video(scene, arguments, outputs)
-        numbers: deque[int] = deque()
-        frames = _noting(frames, numbers)
+        draw = outputs.enter_context(drawing_video(arguments.video, scene)) if arguments.video else None
+        pending: deque[tuple[int, dict[str, Image]]] = deque()
+        frames = _noting(frames, pending, bool(draw), tracks_images)
         if arguments.method == "mht":
             results = _online(scene, parameters, frames, arguments.instant, stats)
         else:
             results = _offline(scene, parameters, frames, arguments.method, stats)
         for result in results:
-            write(numbers.popleft(), result)
-            draw(result)
+            number, images = pending.popleft()
+            write(number, result)
+            if draw:
+                draw(result, images)
         if stats_file:
             stats_file.write_text(json.dumps(stats, indent=2) + "\n")
 
 
-def _video(scene: Scene, arguments: Namespace, outputs: ExitStack) -> Callable[[Frame], None]:
-    return lambda frame: None
-
-
-def _noting(frames: Iterable[RecordedFrame], numbers: deque[int]) -> Iterator[RecordedFrame]:
+def _noting(
+    frames: Iterable[RecordedFrame], pending: deque[tuple[int, dict[str, Image]]], drawn: bool, tracked: bool
+) -> Iterator[RecordedFrame]:
+    """Keeps each frame's number, and its images if they are drawn, until its result comes."""
     for frame in frames:
-        numbers.append(frame.number)
-        yield frame
+        pending.append((frame.number, {name: shrunk(image) for name, image in frame.images.items() if drawn}))
+        yield frame if tracked else frame._replace(images={})
 
 
 def _online(

@@ -1,0 +1,27 @@
+"""`mcmtt simulate`: a generated scene."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mcmtt_ros.cli.progress import progress
+from mcmtt_ros.io.simulated import write_simulation
+from mcmtt_ros.simulation import Simulation
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the scene's folder")
+    parser.add_argument("--people", type=int, default=8, help="present at once; the area grows with it")
+    parser.add_argument("--cameras", type=int, default=3)
+    parser.add_argument("--frames", type=int, default=200)
+    parser.add_argument("--frame-rate", type=float, default=10.0, metavar="HZ")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--no-images", action="store_true", help="write boxes and truth alone")
+
+
+def run(arguments: Namespace) -> None:
+    settings = {
+        name: getattr(arguments, name) for name in ("people", "cameras", "frames", "frame_rate", "seed")
+    }
+    simulation = Simulation(**settings, images=not arguments.no_images)
+    write_simulation(simulation, arguments.output, lambda frames: progress(frames, "simulating"))
+    print(f"Wrote the simulated scene {arguments.output / 'scene.yaml'}.")

@@ -1,0 +1,1 @@
+"""Pictures of tracks: a top-down map beside the camera views."""
