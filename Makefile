@@ -11,7 +11,6 @@ export OPENBLAS_NUM_THREADS = 1
 .PHONY: demo test lint bench test-oldest test-jazzy
 
 demo: $(VENV)/installed  ## Track a simulated scene with the live nodes, score it and draw it
-	rm -rf out/demo
 	$(BIN)/mcmtt simulate -o out/demo
 	$(BIN)/mcmtt live out/demo/scene.yaml --rate 0 -o out/demo/tracks.csv --video out/demo/tracks.mp4
 	$(BIN)/mcmtt eval out/demo/scene.yaml out/demo/tracks.csv
@@ -38,14 +37,15 @@ test-jazzy: .venv-jazzy/installed  ## Everything, on the ROS 2 wheels and the Nu
 define install
 	$(1) -m venv $(@D)
 	$(@D)/bin/python -m pip install --disable-pip-version-check $(2)
+	$(@D)/bin/python -m pip install --disable-pip-version-check --no-deps -r benchmarks/requirements.txt
 	touch $@
 endef
 
-$(VENV)/installed: setup.cfg
+$(VENV)/installed: setup.cfg benchmarks/requirements.txt
 	$(call install,$(PYTHON),-e ".[ros,dev]")
 
-.venv-oldest/installed: setup.cfg .ci/oldest.txt
+.venv-oldest/installed: setup.cfg benchmarks/requirements.txt .ci/oldest.txt
 	$(call install,$(PYTHON_OLDEST),-e ".[dev]" -c .ci/oldest.txt)
 
-.venv-jazzy/installed: setup.cfg .ci/jazzy.txt
+.venv-jazzy/installed: setup.cfg benchmarks/requirements.txt .ci/jazzy.txt
 	$(call install,$(PYTHON_JAZZY),-e ".[ros,dev]" -r .ci/jazzy.txt)

@@ -39,8 +39,13 @@ def process_settings() -> dict[str, str]:
     settings = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # the nodes are the parallelism
     profile = share_folder() / "config" / "fastdds.xml"
     if profile.is_file() and not any(name in os.environ for name in _PROFILE_SETTINGS):
-        settings |= dict.fromkeys(_PROFILE_SETTINGS, str(profile))
+        settings[_PROFILE_SETTINGS[_has_fast_dds_2()]] = str(profile)
     return {name: value for name, value in settings.items() if name not in os.environ}
+
+
+def _has_fast_dds_2() -> bool:
+    """Fast DDS 3, from Kilted on, renamed the profile's variable and warns about the old name."""
+    return any(any(prefix.glob("lib/libfastrtps.so*")) for prefix in ros_prefixes())
 
 
 def activate(extra_prefixes: Sequence[Path] = ()) -> None:

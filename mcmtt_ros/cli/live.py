@@ -1,0 +1,54 @@
+"""mcmtt live"""
+
+import tempfile
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mcmtt_ros.cli.options import add_tracking, overrides
+from mcmtt_ros.cli.progress import say
+from mcmtt_ros.standalone.environment import node_environment
+from mcmtt_ros.standalone.graph import make_graph
+from mcmtt_ros.standalone.processes import run_graph
+from mcmtt_ros.standalone.request import Request, parse_cameras
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("scene", type=Path, nargs="?", help="a scene file; default: a simulated scene")
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", help="write the tracks")
+    parser.add_argument(
+        "--rate", type=float, default=1.0, help="the speed of the replay; 0 is the fastest, and loses nothing"
+    )
+    add_tracking(parser)
+    parser.add_argument("--params-file", type=Path, help="a ROS parameter file for all nodes")
+    parser.add_argument("--no-play", action="store_true", help="replay nothing: serve live cameras")
+    hosts = parser.add_argument_group("several hosts or trackers")
+    hosts.add_argument("--network", action="store_true", help="let other hosts see and send topics")
+    hosts.add_argument("--namespace", default="", help="the ROS namespace of all nodes")
+    hosts.add_argument("--cameras", metavar="A,B", help="run only these cameras' nodes here")
+    hosts.add_argument("--no-tracklets", action="store_true", help="run no camera's nodes here")
+    hosts.add_argument("--no-mht", action="store_true", help="the MHT node runs elsewhere")
+
+
+def run(arguments: Namespace) -> int:
+    request = Request(
+        scene=arguments.scene,
+        bag=arguments.bag,
+        play=not arguments.no_play,
+        rate=arguments.rate,
+        output=arguments.output,
+        video=arguments.video,
+        instant=arguments.instant,
+        images=not arguments.no_images,
+        preset=arguments.preset,
+        overrides=overrides(arguments),
+        params_file=arguments.params_file,
+        detector=arguments.detector,
+        namespace=arguments.namespace,
+        cameras=parse_cameras(arguments.cameras, not arguments.no_tracklets),
+        mht=not arguments.no_mht,
+    )
+    with tempfile.TemporaryDirectory(prefix="mcmtt_ros-") as folder:
+        graph = make_graph(request, Path(folder))
+        for note in graph.notes:
+            say(note)
+        return run_graph(graph, node_environment(network=arguments.network))

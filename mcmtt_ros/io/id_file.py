@@ -1,0 +1,27 @@
+"""Remembers across restarts which ids have been given out."""
+
+from pathlib import Path
+
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.atomic import write_text
+
+_RESERVE = 1000  # ids are reserved in blocks, so that the file is seldom written
+
+
+class IdFile:
+    """`next_id` is higher than any id that was noted, by this process or an earlier one with this file."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path, self.next_id, self._reserved = path, 1, 0
+        if path and path.exists():
+            text = path.read_text(errors="replace").strip()
+            if not (text.isdecimal() and len(text) < 18):
+                raise InputError(f"{path}: does not hold the next id; name another id_file")
+            self.next_id = int(text)
+        self.note(self.next_id - 1)
+
+    def note(self, person: int) -> None:
+        self.next_id = max(self.next_id, person + 1)
+        if self._path and self.next_id > self._reserved:
+            self._reserved = self.next_id + _RESERVE
+            write_text(self._path, f"{self._reserved}\n")

@@ -1,0 +1,58 @@
+"""A camera from a CameraInfo message and TF. Messages are duck-typed, so this needs no ROS."""
+
+from typing import Any
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.mounting import check_mounting, posed_camera
+from mcmtt_ros.io.scene import LiveCalibration
+
+_MOST_FRAMES = 10_000
+
+
+class Transforms:
+    """The newest transform of each frame. Cameras are fixed, so time plays no part."""
+
+    def __init__(self) -> None:
+        self._parents: dict[str, tuple[str, Any]] = {}
+
+    def add(self, message: Any) -> None:
+        for one in message.transforms[: _MOST_FRAMES - len(self._parents)]:
+            self._parents[one.child_frame_id.lstrip("/")] = one.header.frame_id.lstrip("/"), one.transform
+
+    def pose(self, frame: str, world: str) -> Floats:
+        """The 4x4 pose of a frame in the world."""
+        (root, in_root), (world_root, world_in_root) = self._to_root(frame.lstrip("/")), self._to_root(world)
+        if root != world_root:
+            raise InputError(f"no transform from '{world}' to '{frame}' has come; publish it on /tf_static")
+        return np.asarray(np.linalg.inv(world_in_root) @ in_root)
+
+    def _to_root(self, frame: str) -> tuple[str, Floats]:
+        from scipy.spatial.transform import Rotation
+
+        pose, seen = np.eye(4), set()
+        while frame in self._parents and frame not in seen:
+            seen.add(frame)
+            parent, transform = self._parents[frame]
+            turn, move, step = transform.rotation, transform.translation, np.eye(4)
+            if not abs(np.linalg.norm(quaternion := [turn.x, turn.y, turn.z, turn.w]) - 1) < 0.02:
+                raise InputError(f"the transform of '{frame}' has no unit quaternion")
+            step[:3, :3], step[:3, 3] = Rotation.from_quat(quaternion).as_matrix(), (move.x, move.y, move.z)
+            frame, pose = parent, step @ pose
+        return frame, pose
+
+
+def camera_from(info: Any, transforms: Transforms, live: LiveCalibration, world: str) -> Camera:
+    pose = transforms.pose(live.frame or info.header.frame_id, world)
+    rectified = (info.r, info.p) if live.rectified else None
+    camera = posed_camera(
+        (info.width, info.height), info.k, pose[:3, 3], pose[:3, :3], info.distortion_model, info.d, rectified
+    )
+    roi = info.roi
+    if roi.width and (roi.width, roi.height) != camera.size:
+        raise InputError("its CameraInfo has a region of interest; calibrate the cropped image instead")
+    check_mounting(camera)
+    return camera.resized((info.width // max(1, info.binning_x), info.height // max(1, info.binning_y)))

@@ -1,0 +1,130 @@
+"""Between the core's objects and messages."""
+
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from std_msgs.msg import Header
+from vision_msgs.msg import (
+    Detection2D,
+    Detection2DArray,
+    Detection3D,
+    Detection3DArray,
+    ObjectHypothesisWithPose,
+)
+
+from mcmtt_ros.arrays import Floats
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.detection_messages import NO_SCORE
+from mcmtt_ros.msg import Track as TrackMessage
+from mcmtt_ros.msg import TrackArray, TrackletArray
+from mcmtt_ros.results import Track
+from mcmtt_ros.timing.stamps import SECOND
+from mcmtt_ros.tracklets.cleaning import MOST_BOXES
+from mcmtt_ros.tracklets.frame import CameraFrame
+
+BODY_WIDTH = 0.5  # metres
+
+
+def stamp_of(message: Any) -> int:
+    return int(message.header.stamp.sec * SECOND + message.header.stamp.nanosec)
+
+
+def make_header(stamp: int, frame_id: str) -> Header:
+    return Header(stamp=Time(sec=stamp // SECOND, nanosec=stamp % SECOND), frame_id=frame_id)
+
+
+def tracklets_message(header: Header, frame: CameraFrame, sequence: int) -> TrackletArray:
+    # An array.array is taken as it is; anything else is checked element by element.
+    return TrackletArray(
+        header=header,
+        camera=frame.camera,
+        sequence=sequence,
+        ids=array("q", frame.ids.astype(np.int64).tobytes()),
+        boxes=array("f", frame.boxes.astype(np.float32).tobytes()),
+        confidences=array("f", frame.confidences.astype(np.float32).tobytes()),
+        sources=array("I", frame.sources.astype(np.uint32).tobytes()),
+        appearance=array("f", frame.appearance.astype(np.float32).tobytes()),
+    )
+
+
+def camera_frame(name: str, message: TrackletArray) -> CameraFrame:
+    """Its time is left for the caller to set. The kernels trust their input, so it is checked here."""
+    count = len(message.ids)
+    boxes, scores = np.array(message.boxes, float), np.array(message.confidences, float)
+    looks = np.array(message.appearance, np.float32)
+    if count > MOST_BOXES or (len(boxes), len(scores), len(message.sources)) != (4 * count, count, count):
+        raise InputError(f"the tracklets' arrays differ in length, or hold more than {MOST_BOXES} boxes")
+    boxes = boxes.reshape(count, 4)
+    is_finite = (np.abs(boxes) < 1e6).all() and np.isfinite(scores).all() and np.isfinite(looks).all()
+    if not is_finite or (boxes[:, 2:] <= 0).any() or len(looks) % max(count, 1):
+        raise InputError("the tracklets hold empty boxes, numbers that are not finite, or uneven descriptors")
+    ids, sources = np.array(message.ids, np.int64), np.array(message.sources, np.int64)
+    return CameraFrame(
+        name,
+        0.0,
+        ids,
+        boxes,
+        scores,
+        sources,
+        looks.reshape(count, -1) if count else np.empty((0, 0), np.float32),
+    )
+
+
+def tracks_message(header: Header, tracks: Sequence[Track]) -> TrackArray:
+    messages = []
+    for track in tracks:
+        message = TrackMessage(id=track.id, height=track.height, cameras=list(track.boxes))
+        message.position.x, message.position.y = track.position.tolist()
+        message.velocity.x, message.velocity.y = track.velocity.tolist()
+        message.covariance = track.covariance.ravel()
+        message.boxes = array("f", [value for box in track.boxes.values() for value in box])
+        messages.append(message)
+    return TrackArray(header=header, tracks=messages)
+
+
+def tracks_from(message: TrackArray) -> list[Track]:
+    return [
+        Track(
+            one.id,
+            np.array([one.position.x, one.position.y]),
+            np.array([one.velocity.x, one.velocity.y]),
+            np.reshape(one.covariance, (2, 2)),
+            one.height,
+            {name: tuple(one.boxes[4 * i : 4 * i + 4]) for i, name in enumerate(one.cameras)},
+        )
+        for one in message.tracks
+    ]
+
+
+def detections_message(header: Header, boxes: Floats) -> Detection2DArray:
+    detections = []
+    for left, top, width, height, score in boxes.tolist():
+        detection = Detection2D(header=header, results=[] if score == NO_SCORE else [_person(score)])
+        box = detection.bbox
+        box.center.position.x, box.center.position.y = left + width / 2, top + height / 2
+        box.size_x, box.size_y = width, height
+        detections.append(detection)
+    return Detection2DArray(header=header, detections=detections)
+
+
+def detections_3d_message(header: Header, tracks: Sequence[Track]) -> Detection3DArray:
+    detections = []
+    for track in tracks:
+        detection = Detection3D(header=header, id=str(track.id), results=[_person(1.0)])
+        box, pose = detection.bbox, detection.results[0].pose
+        box.center.position.x, box.center.position.y = track.position.tolist()
+        box.center.position.z = track.height / 2
+        box.size.x, box.size.y, box.size.z = BODY_WIDTH, BODY_WIDTH, track.height
+        pose.pose = box.center
+        pose.covariance[[0, 1, 6, 7]] = track.covariance.ravel()
+        detections.append(detection)
+    return Detection3DArray(header=header, detections=detections)
+
+
+def _person(score: float) -> ObjectHypothesisWithPose:
+    result = ObjectHypothesisWithPose()
+    result.hypothesis.class_id, result.hypothesis.score = "person", score
+    return result

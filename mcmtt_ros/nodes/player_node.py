@@ -1,0 +1,175 @@
+"""Replays a scene's files or a bag into the nodes, once they are compiled and connected."""
+
+import sys
+import time
+from array import array
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sensor_msgs.msg import Image
+from std_msgs.msg import UInt32
+from std_srvs.srv import Trigger
+from vision_msgs.msg import Detection2DArray
+
+from mcmtt_ros.cli.progress import progress
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.bags.schedule import replay_stamp
+from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.msg import FrameManifest, TrackArray
+from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node
+from mcmtt_ros.nodes.conversions import detections_message, make_header, stamp_of
+from mcmtt_ros.parameters.declaration import Declaration
+
+OWN = {
+    "bag": Declaration("", "A bag to replay instead of the scene's files."),
+    "rate": Declaration(
+        1.0, "The speed; 0 is as fast as the nodes keep up, losing nothing.", limits=(0, 1e6)
+    ),
+    "detected": Declaration("", "The cameras that have a detector node, with commas between them."),
+    "tracked_images": Declaration("", "Those whose tracklet node takes images."),
+    "drawn": Declaration("", "Those whose images the recorder takes."),
+    "recorded": Declaration(False, "Wait for a recorder too."),
+}
+IN_FLIGHT = 6  # frames, at rate 0
+START_PATIENCE, STALL_PATIENCE, END_PATIENCE = 900.0, 120.0, 3.0  # seconds
+_SETTLING = 0.5  # seconds for both ends of a connection to learn of it
+
+
+class PlayerNode(SceneNode):
+    def __init__(self) -> None:
+        super().__init__("player", OWN)
+        if live := self.scene.sources.keys() - self.scene.cameras.keys():
+            raise InputError(f"camera {min(live)} is calibrated from a topic; replay it with `ros2 bag play`")
+        self._rate = self.settings["rate"]
+        self._detected, self._tracked, drawn = (
+            set(filter(None, self.settings[key].split(",")))
+            for key in ("detected", "tracked_images", "drawn")
+        )
+        self._recording = self._open(self._detected | self._tracked | drawn)
+        self._expected: list[tuple[Any, int]] = []  # publishers, and the subscribers that each must have
+        self._boxes, self._images = {}, {}
+        for name, source in self.scene.sources.items():
+            if name in self._recording.detections and name not in self._detected:
+                self._boxes[name] = self._connect(Detection2DArray, source.detections_topic, 1)
+            if name in self._recording.images:
+                takers = sum(name in group for group in (self._detected, self._tracked, drawn))
+                self._images[name] = self._connect(Image, source.image_topic, takers)
+        if self._rate == 0:
+            self._manifest = self._connect(FrameManifest, "mcmtt/manifest", len(self.scene.sources) + 1)
+        self._unanswered: deque[int] = deque()
+        self.create_subscription(TrackArray, "mcmtt/tracks", self._on_tracks, 100)
+        self._unrecorded = 0
+        self.create_subscription(UInt32, RECORDER_QUEUE, self._on_recorder_queue, 1)
+        self._reset = self.create_client(Trigger, "mcmtt/reset")
+        self._steps = self._play()
+
+    def work(self) -> float:
+        wait = next(self._steps, None)
+        self.finished = wait is None
+        return wait or 0.0
+
+    def _open(self, images: set[str]) -> Any:
+        if not self.settings["bag"]:
+            return Recording(self.scene, images)
+        from mcmtt_ros.io.bags import BagRecording
+
+        return BagRecording(self.scene, Path(self.settings["bag"]), images, self.parameters)
+
+    def _connect(self, kind: Any, topic: str, subscribers: int) -> Any:
+        self._expected.append((self.create_publisher(kind, topic, 32), subscribers))
+        return self._expected[-1][0]
+
+    def _on_tracks(self, message: TrackArray) -> None:
+        self.received += 1
+        while self._unanswered and self._unanswered[0] <= stamp_of(message):
+            self._unanswered.popleft()
+
+    def _on_recorder_queue(self, message: UInt32) -> None:
+        self.received += 1
+        self._unrecorded = message.data
+
+    def _play(self) -> Iterator[float]:
+        """The whole replay. It yields how long it has nothing to do."""
+        yield from self._await_nodes()
+        self.get_logger().info(f"replaying {len(self._recording)} frames")
+        start = None
+        for frame in progress(self._recording, "replaying"):
+            if self._rate:
+                start = start or time.monotonic() - frame.time / self._rate
+                yield from _until(start + frame.time / self._rate)
+            else:
+                yield from self._await_answers(IN_FLIGHT - 1)
+            self._send(frame)
+            yield 0.0
+        yield from self._await_answers(0)
+        done, end = self._reset.call_async(Trigger.Request()), time.monotonic() + STALL_PATIENCE
+        while not done.done():
+            if time.monotonic() > end:
+                raise InputError("the MHT node did not settle the last frames; is it still running?")
+            yield 0.05
+        self.get_logger().info("the replay has ended")
+
+    def _await_nodes(self) -> Iterator[float]:
+        start, has_said = time.monotonic(), False
+        while missing := self._unconnected():
+            if time.monotonic() - start > START_PATIENCE:
+                raise InputError(f"no node has connected to {missing}; are all nodes running in this domain?")
+            if time.monotonic() - start > 5 and not has_said:
+                self.get_logger().info(f"waiting for {missing}; the first start compiles for a minute or two")
+                has_said = True
+            yield 0.1
+        yield from _until(time.monotonic() + _SETTLING)
+
+    def _unconnected(self) -> str:
+        if not self._reset.service_is_ready():
+            return "the MHT node"
+        if self.settings["recorded"] and not self.count_subscribers(
+            self.resolve_topic_name("mcmtt/tracks_deferred")
+        ):
+            return "the recorder"
+        return next(
+            (one.topic_name for one, count in self._expected if one.get_subscription_count() < count), ""
+        )
+
+    def _await_answers(self, allowed: int) -> Iterator[float]:
+        end = time.monotonic() + STALL_PATIENCE
+        while self._unrecorded > allowed and time.monotonic() < end:
+            yield 0.1
+        end = time.monotonic() + (END_PATIENCE if self._rate else STALL_PATIENCE)
+        while len(self._unanswered) > allowed and time.monotonic() < end:
+            yield 0.1
+        if len(self._unanswered) > allowed and not self._rate:
+            raise InputError(f"no tracks have come for {STALL_PATIENCE:.0f} s; see the nodes' messages above")
+
+    def _send(self, frame: RecordedFrame) -> None:
+        stamp = replay_stamp(frame.time)
+        cameras = [name for name in frame.boxes if name in self._boxes]
+        for name, pixels in frame.images.items():
+            image = Image(header=make_header(stamp, name), height=pixels.shape[0], width=pixels.shape[1])
+            image.encoding, image.step = "bgr8" if pixels.ndim == 3 else "mono8", pixels[0].size
+            image.data = array("B", pixels.tobytes())
+            self._images[name].publish(image)
+        for name in cameras:
+            self._boxes[name].publish(detections_message(make_header(stamp, name), frame.boxes[name]))
+        if self._rate == 0:
+            cameras += [name for name in frame.images if name in self._detected]
+            images = [name for name in cameras if name in frame.images and name in self._tracked]
+            self._manifest.publish(
+                FrameManifest(header=make_header(stamp, ""), cameras=cameras, images=images)
+            )
+        self._unanswered.append(stamp)
+
+
+def _until(moment: float) -> Iterator[float]:
+    while (left := moment - time.monotonic()) > 0:
+        yield left
+
+
+def main() -> int:
+    return run_node(PlayerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,52 @@
+"""Where each camera's boxes and images will come from."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.standalone.request import Request
+
+
+@dataclass(frozen=True)
+class Inputs:
+    replayed: bool
+    detected: list[str]  # the cameras that get a detector node
+    tracked_images: list[str]  # those whose tracklet node takes images
+
+
+def find_inputs(request: Request, scene: Scene, parameters: Parameters) -> Inputs:
+    sources = scene.sources
+    boxes: Collection[str] = [name for name, source in sources.items() if source.detections]
+    images: Collection[str] = [name for name, source in sources.items() if source.images]
+    replayed = request.play and bool(request.bag or boxes or images)
+    if request.bag:
+        from mcmtt_ros.io.bags.storage import Bag  # rosbags is needed only for bags
+        from mcmtt_ros.io.bags.topics import camera_topics
+
+        boxes, images = camera_topics(scene, Bag(request.bag))
+    elif not replayed:
+        images = sources
+        boxes = [
+            name for name, source in sources.items() if source.detections or source.names_detections_topic
+        ]
+    served = images if parameters.detector != "none" else ()
+    detected = [name for name in served if request.detector or name not in boxes]
+    if replayed:
+        for name in (name for name in images if name not in boxes and name not in detected):
+            raise InputError(
+                f"camera {name} has images but no boxes; add --detector motion or detector:=motion"
+            )
+        if request.detector and not detected:
+            raise InputError(f"{request.bag or scene.path}: has no images for the detector")
+    return Inputs(replayed, detected, list(images) if request.images else [])
+
+
+def simulated_scene(folder: Path) -> Path:
+    from mcmtt_ros.io.simulated import write_simulation
+    from mcmtt_ros.simulation import Simulation
+
+    write_simulation(Simulation(images=True), folder / "simulated")
+    return folder / "simulated" / "scene.yaml"

@@ -1,0 +1,94 @@
+"""The node graph as actions of the real `ros2 launch`. The launch files are a list of arguments round this."""
+
+import atexit
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.launch_description import LaunchDescription
+from launch_ros.actions import Node as NodeAction
+
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.share import share_folder
+from mcmtt_ros.standalone.environment import process_settings
+from mcmtt_ros.standalone.graph import RESPAWN_DELAY, Graph, Node, make_graph
+from mcmtt_ros.standalone.request import Request, parse_launch_arguments
+
+_GRACE_SECONDS = "20"  # for a node to finish its output
+
+SHARED_ARGUMENTS = {
+    "preset": ("default", "The track model: default or paper"),
+    "params_file": ("", "A ROS parameter file for all nodes"),
+    "detector": ("", "motion or onnx: find the people in the images instead of taking given boxes"),
+    "output": ("", "A CSV file for the deferred tracks"),
+    "video": ("", "An MP4 file that shows them"),
+    "rviz": ("false", "Show the tracks in RViz"),
+    "namespace": ("", "The ROS namespace of all nodes and their topics"),
+    "cameras": ("", "The cameras whose nodes run on this host, with commas between them; default: all"),
+    "tracklets": ("true", "Run the cameras' nodes on this host"),
+    "mht": ("true", "Run the MHT node on this host"),
+}
+
+
+def describe(arguments: Mapping[str, tuple[str | None, str]]) -> LaunchDescription:
+    """`arguments` gives each launch argument's default, or None if it is required, and its meaning."""
+
+    def start(context: Any) -> list[Any]:
+        request = parse_launch_arguments({name: context.launch_configurations[name] for name in arguments})
+        folder = Path(tempfile.mkdtemp(prefix="mcmtt_ros-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        return _actions(request, make_graph(request, folder))
+
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=meaning)
+        for name, (default, meaning) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
+
+
+def _actions(request: Request, graph: Graph) -> list[Any]:
+    actions = [LogInfo(msg=note) for note in graph.notes]
+    for node in graph.nodes:
+        actions.append(
+            NodeAction(
+                package="mcmtt_ros",
+                executable=node.executable,
+                name=node.name,
+                namespace=graph.namespace,
+                parameters=[str(file) for file in node.parameter_files],
+                additional_env=process_settings(),
+                output="screen",
+                sigterm_timeout=_GRACE_SECONDS,
+                respawn=node.respawns,
+                respawn_delay=RESPAWN_DELAY,
+                on_exit=_after(node, keep_running=request.rviz),
+            )
+        )
+    return [*actions, _rviz(graph)] if request.rviz else actions
+
+
+def _after(node: Node, keep_running: bool) -> Callable[[Any, Any], Any]:
+    def react(event: Any, context: Any) -> Any:
+        if context.is_shutdown or node.restarts_after(event.returncode):
+            return None
+        if event.returncode:
+            # Unlike Shutdown, an error makes `ros2 launch` exit with a failure.
+            raise InputError(f"{node.name} failed; the reason is above")
+        return Shutdown(reason="the replay has ended") if node.ends_run and not keep_running else None
+
+    return react
+
+
+def _rviz(graph: Graph) -> Any:
+    layout = share_folder() / "config" / "tracking.rviz"
+    return NodeAction(
+        package="rviz2",
+        executable="rviz2",
+        namespace=graph.namespace,
+        arguments=["-d", str(layout)],
+        additional_env=process_settings(),
+        on_exit=Shutdown(reason="RViz was closed"),
+    )

@@ -1,0 +1,73 @@
+"""What the frame assembler knows of one camera."""
+
+from collections import deque
+from statistics import median_low
+
+from mcmtt_ros.timing.stamps import SECOND, Report, StampGate
+
+_QUEUE = 256
+_PARKING = 32
+_PRESENCE = 2 * SECOND
+_FROZEN = 10  # messages refused in a row
+
+
+class Stream:
+    """A camera's reports are `pending` while its stamps fit the common timeline, and `parked` while not."""
+
+    def __init__(self) -> None:
+        self.gate = StampGate()
+        self.dropped = self.gate.dropped
+        self.pending: deque[Report] = deque()
+        self.parked: deque[Report] = deque()
+        self.awaited = True  # until it misses a deadline
+        self.stamp = self.heard = 0  # of the newest admitted report; `heard` is its arrival
+        self.has_reported = False
+        self.complaint = ""
+
+    @property
+    def period(self) -> int:
+        """The usual interval, or 0 while unknown."""
+        return median_low(self.gate.intervals or [0])
+
+    @property
+    def problem(self) -> str:
+        """Why the camera's reports go unused, as the end of a sentence that starts with its name."""
+        if self.gate.refused_in_a_row >= _FROZEN:
+            return "repeats its stamps; stamp each message with the image's capture time"
+        return self.complaint
+
+    def forget(self) -> None:
+        """Start again, as if it had never reported. The counts stay."""
+        self.drop(self.parked, len(self.parked), "off the timeline")
+        self.gate = StampGate()
+        self.gate.dropped = self.dropped
+        self.awaited, self.has_reported, self.complaint = True, False, ""
+
+    def is_present(self, now: int) -> bool:
+        return self.has_reported and now - self.heard <= _PRESENCE + min(self.period, _PRESENCE)
+
+    def clock_at(self, now: int) -> int:
+        """What the camera would stamp now."""
+        return self.stamp + now - self.heard
+
+    def queue(self, report: Report) -> None:
+        self.drop(self.parked, len(self.parked), "off the timeline")
+        self.pending.append(report)
+        self.drop(self.pending, len(self.pending) - _QUEUE, "too early")
+        self.awaited = True
+
+    def park(self, report: Report) -> None:
+        self.parked.append(report)
+        self.drop(self.parked, len(self.parked) - _PARKING, "off the timeline")
+
+    def drop(self, reports: deque[Report], count: int, reason: str) -> None:
+        for _ in range(count):
+            reports.popleft()
+            self.dropped[reason] += 1
+
+    def may_report_before(self, end: int, leader: "Stream") -> bool:
+        """Whether its next stamp can be earlier than `end`, in a frame that `leader` has opened."""
+        step = min(self.gate.intervals, default=0)
+        if step < 1.5 * leader.period:  # at the leader's rate, it may share the leader's uneven steps too
+            step = min(step, *leader.gate.intervals)
+        return not self.has_reported or self.stamp + step < end
