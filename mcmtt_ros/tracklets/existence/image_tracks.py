@@ -1,0 +1,43 @@
+"""One camera's whole tracks in the image."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mcmtt_ros.arrays import Floats, Image
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.tracklets.cleaning import BoxCleaner
+from mcmtt_ros.tracklets.existence.tracker import ExistenceTracker
+from mcmtt_ros.tracklets.images import reduced
+
+
+def image_tracks(
+    name: str, frames: Iterable[tuple[float, Floats, Image | None]], parameters: Parameters
+) -> Floats:
+    """Sorted rows of frame and id, both from 1, left, top, width, height and existence probability.
+
+    Frames are a time, boxes in the image's pixels, and the image. Gaps in a track are interpolated.
+    """
+    cleaner, tracker = BoxCleaner(name, None, parameters), ExistenceTracker(parameters)
+    histories: dict[int, list[list[float]]] = {}
+    for number, (time, boxes, image) in enumerate(frames, 1):
+        small, scale = None, np.ones(4)
+        if image is not None:
+            small = reduced(name, image)
+            scale = np.tile(np.divide(small.shape[1::-1], image.shape[1::-1]), 2)
+        tracks = tracker.update(time, cleaner.clean(boxes).boxes, small, scale)
+        for younger, older in tracker.links.items():
+            histories[older] += histories.pop(younger)
+        for track in tracks:
+            size = track.state[2:]
+            row = [number, *(track.motion.position - size / 2), *size, track.existence]
+            histories.setdefault(track.label, []).append(row)
+    kept = [np.array(rows) for rows in histories.values() if len(rows) >= parameters.existence_frames]
+    table = np.vstack([np.empty((0, 7)), *(_filled(label, rows) for label, rows in enumerate(kept, 1))])
+    return table[np.argsort(table[:, 0], kind="stable")]
+
+
+def _filled(label: int, history: Floats) -> Floats:
+    numbers = np.arange(history[0, 0], history[-1, 0] + 1)
+    columns = [np.interp(numbers, history[:, 0], column) for column in history.T[1:]]
+    return np.column_stack([numbers, np.full(len(numbers), label), *columns])
