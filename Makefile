@@ -17,7 +17,7 @@ demo: $(VENV)/installed  ## Track a simulated scene with the live nodes, score i
 	@echo "The scene was simulated. The video is out/demo/tracks.mp4"
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest -n $(JOBS) $(TESTS)
+	$(BIN)/python -m pytest -n $(JOBS) --dist loadfile $(TESTS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -28,10 +28,10 @@ bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(TOPICS)
 
 test-oldest: .venv-oldest/installed  ## The libraries of Humble. Without ROS, so the tests of the nodes skip
-	.venv-oldest/bin/python -m pytest -n $(JOBS) $(TESTS)
+	.venv-oldest/bin/python -m pytest -n $(JOBS) --dist loadfile $(TESTS)
 
 test-jazzy: .venv-jazzy/installed  ## Everything, on the ROS 2 wheels and the NumPy of Jazzy
-	.venv-jazzy/bin/python -m pytest -n $(JOBS) $(TESTS)
+	.venv-jazzy/bin/python -m pytest -n $(JOBS) --dist loadfile $(TESTS)
 
 # $(call install,PYTHON,PIP ARGUMENTS)
 define install

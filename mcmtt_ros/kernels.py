@@ -27,10 +27,11 @@ def inlined(function: Function) -> Function:
 
 def _compile(function: Function, inline: str) -> Function:
     config: Any = numba.config
+    njit: Any = numba.njit
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder() / "kernels" / _fingerprint(function.__module__))
     try:
-        compiler = numba.njit(cache=True, error_model="numpy", inline=inline)
+        compiler = njit(cache=True, error_model="numpy", inline=inline)
         return cast(Function, compiler(function))
     finally:
         config.CACHE_DIR = users_folder

@@ -176,7 +176,19 @@ def test_calibrate_makes_a_scene_from_four_points_and_known_intrinsics(mcmtt, tm
 def test_calibrate_refuses_points_that_say_too_little(mcmtt, tmp_path, ground, message):
     write_points(tmp_path / "points.csv", np.array(ground))
     code, printed = mcmtt(
-        *"calibrate s.yaml --camera a --points points.csv --size 960 540 --frame-rate 5".split()
+        *[
+            "calibrate",
+            "s.yaml",
+            "--camera",
+            "a",
+            "--points",
+            "points.csv",
+            "--size",
+            "960",
+            "540",
+            "--frame-rate",
+            "5",
+        ]
     )
     assert (code, message in printed, (tmp_path / "s.yaml").exists()) == (2, True, False)
 

@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    findings = []
+    findings: list[Finding] = []
     try:
         findings += _examine(arguments)
     except InputError as error:

@@ -58,7 +58,7 @@ def _rebase(scene: Any, old: Path, new: Path) -> None:
         places += [(entry.get("calibration"), key) for key in ("intrinsics", "extrinsics")]
     # All are read before any is changed, because aliases may share an entry.
     found = [
-        (at, key, at[key]) for at, key in places if isinstance(at, Mapping) and isinstance(at.get(key), str)
+        (at, key, at[key]) for at, key in places if isinstance(at, dict) and isinstance(at.get(key), str)
     ]
     for mapping, key, text in found:
         if text and not os.path.isabs(text) and not text.startswith("~/"):

@@ -10,14 +10,16 @@ from mcmtt_ros.arrays import Bits, Ints
 from mcmtt_ros.kernels import inlined, kernel
 
 
-@intrinsic
-def trailing_zeros(context: Any, word: Any) -> Any:
+def _trailing_zeros(context: Any, word: Any) -> Any:
     """The index of a word's lowest set bit. For kernels only."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
 
     return types.int64(types.uint64), generate
+
+
+trailing_zeros: Any = intrinsic(_trailing_zeros)
 
 
 @kernel

@@ -106,7 +106,9 @@ class Engine:
         if settled:
             self._model.learn(scan, trees, claims, estimates)
         parameters = self._parameters
-        rows, shown, outside = publishable(estimates, self.area, parameters.area_margin, parameters.min_separation)
+        rows, shown, outside = publishable(
+            estimates, self.area, parameters.area_margin, parameters.min_separation
+        )
         ids = self._identities.label(trees[rows], shown[:, :2], trees, scan.step, settled)
         if settled and len(outside):
             self._identities.dismiss(trees[outside], scan.step)

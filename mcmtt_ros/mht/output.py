@@ -16,7 +16,9 @@ _PUSH_ROUNDS = 20
 
 
 @kernel
-def publishable(estimates: Floats, area: Floats, margin: float, min_separation: float) -> tuple[Ints, Floats, Ints]:
+def publishable(
+    estimates: Floats, area: Floats, margin: float, min_separation: float
+) -> tuple[Ints, Floats, Ints]:
     """The rows of those in or near the area, their estimates, moved apart, and the rows of those outside.
 
     Hypotheses are free of collisions, but smoothing and coasting can still bring two estimates together.

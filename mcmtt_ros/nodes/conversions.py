@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
 from vision_msgs.msg import (
     Detection2D,
@@ -15,7 +16,7 @@ from vision_msgs.msg import (
     ObjectHypothesisWithPose,
 )
 
-from mcmtt_ros.arrays import Floats
+from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detection_messages import NO_SCORE
 from mcmtt_ros.msg import Track as TrackMessage
@@ -97,6 +98,12 @@ def tracks_from(message: TrackArray) -> list[Track]:
         )
         for one in message.tracks
     ]
+
+
+def image_message(header: Header, pixels: Image) -> ImageMessage:
+    message = ImageMessage(header=header, height=pixels.shape[0], width=pixels.shape[1], step=pixels[0].size)
+    message.encoding, message.data = "bgr8" if pixels.ndim == 3 else "mono8", array("B", pixels.tobytes())
+    return message
 
 
 def detections_message(header: Header, boxes: Floats) -> Detection2DArray:

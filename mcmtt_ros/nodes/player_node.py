@@ -2,7 +2,6 @@
 
 import sys
 import time
-from array import array
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +18,7 @@ from mcmtt_ros.io.bags.schedule import replay_stamp
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.msg import FrameManifest, TrackArray
 from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node
-from mcmtt_ros.nodes.conversions import detections_message, make_header, stamp_of
+from mcmtt_ros.nodes.conversions import detections_message, image_message, make_header, stamp_of
 from mcmtt_ros.parameters.declaration import Declaration
 
 OWN = {
@@ -147,10 +146,7 @@ class PlayerNode(SceneNode):
         stamp = replay_stamp(frame.time)
         cameras = [name for name in frame.boxes if name in self._boxes]
         for name, pixels in frame.images.items():
-            image = Image(header=make_header(stamp, name), height=pixels.shape[0], width=pixels.shape[1])
-            image.encoding, image.step = "bgr8" if pixels.ndim == 3 else "mono8", pixels[0].size
-            image.data = array("B", pixels.tobytes())
-            self._images[name].publish(image)
+            self._images[name].publish(image_message(make_header(stamp, name), pixels))
         for name in cameras:
             self._boxes[name].publish(detections_message(make_header(stamp, name), frame.boxes[name]))
         if self._rate == 0:

@@ -18,7 +18,9 @@ class LiveParameters:
         choices=("calibration", "image"),
     )
     world_frame: str = parameter("map", "The TF frame of the ground, with z up.")
-    camera_wait: float = parameter(0.5, "A frame waits at most this long for a late camera.", "s", (0.001, 60))
+    camera_wait: float = parameter(
+        0.5, "A frame waits at most this long for a late camera.", "s", (0.001, 60)
+    )
     image_wait: float = parameter(0.2, "Detections wait at most this long for their image.", "s", (0, 60))
     max_backlog: float = parameter(
         0.5, "An overloaded node drops frames that have queued for this long.", "s", (0.01, 3600)

@@ -14,7 +14,7 @@ _FAR = 1e4  # pixels
 
 def polyline(canvas: Image, pixels: Floats, colour: Sequence[int], width: int = 1) -> None:
     """Points that are NaN, or very far off, break the line."""
-    drawable = (np.abs(pixels) < _FAR).all(axis=1)
+    drawable = np.asarray((np.abs(pixels) < _FAR).all(axis=1))
     runs = np.split(np.arange(len(pixels)), np.flatnonzero(np.diff(drawable)) + 1)
     pieces = [
         np.round(pixels[run] * 2**_SHIFT).astype(np.int32) for run in runs if len(run) and drawable[run[0]]

@@ -5,6 +5,7 @@ import struct
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -113,10 +114,8 @@ class BagRecording:
     def _frame(self, slot: Slot, held: dict[_Key, bytes], faults: Counter[str]) -> RecordedFrame:
         frame = RecordedFrame(slot.number, (slot.stamp - self._origin) / 1e9, {}, {})
         boxes, images = self._keys(slot)
-        for keys, convert, found in (
-            (boxes, self._boxes.read, frame.boxes),
-            (images, decode_image, frame.images),
-        ):
+        parts: list[Any] = [(boxes, self._boxes.read, frame.boxes), (images, decode_image, frame.images)]
+        for keys, convert, found in parts:
             for name, key in keys.items():
                 try:
                     found[name] = convert(self._read[key[0]](held[key]))

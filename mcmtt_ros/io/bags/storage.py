@@ -52,9 +52,11 @@ class Bag:
         """A recorder that was killed leaves no metadata.yaml and no index, but most of its messages."""
         files = self.path.iterdir() if self.path.is_dir() else [self.path]
         for file in sorted(files, key=lambda file: [int(digits) for digits in re.findall(r"\d+", file.stem)]):
-            if kind := {".mcap": CutMcap, ".db3": CutSqlite}.get(file.suffix):
+            if file.suffix in (".mcap", ".db3"):
                 try:
-                    storage = kind(file)
+                    storage: CutMcap | CutSqlite = (
+                        CutMcap(file) if file.suffix == ".mcap" else CutSqlite(file)
+                    )
                 except Exception as error:
                     self._lose(f"{file} cannot be read ({_brief(error)}): all of it is lost")
                     continue
