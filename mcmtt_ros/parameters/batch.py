@@ -27,6 +27,6 @@ class BatchParameters:
         10.0, "The solver's time for one window; then its best answer is taken.", "s", (0, 86400)
     )
     mda_rounds: int = parameter(
-        12, "Most rounds of splitting and merging; each visits every frame and camera.", limits=(1, 10_000)
+        6, "Most rounds of splitting and merging; each visits every frame and camera.", limits=(1, 10_000)
     )
     stv_samples: int = parameter(5, "Connection samples drawn for each coupling (xi).", limits=(1, 100))

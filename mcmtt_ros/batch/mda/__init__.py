@@ -9,7 +9,7 @@ from mcmtt_ros.batch.mda.hypothesis import Hypothesis, first_sightings
 from mcmtt_ros.batch.mda.masks import random_masks, sweep_masks
 from mcmtt_ros.batch.window import Window
 
-_SETTLED = 3e-4  # a round that lowers the cost by a smaller share of it is the last
+_SETTLED = 1e-3  # a round that lowers the cost by a smaller share of it is the last
 
 
 def solve(window: Window, random: np.random.Generator, note: Callable[[str], None]) -> list[Ints]:

@@ -18,7 +18,7 @@ from mcmtt_ros.kernels import kernel
 AGILITY = 0.5  # m^2/s^3, the density of a person's acceleration
 START_SPEED = 1.0  # m/s, the spread of the velocity at the first sighting
 FALSE_SHARE = 0.05  # of a false trajectory's cost as a person
-SIGHTING_REWARD = 1.0  # nats; offsets what even a perfect step costs in the filter
+SIGHTING_REWARD = 0.5  # nats; offsets what even a perfect step costs in the filter
 MISS_SHARE = 0.7  # of -log(gamma) for a miss, because misses come in runs
 
 # The filter's x, y, vx, vy after a sighting, their covariance, and the cost up to there.

@@ -12,10 +12,11 @@ from mcmtt_ros.batch.mda.costs import Model, verdict
 from mcmtt_ros.batch.sightings import Record, fit, separation
 from mcmtt_ros.kernels import inlined, kernel
 
-_TOLERANCE = 0.02  # of the prices that the matching sees; its outcome is then priced exactly
+_TOLERANCE = 0.05  # of the prices that the matching sees; its outcome is then priced exactly
 _GATE = 4.0  # standard deviations
 _HOPELESS = 20.0  # nats for one step; ending there and starting anew is cheaper
 _FALSE_REACH = 0.6  # seconds across which two false trajectories are merged
+_FALSE_FRAMES = 2  # a longer mask leaves false trajectories whole: they are many, and gain little by it
 _LEAST_GAIN = 1e-3
 
 # A trajectory near the mask: its cells before and after the mask's frames, and which halves it has.
@@ -41,7 +42,8 @@ def _split(
     low = model.views[np.searchsorted(times, times[first] - model.max_gap), 0].first
     high = model.views[np.searchsorted(times, times[max(first, end - 1)] + model.max_gap) - 1, -1].end
     for cell in range(low, high):
-        if links[cell].live and links[cell].previous < low:
+        takes_part = links[cell].total < 0 or end - first <= _FALSE_FRAMES
+        if links[cell].live and links[cell].previous < low and takes_part:
             strand, count = room[count], count + 1
             strand.before, strand.after, strand.cost = links[cell].previous, cell, verdict(links[cell].total)
     inside = np.full((count, end - first, len(mask)), -1)
