@@ -33,7 +33,7 @@ class ExistenceFrontEnd:
         if small is not None:
             scale = np.tile(np.divide(small.shape[1::-1], self._size), 2)
             appearance = self._describe(small, clean.boxes * scale)
-        tracks = self._tracker.update(time, clean.boxes, small, scale)
+        tracks = self._tracker.update(time, clean, small, scale)
         self._tracklets = {track.label: self._tracklet(track.label, time) for track in tracks}
         ids = np.array([tracklet for tracklet, _ in self._tracklets.values()], np.int64)
         return CameraFrame(self._name, time, ids, clean.boxes, clean.confidences, clean.sources, appearance)

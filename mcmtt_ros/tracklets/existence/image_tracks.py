@@ -20,19 +20,21 @@ def image_tracks(
     """
     cleaner, tracker = BoxCleaner(name, None, parameters), ExistenceTracker(parameters)
     histories: dict[int, list[list[float]]] = {}
+    confirmed: set[int] = set()
     for number, (time, boxes, image) in enumerate(frames, 1):
         small, scale = None, np.ones(4)
         if image is not None:
             small = reduced(name, image)
             scale = np.tile(np.divide(small.shape[1::-1], image.shape[1::-1]), 2)
-        tracks = tracker.update(time, cleaner.clean(boxes).boxes, small, scale)
+        tracks = tracker.update(time, cleaner.clean(boxes), small, scale)
         for younger, older in tracker.links.items():
             histories[older] += histories.pop(younger)
+        confirmed.update(track.label for track in tracks if track.confirmed)
         for track in tracks:
             size = track.state[2:]
             row = [number, *(track.motion.position - size / 2), *size, track.existence]
             histories.setdefault(track.label, []).append(row)
-    kept = [np.array(rows) for rows in histories.values() if len(rows) >= parameters.existence_frames]
+    kept = [np.array(rows) for label, rows in histories.items() if label in confirmed]
     table = np.vstack([np.empty((0, 7)), *(_filled(label, rows) for label, rows in enumerate(kept, 1))])
     return table[np.argsort(table[:, 0], kind="stable")]
 

@@ -11,6 +11,7 @@ from mcmtt_ros.arrays import Floats
 from mcmtt_ros.tracklets.existence.boosting import Ensemble
 
 _BOX_NOISE, _SIZE_NOISE, _SIZE_DRIFT = 0.07, 0.12, 0.12
+_GROWTH_SPREAD = 0.2
 _ACCELERATION, _FIRST_SPEED = 0.5, 1.0
 _SPREAD, _SPREAD_GROWTH = np.array([0.2, 0.2]), np.array([0.4, 0.25])  # Sigma; its growth each second
 _POSITIVES, _HEAD = 10, 8  # samples kept for learning; states kept for the backward velocity
@@ -42,7 +43,7 @@ class Track:
 
     def __init__(self, label: int, time: int, state: Floats) -> None:
         self.label, self.time, self.state, self.box = label, time, state, state
-        self.existence, self.length = 1.0, 1
+        self.existence, self.length, self.confirmed = 1.0, 1, False
         self.head, self.motion = [(time, state)], Motion(state)
         self.looks = Ensemble()
         self.positives: deque[Floats] = deque(maxlen=_POSITIVES)
@@ -93,9 +94,11 @@ class Track:
             self.head.append((time, box))
 
     def _shape(self, states: Floats) -> Floats:
-        """Equation 26."""
+        """Equation 26, times a Gaussian in the log of the heights' ratio."""
         sizes = states[..., 2:]
-        return np.asarray(np.exp(-(np.abs(sizes - self.state[2:]) / (sizes + self.state[2:])).sum(-1) / 2))
+        differences = (np.abs(sizes - self.state[2:]) / (sizes + self.state[2:])).sum(axis=-1)
+        growth = np.log(states[..., 3] / self.state[3]) / _GROWTH_SPREAD
+        return np.asarray(np.exp(-(differences + growth**2) / 2))
 
     def _nearness(self, offsets: Floats, gap: float) -> Floats:
         """The Gaussian of equations 27 and 28, with a peak of 1."""

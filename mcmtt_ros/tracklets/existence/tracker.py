@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
+from mcmtt_ros.arrays import Flags, Floats, Image
 from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.tracklets.cleaning import CleanBoxes
 from mcmtt_ros.tracklets.existence.association import best_pairs, posterior, propagated
 from mcmtt_ros.tracklets.existence.boosting import features_of
 from mcmtt_ros.tracklets.existence.track import Track
@@ -11,6 +12,7 @@ from mcmtt_ros.tracklets.existence.track import Track
 _LEAST_LIKELIHOOD, _LEAST_OVERLAP = 0.03, 0.3
 _LINK_ODDS = 0.4  # scales 1 - P_E, the affinity that a link must beat
 _INTERACTION = 2.0  # gamma of equation 29
+_WEAK_SHARE, _SCORES_KEPT = 0.1, 1000
 _NEGATIVES, _RIVALS = 10, 3
 
 Owners = dict[int, Track]  # by the row of a box
@@ -26,16 +28,18 @@ class ExistenceTracker:
         self._ended: list[Track] = []
         self._candidates: list[Track] = []
         self._time = self._next_label = 0
+        self._scores = np.empty(0)
         self._seconds: float | None = None
 
-    def update(self, time: float, boxes: Floats, image: Image | None, scale: Floats) -> list[Track]:
+    def update(self, time: float, clean: CleanBoxes, image: Image | None, scale: Floats) -> list[Track]:
         """Algorithm 2. Returns the track of each box; `scale` takes the boxes to the BGR image's pixels."""
         self._advance(time)
+        boxes, strong = clean.boxes, self._strong(clean.confidences)
         states = np.column_stack([boxes[:, :2] + boxes[:, 2:] / 2, boxes[:, 2:]])
         features = None if image is None else features_of(image, boxes * scale)
         owners = self._associate(states, features)
-        self._link(owners, states, features)
-        self._start(owners, states)
+        self._link(owners, states, features, strong)
+        self._start(owners, states, strong)
         if image is not None and features is not None:
             self._learn(owners, states, features, image, scale)
         return [owners[row] for row in range(len(boxes))]
@@ -47,6 +51,11 @@ class ExistenceTracker:
         if not 0 < interval <= max(memory, 1.5e6):
             self._existing, self._ended, self._candidates = [], [], []
         self._ended = [track for track in self._ended if self._time - track.time <= memory]
+
+    def _strong(self, scores: Floats) -> Flags:
+        """Which boxes may start or resume a track: not those at the very bottom of the detector's range."""
+        self._scores = recent = np.concatenate([self._scores[-_SCORES_KEPT:], scores])
+        return scores >= (recent.min() + _WEAK_SHARE * np.ptp(recent) if len(recent) else 0)
 
     def _associate(self, states: Floats, features: Floats | None) -> Owners:
         """Section IV-B: existing tracks take boxes, and those that probably no longer exist end."""
@@ -65,10 +74,10 @@ class ExistenceTracker:
             (self._existing if alive else self._ended).append(track)
         return owners
 
-    def _link(self, owners: Owners, states: Floats, features: Floats | None) -> None:
+    def _link(self, owners: Owners, states: Floats, features: Floats | None, strong: Flags) -> None:
         """Equation 23: an ended track goes on as a younger track or with a free box, or stays ended."""
         ended, later, self.links = self._ended, list(self._existing), {}
-        free = [row for row in range(len(states)) if row not in owners]
+        free = [row for row in range(len(states)) if row not in owners and strong[row]]
         to_tracks = np.reshape([[a.affinity(b) for b in later] for a in ended], (len(ended), len(later)))
         to_boxes = self._likelihoods(ended, states, features)[:, free]
         predicted = propagated(np.array([track.existence for track in ended]))
@@ -90,7 +99,7 @@ class ExistenceTracker:
                 owners[row] = self._extend(track, states[row])
                 self._existing.append(track)
 
-    def _start(self, owners: Owners, states: Floats) -> None:
+    def _start(self, owners: Owners, states: Floats, strong: Flags) -> None:
         """Section IV-C2: free boxes are chained greedily by overlap, and a long enough chain is a track."""
         free, waiting = [row for row in range(len(states)) if row not in owners], self._candidates
         overlaps = _overlaps(np.reshape([track.box for track in waiting], (-1, 4)), states[free])
@@ -103,7 +112,8 @@ class ExistenceTracker:
             if row not in owners:
                 owners[row] = Track(self._next_label, self._time, states[row])
                 self._next_label += 1
-            confirmed = owners[row].length >= self._parameters.existence_frames
+            confirmed = strong[row] and owners[row].length >= self._parameters.existence_frames
+            owners[row].confirmed = confirmed
             (self._existing if confirmed else self._candidates).append(owners[row])
 
     def _learn(self, owners: Owners, states: Floats, features: Floats, image: Image, scale: Floats) -> None:
