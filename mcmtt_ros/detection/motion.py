@@ -34,7 +34,8 @@ class MotionDetector:
 
     def detect(self, time: float, image: Image) -> Floats:
         """Rows of left, top, width, height and score. The first image only starts the background."""
-        small = np.asarray(cv2.resize(reduced(self._name, image), self._size, interpolation=cv2.INTER_AREA))
+        resized = cv2.resize(reduced(self._name, image), self._size, interpolation=cv2.INTER_AREA)
+        small = np.asarray(resized, np.uint8)
         interval, self._time = min(round(abs(time - self._time), 6), _LONGEST_INTERVAL), time
         if self._background is not None:
             evidence = self._background.evidence(small)
