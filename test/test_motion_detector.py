@@ -1,11 +1,15 @@
+from itertools import islice
+
 import cv2
 import numpy as np
 import pytest
 
-from mcmtt_ros import Camera
+from mcmtt_ros import Camera, load_scene
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.detection import make_detector
 from mcmtt_ros.io.detections import read_detections
+from mcmtt_ros.io.recording import Recording
+from mcmtt_ros.io.tracks import read_truth
 from mcmtt_ros.parameters import resolve
 
 LEVEL = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
@@ -59,6 +63,20 @@ def test_a_ball_and_a_van_are_nobody():
 def test_grey_images_of_another_size_serve():
     images = [cv2.resize(image[..., 1], (1280, 960)) for image in (picture(), picture(1))]
     assert last_places(images) == [1]
+
+
+def test_the_background_stays_true_on_real_images(shared_data):
+    scene = load_scene(shared_data / "scenes" / "pets_s2l1_v1.yaml")
+    camera, truth = scene.cameras["view1"], read_truth(scene.truth)
+    detector, found, real = make_detector("motion", camera, resolve()), [], []
+    for frame in islice(Recording(scene), 350):
+        ground = camera.locate(detector.detect(frame.time, frame.images["view1"])[:, :4])[0]
+        people = truth[truth[:, 0] == frame.number]
+        close = np.linalg.norm(people[:, None, 2:4] - ground, axis=2) < 1
+        if frame.number > 250:
+            found += close.any(axis=1)[people[:, 4] == 1].tolist()
+            real += close.any(axis=0).tolist()
+    assert np.mean(found) > 0.85 and np.mean(real) > 0.85
 
 
 def test_the_command_writes_the_file_that_the_scene_names(tmp_path):

@@ -22,28 +22,31 @@ class Background:
     def __init__(self, image: Image, contrast: float, patience: float) -> None:
         self._contrast, self._patience = contrast, patience
         self._mean = image.astype(np.float32)
+        # The mean in the newest image's light. Scaling the mean itself would add up the gains' errors.
+        self._lit = self._mean.copy()
         self._variance = np.zeros(image.shape[:2], np.float32)
         self._age = np.zeros(image.shape[:2], np.float32)  # seconds for which a pixel has differed
 
     def evidence(self, image: Image) -> Floats32:
         """For each pixel, from 0 for background to 1 for something in front of it."""
         self._follow_light(image)
-        return _evidence(image, self._mean, self._variance, self._contrast)
+        return _evidence(image, self._lit, self._variance, self._contrast)
 
     def outlines(self, image: Image, foreground: Flags) -> Floats32:
         """Positive where an outline is much sharper in the background than in the image.
 
         A region with a positive sum is a ghost: the place of someone who was learned, and has left.
         """
-        return _outlines(image, self._mean, foreground)
+        return _outlines(image, self._lit, foreground)
 
     def replace(self, image: Image, where: Flags) -> None:
         """Take these pixels for background at once."""
-        self._mean[where] = image[where]
+        self._mean[where] = self._lit[where] = image[where]
 
     def learn(self, image: Image, evidence: Floats32, people: Flags, interval: float) -> None:
         """Move towards the image, except where people are."""
-        _learn(image, evidence, people, self._mean, self._variance, self._age, interval, self._patience)
+        state = self._mean, self._lit, self._variance, self._age
+        _learn(image, evidence, people, *state, interval, self._patience)
 
     def _follow_light(self, image: Image) -> None:
         """Scale the background by the median change of light: for each colour overall, then locally."""
@@ -51,22 +54,23 @@ class Background:
         seen, known = image[::step, ::step] + np.float32(1), self._mean[::step, ::step] + 1
         usable = (self._age[::step, ::step] == 0) & (seen.max(axis=2) < 255) & (known.min(axis=2) > 8)
         if usable.mean() < 0.05:
+            self._lit[:] = self._mean
             return
         ratios = seen / known
         overall = np.median(ratios[usable], axis=0)
         local = np.where(usable, (ratios / overall).mean(axis=2) - 1, 0) / _LOCAL_LIGHT
         levels = cv2.medianBlur(np.rint(128 + 127 * local.clip(-1, 1)).astype(np.uint8), 21)
         gains = 1 + (levels.astype(np.float32) - 128) * np.float32(_LOCAL_LIGHT / 127)
-        _scale(self._mean, overall.astype(float), cv2.resize(gains, image.shape[1::-1]))
+        _scale(self._mean, overall.astype(float), cv2.resize(gains, image.shape[1::-1]), self._lit)
 
 
 @kernel
-def _scale(mean: Floats32, overall: Floats, local: Floats32) -> None:
+def _scale(mean: Floats32, overall: Floats, local: Floats32, lit: Floats32) -> None:
     for y in range(mean.shape[0]):
         for x in range(mean.shape[1]):
             for channel in range(3):
                 scaled = (mean[y, x, channel] + 1) * overall[channel] * local[y, x] - 1
-                mean[y, x, channel] = min(max(scaled, 0.0), 255.0)
+                lit[y, x, channel] = min(max(scaled, 0.0), 255.0)
 
 
 @kernel
@@ -126,6 +130,7 @@ def _learn(
     evidence: Floats32,
     people: Flags,
     mean: Floats32,
+    lit: Floats32,
     variance: Floats32,
     age: Floats32,
     interval: float,
@@ -136,13 +141,13 @@ def _learn(
         for x in range(mean.shape[1]):
             differs = evidence[y, x] >= _SHADOW_EVIDENCE
             age[y, x] = age[y, x] + interval if differs else 0.0
-            rate = 0.0 if differs or people[y, x] else share
+            rate, hidden = share, differs or people[y, x]
             if age[y, x] > (patience if people[y, x] else min(patience, _OBJECT_PATIENCE)):
-                rate, age[y, x] = 1.0, 0.0
-            elif not people[
-                y, x
-            ]:  # capped, so that leaves raise the noise level and a passing thing does not
-                squared = min(_squared_difference(image, mean, y, x), 4 * variance[y, x] + 100)
+                rate, hidden, age[y, x] = 1.0, False, 0.0
+            elif not people[y, x]:
+                # Capped, so that leaves raise the noise level and a passing thing does not.
+                squared = min(_squared_difference(image, lit, y, x), 4 * variance[y, x] + 100)
                 variance[y, x] += share * (squared - variance[y, x])
             for channel in range(3):
-                mean[y, x, channel] += rate * (image[y, x, channel] - mean[y, x, channel])
+                target = lit[y, x, channel] if hidden else image[y, x, channel]
+                mean[y, x, channel] += rate * (target - mean[y, x, channel])
