@@ -81,7 +81,7 @@ _COVARIANCE = np.array([[VAR_X, COV_XY], [COV_XY, VAR_Y]])
 def as_tracks(
     ids: list[int], shown: Floats, claims: Ints, boxes: Floats, names: Sequence[str]
 ) -> list[Track]:
-    box_rows = boxes.tolist()
+    box_rows = list(zip(*boxes.T.tolist(), strict=True))
     return [
         Track(
             person,
@@ -89,7 +89,7 @@ def as_tracks(
             velocity,
             covariance,
             height,
-            {name: tuple(box_rows[box]) for name, box in zip(names, claimed, strict=True) if box >= 0},
+            {name: box_rows[box] for name, box in zip(names, claimed, strict=True) if box >= 0},
         )
         for person, position, velocity, covariance, height, claimed in zip(
             ids,

@@ -10,14 +10,6 @@ HIDDEN_REACH = 0.7  # of a person's height can be missing from the bottom of a b
 
 
 @kernel
-def is_near(view: Record, box: Record) -> bool:
-    """A quick test that spares `weigh` most pairs."""
-    slack = 0.35 * view.size + 3 * box.lens_error
-    across = abs(box.edges[0] - view.edges[0]) - slack
-    return bool(box.usable and (across < 0 or across * across < 12 * view.spread[0, 0]))
-
-
-@kernel
 def weigh(view: Record, box: Record, habits: Record, hidden: float, tuning: Record) -> float:
     """The log likelihood of a box against that of a perfect one. Leaves `view.errors` and `view.noise`.
 

@@ -10,7 +10,7 @@ from mcmtt_ros.assignment import assign_rows
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import bit
 from mcmtt_ros.mht.cylinder.layout import Record, Site
-from mcmtt_ros.mht.cylinder.likelihood import is_near, weigh
+from mcmtt_ros.mht.cylinder.likelihood import weigh
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, look
 from mcmtt_ros.mht.cylinder.visibility import Exposure
 
@@ -36,6 +36,7 @@ def list_options(
     starts, columns, gains = np.zeros(len(nodes) + 1, np.int64), np.empty(size, np.int64), np.empty(size)
     misses, end = np.empty(len(nodes)), 0
     hidden, origin_misses, tracklets, quirks = exposure
+    middles, tops, slacks = _gates(boxes)
     for i in range(len(nodes)):
         node, begin = nodes[i], end
         origin = node.origin
@@ -45,10 +46,12 @@ def list_options(
             for edge in range(3):
                 view.edges[edge] += quirks[origin, edge] * view.size
             idle = np.logaddexp(node.alive + misses[i], node.gone) - node.alive
+            middle, across = view.edges[0], 0.35 * view.size + math.sqrt(12 * view.spread[0, 0])
+            top, down = view.edges[1], 0.6 * view.size + math.sqrt(12 * view.spread[1, 1])
             for j in range(len(boxes)):
-                box = boxes[j]
-                if not is_near(view, box):
+                if not abs(middles[j] - middle) < across + slacks[j] or abs(tops[j] - top) > down:
                     continue
+                box = boxes[j]
                 gain = box.evidence + weigh(view, box, habits, hidden[origin], tuning)
                 gain -= tuning.hidden_hit * hidden[origin]
                 if box.tracklet == tracklets[origin]:
@@ -60,6 +63,17 @@ def list_options(
                     end = _offer(columns, gains, begin, end, j, gain)
         starts[i + 1] = end
     return Options(starts, columns[:end], gains[:end], misses)
+
+
+@kernel
+def _gates(boxes: Records) -> tuple[Floats, Floats, Floats]:
+    """Plain arrays for the test that spares `weigh` most pairs. NaN fails on the middle and passes on the top."""
+    middles, tops, slacks = np.empty(len(boxes)), np.empty(len(boxes)), np.empty(len(boxes))
+    for j in range(len(boxes)):
+        box = boxes[j]
+        middles[j], slacks[j] = box.edges[0] if box.usable else math.nan, 3 * box.lens_error
+        tops[j] = math.nan if box.cut_top else box.edges[1]
+    return middles, tops, slacks
 
 
 @kernel

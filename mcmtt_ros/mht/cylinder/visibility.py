@@ -25,6 +25,8 @@ class Occluders(NamedTuple):
 
     views: Records
     members: Bits
+    lefts: Floats  # apart from the views, to rule most of them out quickly
+    rights: Floats
 
 
 class Exposure(NamedTuple):
@@ -39,10 +41,13 @@ class Exposure(NamedTuple):
 @kernel
 def list_occluders(views: Records, leaves: Records) -> Occluders:
     kept, members, count = np.empty(len(leaves), VIEW), np.empty(len(leaves), np.uint64), 0
+    lefts, rights = np.empty(len(leaves)), np.empty(len(leaves))
     for i in range(len(leaves)):
         if views[i].share > 0 and leaves[i].alive > max(0.0, leaves[i].gone):
+            middle, half = views[i].edges[0], views[i].width / 2
+            lefts[count], rights[count] = middle - half, middle + half
             kept[count], members[count], count = views[i], leaves[i].members, count + 1
-    return Occluders(kept[:count], members[:count])
+    return Occluders(kept[:count], members[:count], lefts[:count], rights[:count])
 
 
 @kernel
@@ -84,10 +89,10 @@ def root_miss(site: Site, c: int, root: Record, occluders: Occluders) -> float:
 def _hidden(view: Record, members: np.uint64, occluders: Occluders) -> float:
     """The share of a person that the others of its likeliest hypothesis hide."""
     likeliest = members & (~members + np.uint64(1)) if members else np.uint64(1)
-    views, their_members = occluders
-    visible = 1.0
+    views, their_members, lefts, rights = occluders
+    visible, left, right = 1.0, view.edges[0] - view.width / 2, view.edges[0] + view.width / 2
     for i in range(len(views)):
-        if their_members[i] & likeliest:
+        if (lefts[i] < right) & (rights[i] > left) & (their_members[i] & likeliest != 0):
             visible *= 1 - hidden_share(view, views[i])
     return 1 - visible
 
