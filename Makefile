@@ -5,6 +5,7 @@ PYTHON_JAZZY ?= python3.12
 VENV ?= .venv
 BIN = $(VENV)/bin
 JOBS ?= 2
+WITH_ROS = -e ".[ros,dev]"
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 
@@ -42,10 +43,10 @@ define install
 endef
 
 $(VENV)/installed: setup.cfg benchmarks/requirements.txt
-	$(call install,$(PYTHON),-e ".[ros,dev]")
+	$(call install,$(PYTHON),$(WITH_ROS))
 
 .venv-oldest/installed: setup.cfg benchmarks/requirements.txt .ci/oldest.txt
 	$(call install,$(PYTHON_OLDEST),-e ".[dev]" -c .ci/oldest.txt)
 
 .venv-jazzy/installed: setup.cfg benchmarks/requirements.txt .ci/jazzy.txt
-	$(call install,$(PYTHON_JAZZY),-e ".[ros,dev]" -r .ci/jazzy.txt)
+	$(call install,$(PYTHON_JAZZY),$(WITH_ROS) -r .ci/jazzy.txt)

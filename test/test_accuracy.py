@@ -4,6 +4,8 @@ import pytest
 
 from benchmarks import robustness
 from benchmarks.trials import coverage, real, simulated, track
+from mcmtt_ros.cli.eval import score_file
+from mcmtt_ros.cli.main import main
 
 FLOORS = {
     "pets_s2l1_v157": (99, 97),
@@ -45,3 +47,9 @@ def test_a_faulty_camera_costs_at_most_two_points(fault):
     case = simulated(350, frame_rate=5, seed=22)
     faulty = fault(case, next(iter(case.cameras)))
     assert faulty.score(track(faulty).deferred)["MOTA"] >= case.score(track(case).deferred)["MOTA"] - 2
+
+
+def test_pets_from_its_images_alone(shared_data, tmp_path):
+    scene, output = shared_data / "scenes" / "pets_s2l1_v1.yaml", tmp_path / "tracks.csv"
+    assert main(["track", str(scene), "--detector", "motion", "-o", str(output)]) == 0
+    assert score_file(scene, output)["MOTA"] >= 80
