@@ -24,6 +24,7 @@ FLAGS = {
     "existence": ["--set", "tracklet_method=existence"],
 }
 MAIN_SCENE = "pets_s2l1_v157"
+WITH_IMAGES = (MAIN_SCENE, "pets_s2l1_hog")
 
 
 class Run(NamedTuple):
@@ -39,7 +40,9 @@ def run(options: Namespace) -> Iterator[Table]:
         _run(options.data, "cmc1", method)
     runs = {(scene, method): _run(options.data, scene, method) for scene in scenes for method in FLAGS}
     rows = [[scene, *(runs[scene, method].scores for method in FLAGS)] for scene in scenes]
-    note = "`existence` is the default model behind that front end."
+    note = (
+        f"`existence` is the default model behind that front end. Images only in {' and '.join(WITH_IMAGES)}."
+    )
     yield Table("MOTA / IDF1 of every method", ["Scene", *FLAGS], rows, note)
 
     costs = []
@@ -69,21 +72,11 @@ def run(options: Namespace) -> Iterator[Table]:
 
 def _run(data: Path, name: str, method: str) -> Run:
     scene = data / "scenes" / f"{name}.yaml"
+    flags = [*FLAGS[method], *([] if name in WITH_IMAGES else ["--no-images"])]
     parameters = {} if method in ("default", "existence") else paper_parameters(name)
     with TemporaryDirectory() as folder:
         tracks, stats = Path(folder, "tracks.csv"), Path(folder, "stats.json")
-        command = [
-            sys.executable,
-            "-m",
-            "mcmtt_ros",
-            "track",
-            scene,
-            "-o",
-            tracks,
-            "--stats",
-            stats,
-            *FLAGS[method],
-        ]
+        command = [sys.executable, "-m", "mcmtt_ros", "track", scene, "-o", tracks, "--stats", stats, *flags]
         start = perf_counter()
         process = subprocess.Popen([*command, *(f"--set={key}={value}" for key, value in parameters.items())])
         peak = _peak_megabytes(process)

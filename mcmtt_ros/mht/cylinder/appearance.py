@@ -43,10 +43,11 @@ class Looks:
             old, new = self._templates.get(camera, {}), {}
             for tree, box in zip(trees.tolist(), claims[:, camera].tolist(), strict=True):
                 template = old.get(tree)
+                if template is not None and len(template) != looks.shape[1]:
+                    template = None  # the camera's node has come back with another descriptor
                 if box >= 0:
                     look = looks[box - scan.starts[camera]]
-                    is_new = template is None or len(template) != len(look)
-                    template = look if is_new else template + rate * (look - template)
+                    template = look if template is None else template + rate * (look - template)
                     template = template / max(float(np.linalg.norm(template)), 1e-6)
                 if template is not None:
                     new[tree] = template
