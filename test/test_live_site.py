@@ -2,6 +2,10 @@
 
 import numpy as np
 import pytest
+from ros_processes import require_ros
+
+require_ros()
+
 from geometry_msgs.msg import TransformStamped
 from mcmtt_ros.msg import TrackletArray
 from rcl_interfaces.srv import DescribeParameters

@@ -11,7 +11,7 @@ from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.geometry.camera import Camera
 
 USUAL_HEIGHTS = (1.45, 2.05)  # metres, for the median of a camera's boxes
-MAX_DISAGREEMENT = 0.5  # metres, for the median over people
+MAX_DISAGREEMENT = 0.6  # metres, for the median over people; the boxes alone account for up to 0.5
 MAX_CLOCK_OFFSET, CLOCK_SEARCH = 0.2, 3.0  # seconds
 MIN_BOXES = 30
 _NEAR = 0.5  # metres; the scale on which two feet count as agreeing
@@ -75,8 +75,9 @@ def check_people(
 
 
 def _people(camera: Camera, area: Floats, frames: Sequence[Floats]) -> list[Floats]:
-    """By frame: x, y and height of the whole boxes in the area that have one of the camera's better scores."""
-    bar = min(0.9, float(np.nanmedian(np.concatenate([*frames, np.zeros((1, 5))])[:, 4])))
+    """By frame: x, y and height of the whole boxes in the area that do not score low for this camera."""
+    # Nearly every person must pass, or two cameras would be compared on different people.
+    bar = 0.6 * np.nanpercentile(np.concatenate([*frames, np.zeros((1, 5))])[:, 4], 90)
     people = []
     for boxes in frames:
         is_whole = (boxes[:, 1] > 0.02 * camera.size[1]) & (boxes[:, 1] + boxes[:, 3] < 0.98 * camera.size[1])
