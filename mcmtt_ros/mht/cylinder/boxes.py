@@ -49,7 +49,7 @@ def _score_grade(confidence: float) -> int:
     if confidence < 0:
         return 0
     if confidence > 1:
-        return min(SCORE_GRADES - 1, 20 + int(math.log2(confidence)))
+        return min(SCORE_GRADES - 1, 20 + int(np.log2(confidence)))
     odds = math.log((confidence + 1e-9) / (1 - confidence + 1e-9))
     return int(min(19.0, max(1.0, 2 * odds + 9)))
 
@@ -69,7 +69,7 @@ def _is_echo(boxes: Floats, box: int, other: int) -> bool:
 @kernel
 def _cell(left: float, top: float, width: float, height: float) -> int:
     """A hash of the box's size, and of its place to about a third of that size."""
-    scale = round(1.5 * math.log2(height))
+    scale = round(1.5 * np.log2(height))
     pitch = 2 ** (scale / 1.5) / 3
     column, row = math.floor((left + width / 2) / pitch), math.floor((top + height / 2) / pitch)
     return (column * 73 + row * 1009 + scale * 3571) % CELLS
