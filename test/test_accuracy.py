@@ -53,3 +53,8 @@ def test_pets_from_its_images_alone(shared_data, tmp_path):
     scene, output = shared_data / "scenes" / "pets_s2l1_v1.yaml", tmp_path / "tracks.csv"
     assert main(["track", str(scene), "--detector", "motion", "-o", str(output)]) == 0
     assert score_file(scene, output)["MOTA"] >= 80
+
+
+def test_a_blind_camera_in_a_crowded_room_costs_at_most_two_points(shared_data):
+    case = robustness.blind(real(shared_data, "cmc2"), "cam2")
+    assert case.score(track(case).deferred)["MOTA"] >= 97.6

@@ -30,6 +30,8 @@ from mcmtt_ros.mht.cylinder.tuning import Tuning, as_records, make_tuning
 from mcmtt_ros.mht.model import Branches, History, Leaves, Scan
 from mcmtt_ros.parameters import Parameters
 
+_TOO_MANY_TO_MISS = 3
+
 
 class CylinderModel:
     """Scores tracks by how their projected cylinders fit whole boxes, and learns each camera's errors."""
@@ -57,7 +59,15 @@ class CylinderModel:
         predicted, views = predict_leaves(site, states, leaves.members, scan.time, scan.interval)
         likeness = self._looks.likeness(scan, leaves.trees)
         nodes, claims = apply_cameras(
-            site, predicted, views, states, scan.reported, scan.starts, boxes, likeness, scan.step == 0
+            site,
+            predicted,
+            views,
+            states,
+            _sighted(scan, predicted, views),
+            scan.starts,
+            boxes,
+            likeness,
+            scan.step == 0,
         )
         times = scan.time, scan.interval, self._settled_time
         return Branches(*store(site, nodes, claims, states, leaves.trees, boxes, scan.reported, *times))
@@ -92,6 +102,15 @@ class CylinderModel:
     def _restart(self) -> None:
         self._settled_time = self._site.habits["last_report"] = -math.inf
         self._looks.forget()
+
+
+def _sighted(scan: Scan, leaves: Records, views: Records) -> Flags:
+    """The cameras that reported, less any that finds none of several people whom it should see: it is blind."""
+    is_empty = scan.reported & (scan.starts[1:] == scan.starts[:-1])
+    if not (len(scan.boxes) and is_empty.any()):
+        return scan.reported
+    people = (leaves["members"] % np.uint64(2) == 1) & (leaves["alive"] > leaves["gone"])
+    return scan.reported & ~(is_empty & ((views["share"][:, people] > 0.5).sum(axis=1) >= _TOO_MANY_TO_MISS))
 
 
 def _site(cameras: Sequence[Camera], area: Floats, tuning: Tuning) -> Site:
