@@ -13,17 +13,17 @@ def cache_folder() -> Path:
     """The first writable one of $MCMTT_CACHE, the user's cache folder and a private temporary one."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for choice in (os.environ.get("MCMTT_CACHE"), os.path.isabs(home) and os.path.join(home, "mcmtt_ros")):
-        if choice and _is_writable(Path(choice)):
+        if choice and is_writable(Path(choice)):
             return Path(choice).resolve()
     fallback = Path(tempfile.gettempdir()) / f"mcmtt_ros-{os.getuid()}"
-    if _is_writable(fallback) and _is_private(fallback):
+    if is_writable(fallback) and _is_private(fallback):
         return fallback
     throwaway = tempfile.mkdtemp(prefix="mcmtt_ros-")
     atexit.register(shutil.rmtree, throwaway, ignore_errors=True)
     return Path(throwaway)
 
 
-def _is_writable(folder: Path) -> bool:
+def is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -155,7 +155,9 @@ def test_a_calibration_from_topics_and_two_trackers_that_do_not_mix(rig):
     assert [process.interrupt() for process in other.processes.values()] == [0, 0]
 
 
-def test_a_bad_parameter_is_one_line(ros):
+def test_a_bad_parameter_is_one_line_even_without_a_home(ros):
+    del ros.environment["ROS_LOG_DIR"]
+    ros.environment["HOME"] = "/proc/none"
     node = ros.start("mcmtt_ros.nodes.mht_node", "--ros-args", "-p", "hypothesis:=3")
     assert node.wait() == 2
     assert node.output.splitlines() == ["error: unknown parameter 'hypothesis'; did you mean 'hypotheses'?"]

@@ -2,10 +2,12 @@
 
 import gc
 import logging
+import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -17,6 +19,7 @@ from rclpy.qos import QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.signals import SignalHandlerOptions
 
+from mcmtt_ros.cache import cache_folder, is_writable
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.io.scene import load_scene
 from mcmtt_ros.parameters import PRESETS, declarations, resolve
@@ -108,6 +111,7 @@ def run_node(make: Callable[[], SceneNode]) -> int:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):  # nothing is lost by ending at once while starting
         signal.signal(number, lambda number, _: sys.exit(0))
+    _find_log_folder()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = make()
@@ -123,6 +127,15 @@ def run_node(make: Callable[[], SceneNode]) -> int:
         rclpy.try_shutdown()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
+
+
+def _find_log_folder() -> None:
+    """rclpy refuses to start if it cannot make ~/.ros/log."""
+    usual = Path(os.path.expanduser("~/.ros/log"))
+    if not {"ROS_LOG_DIR", "ROS_HOME"} & os.environ.keys() and not (
+        usual.is_absolute() and is_writable(usual)
+    ):
+        os.environ["ROS_LOG_DIR"] = str(cache_folder() / "log")
 
 
 def _spin(node: SceneNode, signals: list[int]) -> None:
