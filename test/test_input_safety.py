@@ -7,6 +7,7 @@ import pytest
 
 from mcmtt_ros import load_scene
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.io.recording import Recording
 
 V1 = Path(__file__).parent / "formats" / "v1"
 
@@ -17,14 +18,48 @@ def test_an_opencv_file_may_start_with_a_comment(tmp_path):
     assert load_scene(folder / "scene.yaml").cameras["opencv"].centre == pytest.approx([0, -10, 3], abs=1e-4)
 
 
-@pytest.mark.parametrize("flag", ["-o", "--video", "--stats"])
-def test_no_output_replaces_a_recorded_video(tmp_path, capsys, flag):
-    folder = shutil.copytree(V1, tmp_path / "v1")
-    scene, video = folder / "one.yaml", folder / "door.mp4"
-    scene.write_text(
-        "frame_rate: 7\ncameras: {a: {calibration: tsai.xml, detections: boxes.txt, images: door.mp4}}"
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(V1, tmp_path / "v1"))
+    Path("frames").mkdir()
+    for name in ("door.mp4", "frames/1.png"):
+        Path(name).write_bytes(b"the only copy")
+    opencv = "{size: [640, 480], intrinsics: intrinsics.xml, extrinsics: extrinsics.yml, units: cm}"
+    Path("two.yaml").write_text(
+        "frame_rate: 7\ntruth: truth.csv\ncameras:\n"
+        "  a: {calibration: tsai.xml, detections: boxes.txt, images: door.mp4}\n"
+        f"  b: {{calibration: {opencv}, detections: boxes.xml, images: frames}}\n"
     )
-    video.write_bytes(b"the only copy")
-    assert main(["track", str(scene), "--no-images", "-o", str(folder / "out.csv"), flag, str(video)]) == 2
-    assert "is also an input" in capsys.readouterr().err
-    assert video.read_bytes() == b"the only copy"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "track two.yaml -o",
+        "track two.yaml -o out.csv --video",
+        "track two.yaml -o out.csv --stats",
+        "live two.yaml -o",
+        "calibrate two.yaml --refine -o",
+    ],
+)
+def test_no_output_replaces_an_input(site, capsys, command):
+    for name in [
+        "two.yaml",
+        "truth.csv",
+        "tsai.xml",
+        "extrinsics.yml",
+        "boxes.txt",
+        "door.mp4",
+        "frames/1.png",
+    ]:
+        before = Path(name).read_bytes()
+        assert main([*command.split(), name]) == 2
+        assert "is also an input" in capsys.readouterr().err
+        assert Path(name).read_bytes() == before
+
+
+def test_an_empty_detection_file_is_pointed_out(site, caplog):
+    Path("boxes.txt").write_text("")
+    Path("door.mp4").unlink()
+    assert len(Recording(load_scene("two.yaml"), images=False)) > 0
+    assert "camera a: boxes.txt has no boxes" in caplog.text

@@ -58,7 +58,8 @@ def _from_points(arguments: Namespace) -> None:
     if arguments.frame_rate is not None and not 0.1 <= arguments.frame_rate <= 1000:
         raise InputError(f"--frame-rate: {arguments.frame_rate:g} is not from 0.1 to 1000 Hz")
     target, table = arguments.output or arguments.scene, read_table(arguments.points)
-    options.check_distinct([target], [arguments.points])
+    lens_file = Path(arguments.intrinsics) if arguments.intrinsics else None
+    options.check_distinct([target], [arguments.points, arguments.images, lens_file])
     rows, size, lens = table.named(("u", "v", "x", "y")), _size(arguments), None
     if arguments.intrinsics:
         spec = {"intrinsics": arguments.intrinsics, **({"size": list(size)} if size else {})}
@@ -110,7 +111,7 @@ def _report(fit: Fit, lines: list[int], is_estimated: bool) -> None:
 
 def _refine(arguments: Namespace) -> None:
     scene = load_scene(arguments.scene)
-    options.check_distinct([arguments.output], [arguments.scene])
+    options.check_distinct([arguments.output], [*scene.files, arguments.bag])
     parameters = read_parameters(scene, arguments)
     recording = recorded_frames(scene, arguments, parameters, images=False, description="reading")
     frames = [

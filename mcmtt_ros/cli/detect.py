@@ -24,10 +24,10 @@ def run(arguments: Namespace) -> None:
     arguments.detector = "motion" if named == "none" else named
     # The scene may already name the files that are about to be written.
     sources = {name: replace(source, detections=None) for name, source in scene.sources.items()}
-    parameters = read_parameters(scene, arguments)
-    frames = recorded_frames(replace(scene, sources=sources), arguments, parameters, True, "detecting")
+    scene, parameters = replace(scene, sources=sources), read_parameters(scene, arguments)
+    frames = recorded_frames(scene, arguments, parameters, True, "detecting")
     paths = {name: arguments.output / f"{name.replace('/', '_')}.txt" for name in sources}
-    options.check_distinct(paths.values(), [scene.path, scene.truth, arguments.bag])
+    options.check_distinct(paths.values(), [*scene.files, arguments.bag])
     with ExitStack() as outputs:
         files = {}
         for frame in frames:

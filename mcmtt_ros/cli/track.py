@@ -44,11 +44,9 @@ def run(arguments: Namespace) -> None:
     if arguments.instant and arguments.method != "mht":
         raise InputError(f"--instant: the method {arguments.method} is offline and has no instant result")
     inputs = [
-        scene.path,
-        scene.truth,
+        *scene.files,
         arguments.bag,
-        *(source.detections for source in scene.sources.values()),
-        *(source.images for source in scene.sources.values()),
+        Path(parameters.detector_model) if parameters.detector_model else None,
     ]
     options.check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
     tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")

@@ -47,6 +47,12 @@ def read_calibration(given: Any, folder: Path) -> Camera:
     return place_lens(spec, folder, position * _UNITS[unit], orientation)
 
 
+def calibration_files(given: Any, folder: Path) -> list[Path]:
+    """The files that `read_calibration` opens."""
+    names = [given.get("intrinsics"), given.get("extrinsics")] if isinstance(given, Mapping) else [given]
+    return [as_path("calibration", name, folder) for name in names if isinstance(name, str)]
+
+
 def place_lens(spec: Mapping[str, Any], folder: Path, position: Floats, orientation: Floats) -> Camera:
     """The camera with the `intrinsics` of a calibration (a 3x3 matrix, or an OpenCV or ROS file) at a pose."""
     stored: dict[str, Any] = {"camera_matrix": spec.get("intrinsics")}

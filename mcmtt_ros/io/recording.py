@@ -45,6 +45,8 @@ class Recording:
             raise InputError(
                 f"{scene.path}: holds no recording; give its cameras 'detections' or 'images', or use a bag"
             )
+        for name in (name for name, one in self.detections.items() if not one.last_frame):
+            _log.warning(f"camera {name}: {scene.sources[name].detections} has no boxes, so it sees nobody")
         for name, source in self.images.items():
             if name in self.detections and len(source) < self.detections[name].last_frame:
                 _log.warning(

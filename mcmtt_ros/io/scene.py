@@ -15,7 +15,7 @@ from mcmtt_ros.geometry.area import as_polygon
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.atomic import write_text
-from mcmtt_ros.io.calibration import is_true, read_calibration
+from mcmtt_ros.io.calibration import calibration_files, is_true, read_calibration
 from mcmtt_ros.io.documents import as_mapping, as_numbers, as_path, as_text, parse_yaml
 from mcmtt_ros.io.text import read_text
 from mcmtt_ros.limits import MAX_AREA_CORNERS, MAX_CAMERAS, MAX_SETTINGS_BYTES
@@ -48,6 +48,7 @@ class Source:
     detections_topic: str
     names_detections_topic: bool
     live_calibration: LiveCalibration | None
+    calibration_files: list[Path]
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,15 @@ class Scene:
     sources: dict[str, Source]
     parameters: dict[str, object]
     truth: Path | None
+
+    @property
+    def files(self) -> list[Path]:
+        """The scene file and all that it names."""
+        model = str(self.parameters.get("detector_model", ""))
+        named = [self.path, self.truth, Path(model) if model else None]
+        for source in self.sources.values():
+            named += [source.detections, source.images, *source.calibration_files]
+        return [path for path in named if path]
 
     def time_of(self, frame: int) -> float:
         """Seconds since frame 1, in whole nanoseconds as on the wire."""
@@ -154,6 +164,7 @@ def _source(name: str, spec: Mapping[str, Any], folder: Path) -> Source:
         detections_topic=_topic(topics.get("detections", f"{name}/detections")),
         names_detections_topic="detections" in topics,
         live_calibration=live,
+        calibration_files=calibration_files(spec["calibration"], folder),
     )
 
 

@@ -50,9 +50,7 @@ class Graph:
 def make_graph(request: Request, folder: Path) -> Graph:
     """Bad input is refused here, before any process starts. `folder` must last as long as the nodes run."""
     scene = load_scene(request.scene or simulated_scene(folder))
-    check_distinct(
-        (request.output, request.video), (scene.path, scene.truth, request.bag, request.params_file)
-    )
+    check_distinct((request.output, request.video), (*scene.files, request.bag, request.params_file))
     overrides = _overrides(request, scene)
     inputs = find_inputs(request, scene, resolve(request.preset, scene.parameters, overrides))
     everyones = {"scene": str(scene.path.absolute()), "preset": request.preset, **overrides}
