@@ -16,9 +16,11 @@ _DEAD = 5  # times as long as a silence that is worth a warning
 
 
 class CameraHealth:
-    def __init__(self, name: str, frame_rate: float, now: int) -> None:
+    """`patience` is the seconds of silence that are worth a warning."""
+
+    def __init__(self, name: str, patience: float, now: int) -> None:
         self.dropped: Counter[str] = Counter()
-        self._name, self._patience = name, max(1.0, 3 / frame_rate)
+        self._name, self._patience = name, patience
         self._arrivals: deque[int] = deque(maxlen=1000)
         self._heard, self._sequence, self._dropped_before = now, -1, 0
 

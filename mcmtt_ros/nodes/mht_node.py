@@ -1,5 +1,6 @@
 """The tracklets of all cameras in; tracks, markers and health out."""
 
+import math
 import sys
 import time
 from collections import deque
@@ -54,7 +55,9 @@ class MhtNode(SceneNode):
         self._last_frame = now = time.monotonic_ns()
         self._assembler, self._roll = FrameAssembler(names, round(parameters.camera_wait * SECOND)), Roll()
         self._backlog = Backlog(None if self._lossless else round(parameters.max_backlog * SECOND))
-        self._cameras = {name: CameraHealth(name, self.scene.frame_rate, now) for name in names}
+        # A lossless replay pauses for the slowest node, which is no camera's fault.
+        patience = math.inf if self._lossless else max(1.0, 3 / self.scene.frame_rate)
+        self._cameras = {name: CameraHealth(name, patience, now) for name in names}
         self._solver = SolverHealth()
         for name in names:
             self.create_subscription(
