@@ -29,8 +29,8 @@ def places(step):
 class Rig:
     """Camera east publishes best-effort, and west on a topic of its own."""
 
-    def __init__(self, ros, namespace="", names=tuple(CAMERAS), entries=None, parameters=None):
-        self.ros, self.namespace, self.names = ros, namespace, names
+    def __init__(self, ros, namespace="", names=tuple(CAMERAS), entries=None, parameters=None, flags=()):
+        self.ros, self.namespace, self.names, self.flags = ros, namespace, names, flags
         self.scene, self.step, self.origin = ros.folder / f"scene{namespace[1:]}.yaml", 0, time.time_ns()
         cameras = {name: {"calibration": calibration_of(CAMERAS[name])} for name in names}
         cameras.get("west", {})["topics"] = {"detections": "yolo/people"}
@@ -63,7 +63,7 @@ class Rig:
         own = ["-p", f"id_file:={self.scene}.ids"] if name == "mht" else ["-p", f"camera:={name}"]
         module = "mcmtt_ros.nodes.mht_node" if name == "mht" else "mcmtt_ros.nodes.tracklet_node"
         names = ["-r", f"__node:={name}", "-r", f"__ns:={self.namespace or '/'}"]
-        return self.ros.start(module, "--ros-args", *names, "-p", f"scene:={self.scene}", *own)
+        return self.ros.start(module, "--ros-args", *names, "-p", f"scene:={self.scene}", *own, *self.flags)
 
     def send(self, cameras=None, clocks=None, extra=None):
         """One frame. Returns its stamp."""
@@ -106,6 +106,11 @@ class Rig:
             "tracks from every camera",
         )
         self.play(3)
+
+    def found_and_true(self, message):
+        """The places in a tracks message, and those of the people at its stamp."""
+        found = sorted([(one.position.x, one.position.y) for one in message.tracks], key=np.linalg.norm)
+        return found, places((stamp_of(message) - self.origin) // PERIOD)
 
     def reset(self):
         done = self._reset.call_async(Trigger.Request())

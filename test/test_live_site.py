@@ -11,7 +11,7 @@ from mcmtt_ros.msg import TrackletArray
 from rcl_interfaces.srv import DescribeParameters
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, Image
-from site_rig import BEST_EFFORT, PERIOD, Rig, ids, places
+from site_rig import BEST_EFFORT, PERIOD, Rig, ids
 from stage import CAMERAS
 from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3DArray
@@ -42,8 +42,7 @@ def test_every_topic_tells_of_the_people_and_markers_clear_when_all_cameras_stop
     poses = rig.ros.collect(TFMessage, "/tf_static", LATCHED)
     rig.play_until(lambda: boxes and markers and poses, "every topic")
     last = rig.play(5)[-1]
-    found = sorted([(one.position.x, one.position.y) for one in last.tracks], key=np.linalg.norm)
-    np.testing.assert_allclose(found, places(rig.step), atol=0.25)
+    np.testing.assert_allclose(*rig.found_and_true(last), atol=0.25)
     assert {int(one.id) for one in boxes[-1].detections} == ids([last])
     keys = [(one.ns, one.id) for one in markers[-1].markers]
     assert len(keys) == len(set(keys))
@@ -149,8 +148,7 @@ def test_a_calibration_from_topics_and_two_trackers_that_do_not_mix(rig):
 
     info.k, heard = camera.intrinsics.ravel(), len(rig.tracks)
     other.play_until_all_see()
-    found = sorted([(one.position.x, one.position.y) for one in other.tracks[-1].tracks], key=np.linalg.norm)
-    np.testing.assert_allclose(found, places(other.step), atol=0.4)
+    np.testing.assert_allclose(*other.found_and_true(other.tracks[-1]), atol=0.4)
     assert not ids(rig.tracks[heard:])
     assert [process.interrupt() for process in other.processes.values()] == [0, 0]
 
