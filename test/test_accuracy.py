@@ -20,6 +20,7 @@ FLOORS = {
     "cmc2": (97, 90),
     "wildtrack_labels": (98, 95),
 }
+INSTANT_FLOORS = {"pets_s2l1_v157": 98, "wildtrack_labels": 97}
 
 
 @pytest.mark.parametrize("name", FLOORS)
@@ -29,7 +30,8 @@ def test_real_scenes(shared_data, name):
     scores = case.score(outcome.deferred)
     assert scores["MOTA"] >= FLOORS[name][0]
     assert scores["IDF1"] >= FLOORS[name][1]
-    assert name != "pets_s2l1_v157" or case.score(outcome.instant)["MOTA"] >= 98
+    if name in INSTANT_FLOORS:
+        assert case.score(outcome.instant)["MOTA"] >= INSTANT_FLOORS[name]
 
 
 @pytest.mark.parametrize("rate", [2, 7, 30])

@@ -12,7 +12,7 @@ from stage import AREA, CAMERAS, seen
 from mcmtt_ros import InputError, Tracker
 from mcmtt_ros.mht import alternatives
 from mcmtt_ros.mht.cylinder import layout
-from mcmtt_ros.mht.cylinder.likelihood import correct, weigh
+from mcmtt_ros.mht.cylinder.likelihood import correct, either, weigh
 from mcmtt_ros.mht.cylinder.model import _site
 from mcmtt_ros.mht.cylinder.motion import HEIGHT_DRIFT, predict, smooth_back
 from mcmtt_ros.mht.cylinder.tuning import make_tuning
@@ -161,3 +161,22 @@ def test_the_best_hypothesis_is_nearly_always_the_exact_optimum(monkeypatch):
 def test_an_unknown_ablation_suggests_the_nearest():
     with pytest.raises(InputError, match="did you mean 'occlusion'"):
         Tracker(CAMERAS, AREA, parameters={"ablate": "width,oclusion"})
+
+
+def test_where_people_often_vanish_they_are_not_shown_on():
+    def ghosts(ablate):
+        """One after the other, people cross the middle for 3 s. Counts the late tracks that rest on no box."""
+        tracker, count = Tracker(CAMERAS, AREA, parameters={"ablate": ablate}), 0
+        for step in range(240):
+            visit, moment = divmod(step, 10)
+            result = tracker.update(step / 2, seen([(moment / 2 - 2, visit % 5 - 2)] * (moment < 6)))
+            count += step >= 120 and any(not track.boxes for track in result.tracks)
+        return count
+
+    assert ghosts("exits") >= 12
+    assert ghosts("") == 0
+
+
+def test_either_is_logaddexp():
+    for pair in [(0.0, 0.0), (3.0, -1.5), (-40.0, 7.0), (-np.inf, 2.0), (-np.inf, -np.inf)]:
+        assert either(*pair) == pytest.approx(np.logaddexp(*pair))

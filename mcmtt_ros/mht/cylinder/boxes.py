@@ -8,11 +8,8 @@ from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.geometry.projection import PackedCamera, pixel_to_ray
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import BOX, Record
-from mcmtt_ros.mht.cylinder.views import overlap
 
-# Grades: no score, then scores by their log odds; and all of those again for a box inside a stronger one.
-SCORE_GRADES = 26
-GRADES = 2 * SCORE_GRADES
+GRADES = 26  # no score, then scores by their log odds
 CELLS = 8192
 BORDER = 0.015  # of the image's size; detectors stop a little short of the border
 
@@ -29,19 +26,13 @@ def describe_boxes(
             box.tracklet = tracklets[i]
             box.cell = _cell(boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3])
             box.grade = _score_grade(confidences[i])
-            for j in range(starts[camera], starts[camera + 1]):
-                if (confidences[j], boxes[j, 3]) > (confidences[i], boxes[i, 3]) and _is_echo(boxes, i, j):
-                    box.grade += SCORE_GRADES
-                    break
     return described
 
 
 @kernel
-def face_value(grade: int, echo_cost: float) -> float:
+def face_value(grade: int) -> float:
     """The log odds that a box of this grade shows a person, if its score is taken as a probability."""
-    score_grade = grade % SCORE_GRADES
-    odds = min(4.0, (score_grade - 8.5) / 2) if score_grade else 2.0
-    return odds - echo_cost * (grade >= SCORE_GRADES)
+    return min(4.0, (grade - 8.5) / 2) if grade else 2.0
 
 
 @kernel
@@ -49,21 +40,9 @@ def _score_grade(confidence: float) -> int:
     if confidence < 0:
         return 0
     if confidence > 1:
-        return min(SCORE_GRADES - 1, 20 + int(np.log2(confidence)))
+        return min(GRADES - 1, 20 + int(np.log2(confidence)))
     odds = math.log((confidence + 1e-9) / (1 - confidence + 1e-9))
     return int(min(19.0, max(1.0, 2 * odds + 9)))
-
-
-@kernel
-def _is_echo(boxes: Floats, box: int, other: int) -> bool:
-    """Whether a box lies mostly in another, as a detector's second go at one person does."""
-    across = overlap(
-        boxes[box, 0], boxes[box, 0] + boxes[box, 2], boxes[other, 0], boxes[other, 0] + boxes[other, 2]
-    )
-    down = overlap(
-        boxes[box, 1], boxes[box, 1] + boxes[box, 3], boxes[other, 1], boxes[other, 1] + boxes[other, 3]
-    )
-    return across * down > 0.6
 
 
 @kernel

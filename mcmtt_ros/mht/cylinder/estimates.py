@@ -12,6 +12,7 @@ from mcmtt_ros.mht.cylinder.layout import (
     FULL_COVARIANCE,
     GONE,
     HAS_WALKED,
+    IS_LAST_SIGHT,
     LAG,
     LAST_SEEN,
     OFFSET_X,
@@ -55,6 +56,7 @@ def estimate(
             for j in range(SIZE):
                 estimates[row, FULL_COVARIANCE + SIZE * i + j] = belief.covariance[i, j]
         estimates[row, HAS_WALKED] = states[leaf, WALKED]
+        estimates[row, IS_LAST_SIGHT] = times[node] == last_seen and states[leaf, GONE] > states[leaf, ALIVE]
         vx, vy, shared = belief.mean[2], belief.mean[3], tuning.shared_error**2 + offset_variance
         # A box's error lasts for many frames, so smoothing does not make a seen person much surer.
         if states[node, LAST_SEEN] == times[node]:

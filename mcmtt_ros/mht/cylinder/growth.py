@@ -8,7 +8,7 @@ import numpy as np
 from mcmtt_ros.arrays import Bits, Floats, Ints, Records
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import NODE, Record, Site
-from mcmtt_ros.mht.cylinder.likelihood import correct, weigh
+from mcmtt_ros.mht.cylinder.likelihood import correct, either, weigh
 from mcmtt_ros.mht.cylinder.options import Options
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, look
 from mcmtt_ros.mht.cylinder.visibility import Exposure
@@ -36,10 +36,11 @@ def select_children(
     size = len(nodes) + len(gains)
     parents, entries = np.empty(size, np.int64), np.empty(size, np.int64)
     merits, members = np.empty(size), np.empty(size, np.uint64)
-    begin = end = 0
+    begin, end, is_best = 0, 0, False
     for i in range(len(nodes)):
         node, undecided = nodes[i], nodes[i].members
-        idle = np.logaddexp(node.alive + misses[i], node.gone) - np.logaddexp(node.alive, node.gone)
+        is_best |= bool(node.members & np.uint64(1))
+        idle = either(node.alive + misses[i], node.gone) - either(node.alive, node.gone)
         for entry in range(starts[i], starts[i + 1]):
             box = columns[entry]
             price = (least[box] + most[box]) / 2 if node.origin < leaf_count else most[box]
@@ -51,7 +52,10 @@ def select_children(
         end += 1
         if i + 1 < len(nodes) and nodes[i + 1].origin == node.origin:
             continue
-        beam = tuning.beam if node.origin < leaf_count else tuning.birth_beam
+        beam = (
+            tuning.birth_beam if node.origin >= leaf_count else tuning.beam if is_best else tuning.side_beam
+        )
+        is_best = False
         bar, kept = _bar(merits[begin:end], int(beam), tuning.beam_regret), begin
         for child in range(begin, end):
             # A track that takes nothing conflicts with nobody, so the search can always fall back on it.
@@ -101,7 +105,7 @@ def grow(
         if entries[i] < 0:
             continue
         new_claims[i, c] = first_box + options.boxes[entries[i]]
-        child.alive = np.logaddexp(child.alive, child.gone) + options.gains[entries[i]]
+        child.alive = either(child.alive, child.gone) + options.gains[entries[i]]
         child.gone, child.hits = -math.inf, child.hits + 1
         look(view, child, camera, habits)
         add_uncertainty(view, child)

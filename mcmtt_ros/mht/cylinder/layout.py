@@ -19,7 +19,7 @@ ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, WALKED, WITNESSED, PER_CAMERA = rang
 UNSEEN, TRACKLET, QUIRK, CAMERA_COLUMNS = 0, 1, 2, 5
 
 # Columns of an estimate, after the engine's.
-FULL_COVARIANCE, HAS_WALKED, ESTIMATE_COLUMNS = 8, 33, 34
+FULL_COVARIANCE, HAS_WALKED, IS_LAST_SIGHT, ESTIMATE_COLUMNS = 8, 33, 34, 35
 
 # A track while one frame's cameras are applied to it, one after the other.
 NODE = np.dtype(
@@ -47,7 +47,7 @@ BOX = np.dtype(
         ("cut_bottom", "?"),
         ("usable", "?"),
         ("evidence", "f8"),  # log odds that such a box shows a person
-        ("grade", "i8"),  # its class by score and overlap
+        ("grade", "i8"),  # its class by score
         ("cell", "i8"),  # its place and size in the image
         ("tracklet", "f8"),
     ],
@@ -94,6 +94,7 @@ class Site(NamedTuple):
     habits: Records
     area: Floats
     tunings: Records  # just one
+    exits: Floats  # fading sums, from which the rate of vanishing follows
     # Scratch space lives here because, inside a kernel, a record does not keep its array alive.
     spare_views: Records
     spare_nodes: Records

@@ -30,7 +30,9 @@ def weigh(view: Record, box: Record, habits: Record, hidden: float, tuning: Reco
     # An edge at the image border only says that the person reaches at least that far.
     unknown_top, unknown_bottom = box.cut_top and errors[1] > 0, box.cut_bottom and errors[2] < 0
 
-    fit, noise[0] = _heavy_tail(errors[0], spread[0, 0], noise[0], tuning.tail)
+    # Logarithms cost most of the time, so the edges' factors are multiplied first.
+    fit, feet, power = 0.0, 1.0, -(tuning.tail + 1) / 2
+    sharpness, strain, noise[0] = _heavy_tail(errors[0], spread[0, 0], noise[0], tuning.tail)
     total = spread[0, 0] + noise[0]
     top_error = errors[1] - spread[0, 1] / total * errors[0]
     bottom_error = errors[2] - spread[0, 2] / total * errors[0]
@@ -41,8 +43,8 @@ def weigh(view: Record, box: Record, habits: Record, hidden: float, tuning: Reco
     if unknown_top:
         noise[1], fit = IGNORED, fit - tuning.border_cost
     else:
-        top_fit, noise[1] = _heavy_tail(top_error, top_spread, noise[1], tuning.tail)
-        fit += top_fit
+        top_sharpness, top_strain, noise[1] = _heavy_tail(top_error, top_spread, noise[1], tuning.tail)
+        sharpness, strain = sharpness * top_sharpness, strain * top_strain
     total = top_spread + noise[1]
     bottom_error -= shared / total * top_error
     bottom_spread -= shared**2 / total
@@ -51,13 +53,16 @@ def weigh(view: Record, box: Record, habits: Record, hidden: float, tuning: Reco
         noise[2], fit = IGNORED, fit - tuning.border_cost
     else:
         chance = tuning.hidden_feet * (1 + tuning.hidden_feet_behind * hidden)
-        covered = 0.0
+        covered = chance * math.sqrt(2 * math.pi * noise[2]) / (HIDDEN_REACH * size)
+        low_sharpness, low_strain, noise[2] = _heavy_tail(bottom_error, bottom_spread, noise[2], tuning.tail)
+        feet = (1 - chance) * math.sqrt(low_sharpness)
         if -HIDDEN_REACH * size < bottom_error < 0:
-            covered = chance * math.sqrt(2 * math.pi * noise[2]) / (HIDDEN_REACH * size)
-        bottom_fit, noise[2] = _heavy_tail(bottom_error, bottom_spread, noise[2], tuning.tail)
-        plain = (1 - chance) * math.exp(bottom_fit) + 1e-30
-        noise[2] = min(IGNORED, (bottom_spread + noise[2]) * (1 + covered / plain) - bottom_spread)
-        fit += math.log(plain + covered)
+            plain = feet * low_strain**power + 1e-30
+            noise[2] = min(IGNORED, (bottom_spread + noise[2]) * (1 + covered / plain) - bottom_spread)
+            feet = plain + covered
+        else:
+            strain *= low_strain
+    fit += math.log(feet * math.sqrt(sharpness)) + power * math.log(strain)
 
     if not cut_side:
         misfit = math.log(box.width / view.width) / habits.width_noise
@@ -66,12 +71,21 @@ def weigh(view: Record, box: Record, habits: Record, hidden: float, tuning: Reco
 
 
 @kernel
-def _heavy_tail(error: float, spread: float, noise: float, tail: float) -> tuple[float, float]:
-    """Student's log density over its peak for a sure belief, and the variance that tames an outlier."""
+def _heavy_tail(error: float, spread: float, noise: float, tail: float) -> tuple[float, float, float]:
+    """Sharpness, strain, and the variance that tames an outlier.
+
+    Student's density, over its peak for a sure belief, is sqrt(sharpness) / strain ** ((tail + 1) / 2).
+    """
     total = spread + noise
     surprise = error * error / total
-    fit = -0.5 * math.log(total / noise) - (tail + 1) / 2 * math.log(1 + surprise / tail)
-    return fit, noise * max(1.0, (tail + surprise) / (tail + 1))
+    return noise / total, 1 + surprise / tail, noise * max(1.0, (tail + surprise) / (tail + 1))
+
+
+@kernel
+def either(one: float, other: float) -> float:
+    """NumPy's logaddexp, but quick where one score is negligible, as it mostly is."""
+    high, low = max(one, other), min(one, other)
+    return high + math.log1p(math.exp(low - high)) if low > high - 20 else high
 
 
 @kernel

@@ -15,6 +15,7 @@ from mcmtt_ros.mht.cylinder.boxes import describe_boxes, image_bounds
 from mcmtt_ros.mht.cylinder.branching import apply_cameras
 from mcmtt_ros.mht.cylinder.estimates import estimate
 from mcmtt_ros.mht.cylinder.evidence import EXPERIENCE, learn_evidence, rate_boxes
+from mcmtt_ros.mht.cylinder.exits import learn_exits
 from mcmtt_ros.mht.cylinder.habits import (
     TALLY,
     USUAL_DETECTION_RATE,
@@ -86,6 +87,7 @@ class CylinderModel:
             site, self._experiences, scan.reported, scan.starts, scan.boxes, boxes, claims, estimates,
             self._learned_time, interval,
         )  # fmt: skip
+        learn_exits(site, claims, estimates, interval)
         self._looks.learn(scan, trees, claims)
 
     def offsets(self) -> Floats:
@@ -121,7 +123,8 @@ def _site(cameras: Sequence[Camera], area: Floats, tuning: Tuning) -> Site:
     habits["bounds"] = image_bounds(packed)
     habits["noise"], habits["detection_rates"] = tuning.usual_noise, USUAL_DETECTION_RATE
     habits["width_ratio"], habits["width_noise"] = 1.0, USUAL_WIDTH_NOISE
-    return Site(packed, habits, area, as_records(tuning), np.zeros(1, layout.VIEW), np.zeros(3, layout.NODE))
+    spares = np.zeros(1, layout.VIEW), np.zeros(3, layout.NODE)
+    return Site(packed, habits, area, as_records(tuning), np.zeros(2), *spares)
 
 
 @kernel

@@ -10,7 +10,7 @@ from mcmtt_ros.assignment import assign_rows
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import bit
 from mcmtt_ros.mht.cylinder.layout import Record, Site
-from mcmtt_ros.mht.cylinder.likelihood import weigh
+from mcmtt_ros.mht.cylinder.likelihood import either, weigh
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, look
 from mcmtt_ros.mht.cylinder.visibility import Exposure
 
@@ -45,7 +45,7 @@ def list_options(
             add_uncertainty(view, node)
             for edge in range(3):
                 view.edges[edge] += quirks[origin, edge] * view.size
-            idle = np.logaddexp(node.alive + misses[i], node.gone) - node.alive
+            idle = either(node.alive + misses[i], node.gone) - node.alive
             middle, across = view.edges[0], 0.35 * view.size + math.sqrt(12 * view.spread[0, 0])
             top, down = view.edges[1], 0.6 * view.size + math.sqrt(12 * view.spread[1, 1])
             for j in range(len(boxes)):

@@ -7,6 +7,7 @@ import numpy as np
 from mcmtt_ros.arrays import Bits, Floats, Records
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.cylinder.exits import vanish_rate
 from mcmtt_ros.mht.cylinder.layout import ALIVE, GONE, LAST_SEEN, NODE, VIEW, WITNESSED, Site
 from mcmtt_ros.mht.cylinder.motion import load, predict
 from mcmtt_ros.mht.cylinder.views import in_view, look
@@ -22,6 +23,7 @@ def predict_leaves(
     """
     cameras, habits, area, tuning = site.cameras, site.habits, site.area, site.tunings[0]
     leaves, views = np.empty(len(states), NODE), np.empty((len(cameras), len(states)), VIEW)
+    persons_rate = vanish_rate(site)
     for i in range(len(leaves)):
         leaf, watched = leaves[i], 0.0
         load(leaf, states, i)
@@ -32,8 +34,8 @@ def predict_leaves(
             watched = max(watched, in_view(views[c, i]))
         depth = depth_inside(area, leaf.mean[0], leaf.mean[1])
         way_out = 1 - watched if depth > 0 else max(1 - watched, tuning.outside_exit)
-        vanish_rate = tuning.vanish_rate if states[i, WITNESSED] else tuning.phantom_rate
-        hazard = (vanish_rate + tuning.exit_rate * way_out) * interval
+        in_plain_view = persons_rate if states[i, WITNESSED] else max(persons_rate, tuning.phantom_rate)
+        hazard = (in_plain_view + tuning.exit_rate * way_out) * interval
         leaf.gone = np.logaddexp(states[i, GONE], states[i, ALIVE] + math.log(1e-12 - math.expm1(-hazard)))
         leaf.alive = states[i, ALIVE] - hazard
         is_lost = time - states[i, LAST_SEEN] > tuning.max_gap or leaf.alive < leaf.gone - tuning.give_up

@@ -25,7 +25,8 @@ class Tuning:
     entry_cost: float = 6.7  # of a track that starts at the border of the area or of an image
     inside_cost: float = 4.5  # more, from a metre inside
     first_box_cost: float = 1.2  # a first box agrees with no prediction, so it is worth less
-    vanish_rate: float = 0.0001  # 1/s, in plain view
+    vanish_rate: float = 0.0001  # 1/s, in plain view; what is learned of the site comes on top
+    exit_prior: float = 200.0  # how many seconds of a person that rate is worth
     phantom_rate: float = 0.2  # 1/s, for a track that has neither walked nor been seen by two cameras
     exit_rate: float = 1.5  # 1/s, where no camera looks
     outside_exit: float = 0.2  # the least share of that rate outside the area
@@ -56,7 +57,6 @@ class Tuning:
     max_odds: float = 2.3
     odds_drop: float = 1.1  # the most that learning lowers the odds, since ignored boxes confirm themselves
     grade_prior: float = 42.0  # how many boxes the face value of a score is worth
-    echo_cost: float = 0.7  # for a box inside a stronger one
     dwell_memory: float = 38.0  # s
     dwell_scale: float = 0.06  # the share of time from which boxes in one place are suspect
     dwell_weight: float = 1.9
@@ -83,6 +83,7 @@ class Tuning:
 
     # Search
     beam: float = 3  # children of a leaf that no hypothesis asked for
+    side_beam: float = 2  # the same, of a leaf outside the best hypothesis
     birth_beam: float = 2
     beam_regret: float = 6.0
     same_kind: float = 1.8  # squared Mahalanobis distance
@@ -101,9 +102,9 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "width": {"width_weight": 0},
     "scores": {"odds_weight": 0},
     "score_learning": {"grade_prior": 1e12},
-    "echoes": {"echo_cost": 0},
     "fixed_boxes": {"dwell_weight": 0},
     "occlusion": {"occlusion": 0},
+    "exits": {"exit_prior": 1e12},
     "miss_runs": {"miss_floor": 1},
     "offsets": {"offset_spread": 1e-9, "shift_spread": 1e-9, "margin_spread": 1e-9},
     "lags": {"lag_spread": 1e-9},
