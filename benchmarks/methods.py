@@ -62,12 +62,12 @@ def run(options: Namespace) -> Iterator[Table]:
     ]
     yield Table("Cost of every method", columns, costs, f"The first three columns are for {MAIN_SCENE}.")
 
-    lengths = (60, 600) if options.quick else (600, 6000)
-    times = {method: [_simulated_seconds(method, frames) for frames in lengths] for method in METHODS}
+    length = 600 if options.quick else 6000
+    times = {method: _simulated_seconds(method, length) for method in METHODS}
     scaling = [[method, short, long, long / short] for method, (short, long) in times.items()]
-    yield Table(
-        "Ten times the frames (simulated)", ["Method", *(f"{n} frames, s" for n in lengths), "Ratio"], scaling
-    )
+    columns = ["Method", f"{length // 10} frames, s", f"{length} frames, s", "Ratio"]
+    note = "The short time is the mean over the tenths of the long recording, since some are harder than others."
+    yield Table("Ten times the frames (simulated)", columns, scaling, note)
 
 
 def _run(data: Path, name: str, method: str) -> Run:
@@ -101,11 +101,16 @@ def _peak_megabytes(process: "subprocess.Popen[bytes]") -> float:
             continue
 
 
-def _simulated_seconds(method: str, length: int) -> float:
+def _simulated_seconds(method: str, length: int) -> tuple[float, float]:
+    """For a tenth of a recording, and for all of it."""
     case, parameters = simulated(length), resolve("default", {"min_confidence": 0.5})
-    frames = [(frame.time, frame.boxes, None) for frame in case.frames]
-    list(track_recording(method, case.cameras, case.area, frames[:30], parameters))
-    start = perf_counter()
-    for _ in track_recording(method, case.cameras, case.area, frames, parameters):
-        pass
-    return perf_counter() - start
+    frames, tenth = [(frame.time, frame.boxes, None) for frame in case.frames], length // 10
+
+    def seconds(first: int, count: int) -> float:
+        start = perf_counter()
+        for _ in track_recording(method, case.cameras, case.area, frames[first : first + count], parameters):
+            pass
+        return perf_counter() - start
+
+    seconds(0, 30)  # loads the kernels
+    return sum(seconds(first, tenth) for first in range(0, length, tenth)) / 10, seconds(0, length)
