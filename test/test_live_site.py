@@ -53,7 +53,7 @@ def test_every_topic_tells_of_the_people_and_markers_clear_when_all_cameras_stop
     rig.ros.wait_for(
         lambda: not rig.tracks[-1].tracks and all(one.ns != "people" for one in markers[-1].markers)
     )
-    assert markers[-1].markers[0].action == Marker.DELETEALL
+    assert (markers[-1].markers[0].action, markers[-1].markers[0].ns) == (Marker.DELETEALL, "")
     rig.ros.wait_for(lambda: stamp_of(rig.deferred[-1]) == stamp_of(last), "the rest to settle")
 
 

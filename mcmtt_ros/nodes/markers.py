@@ -40,7 +40,7 @@ class Markers:
             self._site.append(self._text("camera_names", number, name, (*centre[:2], centre[2] + 0.5), _GREY))
 
     def draw(self, tracks: Sequence[Track]) -> MarkerArray:
-        clear = self._marker("clear", 0, Marker.CUBE, _GREY)
+        clear = self._marker("", 0, Marker.CUBE, _GREY)  # with a namespace, RViz would clear only that
         clear.action = Marker.DELETEALL
         self._trails = {one.id: self._trails.get(one.id, deque(maxlen=_TRAIL_POINTS)) for one in tracks}
         return MarkerArray(
