@@ -66,7 +66,9 @@ def run(options: Namespace) -> Iterator[Table]:
     times = {method: _simulated_seconds(method, length) for method in METHODS}
     scaling = [[method, short, long, long / short] for method, (short, long) in times.items()]
     columns = ["Method", f"{length // 10} frames, s", f"{length} frames, s", "Ratio"]
-    note = "The short time is the mean over the tenths of the long recording, since some are harder than others."
+    note = (
+        "The short time is the mean over the tenths of the long recording, since some are harder than others."
+    )
     yield Table("Ten times the frames (simulated)", columns, scaling, note)
 
 

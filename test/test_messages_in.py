@@ -1,6 +1,7 @@
 """Images and detections from foreign publishers, through both sides of each seam."""
 
 from array import array
+from importlib.util import find_spec
 from types import SimpleNamespace as Fields
 
 import cv2
@@ -46,11 +47,12 @@ ENCODINGS = {
 
 @pytest.fixture(params=["own", "cv_bridge"])
 def unpack(request):
-    return (
-        raw_pixels
-        if request.param == "own"
-        else bridge.real_bridge() or pytest.skip("needs a working cv_bridge")
-    )
+    if request.param == "own":
+        return raw_pixels
+    if not find_spec("cv_bridge") or (np.__version__ >= "2" and not bridge.real_bridge()):
+        pytest.skip("needs a working cv_bridge")
+    assert bridge.real_bridge()
+    return bridge.real_bridge()
 
 
 @pytest.fixture(params=["own", "message_filters"])
@@ -61,7 +63,7 @@ def pairs(request):
     return pairing.Pairing(10, SECOND // 5, synchroniser)
 
 
-@pytest.mark.parametrize("padding", [0, 6])
+@pytest.mark.parametrize("padding", [0, 4, 6])
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_every_encoding_gives_the_colour(unpack, encoding, padding):
     rows = np.pad(ENCODINGS[encoding].view(np.uint8), ((0, 0), (0, padding)))
@@ -69,6 +71,12 @@ def test_every_encoding_gives_the_colour(unpack, encoding, padding):
     np.testing.assert_allclose(
         bridge.to_image(message, unpack)[4, 4], R if "mono" in encoding else (B, G, R), atol=3
     )
+
+
+def test_big_endian_pixels(unpack):
+    data = array("B", filled(R * 256, dtype=">u2").tobytes())
+    message = Image(height=8, width=8, step=16, encoding="mono16", is_bigendian=1, data=data)
+    assert bridge.to_image(message, unpack)[4, 4] == pytest.approx(R, abs=1)
 
 
 @pytest.mark.parametrize("kind", ["jpeg", "png"])

@@ -21,17 +21,23 @@ def to_image(message: Any, unpack: Unpack | None = None) -> Image:
     if hasattr(message, "format"):
         return decode_image(message)
     check_layout(message)
-    try:
-        pixels = (unpack or real_bridge() or raw_pixels)(message)
-    except (RuntimeError, TypeError, KeyError):  # cv_bridge knows fewer encodings
-        pixels = raw_pixels(message)
+    pixels = _unpacked(message, unpack or real_bridge() or raw_pixels)
     return to_bgr(np.ascontiguousarray(pixels), message.encoding)
+
+
+def _unpacked(message: Any, unpack: Unpack) -> np.ndarray:
+    try:
+        pixels = unpack(message)
+    except (RuntimeError, TypeError, KeyError, AttributeError):  # cv_bridge knows fewer encodings
+        return raw_pixels(message)
+    # cv_bridge shears an image whose rows are padded by part of a pixel.
+    return raw_pixels(message) if message.step % pixels[0, 0].nbytes else pixels
 
 
 @cache
 def real_bridge() -> Unpack | None:
-    """cv_bridge's conversion, if it imports and gets a padded image right."""
-    probe = ImageMessage(height=2, width=1, step=4, encoding="bgr8", data=array("B", range(8)))
+    """cv_bridge's conversion, if it imports and gets an image right."""
+    probe = ImageMessage(height=2, width=1, step=3, encoding="bgr8", data=array("B", range(6)))
     try:
         with redirect_stderr(io.StringIO()):
             from cv_bridge import CvBridge
