@@ -112,8 +112,14 @@ def test_any_text_reads_or_gives_a_message(tmp_path_factory, text):
         (read_truth, "frame,id,x,y\n1,1,0,0\n1,1,2,2\n", "line 3: id 1 appears twice"),
         (read_tracks, "frame,id,x\n1,1,0\n", "one column each"),
         (read_tracks, "frame,id,x,y\n1,1,nan,0\n", "not a finite number"),
+        (read_truth, "frame,id,x,y\n#DIV/0!,1,0,0\n2,1,0,0\n", "line 2: frame '#DIV/0!' is not a number"),
+        (
+            read_detections,
+            "1,-1,1,2,3,4\n# a note\n#N/A,-1,1,2,3,4\n",
+            "line 3: frame '#N/A' is not a number",
+        ),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_mistakes_are_named(tmp_path, read, text, message):
     (tmp_path / "file").write_text(text)

@@ -15,6 +15,8 @@ from mcmtt_ros.io.text import read_text
 from mcmtt_ros.limits import MAX_FRAME, MAX_TABLE_BYTES
 
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+# A spreadsheet's error, such as #DIV/0! or #N/A, is a damaged cell and not a comment.
+_COMMENT = re.compile(r"#(?!N/A\b|NV\b|[A-Z/0]+[!?])")
 _MAX_TITLE_LINES = 20
 _MAX_LINE = 100_000
 
@@ -76,7 +78,7 @@ def parse_table(path: Path, text: str) -> Table:
         return Table(path, [cell.lower() for cell in header], [], np.empty(0, np.int64))
     separator = _separator(lines[first][1])
     titles = [_cells(line, separator) for _, line in lines[:first]]
-    body = [(number, _cells(line, separator)) for number, line in lines[first:] if not line.startswith("#")]
+    body = [(number, _cells(line, separator)) for number, line in lines[first:] if not _COMMENT.match(line)]
     header = max(reversed(titles), key=lambda cells: sum(map(bool, cells)), default=[])
     body = [(number, cells) for number, cells in body if cells != header]  # joined files repeat it
     is_header = sum(map(bool, header)) >= 3 and not any(_NUMBER.fullmatch(cell) for cell in header[:3])
@@ -96,7 +98,7 @@ def _content(path: Path, text: str) -> Iterator[tuple[int, str]]:
 def _is_data(line: str) -> bool:
     cells = [cell for cell in _cells(line, _separator(line)) if cell]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return not line.startswith("#") and numbers >= 3 and 2 * numbers > len(cells)
+    return not _COMMENT.match(line) and numbers >= 3 and 2 * numbers > len(cells)
 
 
 def _separator(line: str) -> str:
