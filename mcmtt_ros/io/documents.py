@@ -31,12 +31,13 @@ class _TextLoader(yaml.SafeLoader):
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
+    def construct_matrix(self, node: Any) -> dict[Any, Any]:
+        return self.construct_mapping(node, deep=True)
+
 
 for _tag in ("bool", "int", "float", "timestamp", "value"):
     _TextLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda loader, node: node.value)
-_TextLoader.add_constructor(
-    "tag:yaml.org,2002:opencv-matrix", lambda loader, node: loader.construct_mapping(node, deep=True)
-)
+_TextLoader.add_constructor("tag:yaml.org,2002:opencv-matrix", _TextLoader.construct_matrix)
 
 
 def parse_yaml(path: Path, text: str) -> Any:
