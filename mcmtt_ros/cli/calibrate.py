@@ -9,14 +9,14 @@ import numpy as np
 from mcmtt_ros.calibration.points import Fit, calibrate
 from mcmtt_ros.calibration.refine import refine
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.inputs import read_parameters, recorded_frames
+from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.cli.progress import progress
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.calibration import calibration_of, place_lens
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.scene import check_camera_name, load_scene
+from mcmtt_ros.io.scene import check_camera_name
 from mcmtt_ros.io.scene_editing import edit_scene
 from mcmtt_ros.io.tables import read_table
 
@@ -110,7 +110,7 @@ def _report(fit: Fit, lines: list[int], is_estimated: bool) -> None:
 
 
 def _refine(arguments: Namespace) -> None:
-    scene = load_scene(arguments.scene)
+    scene = open_scene(arguments)
     options.check_distinct([arguments.output], [*scene.files, arguments.bag])
     parameters = read_parameters(scene, arguments)
     recording = recorded_frames(scene, arguments, parameters, images=False, description="reading")

@@ -12,13 +12,13 @@ from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.checking.findings import Finding, check_coverage, check_people, coverage
 from mcmtt_ros.checking.pictures import coverage_map, grid_view
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.inputs import read_parameters, recorded_frames
+from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.detections import read_detections
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.tracks import read_truth
 
 MAX_TIME = 120  # seconds of the recording that are examined
@@ -46,11 +46,11 @@ def run(arguments: Namespace) -> int:
 
 
 def _examine(arguments: Namespace) -> Iterator[Finding]:
-    scene, first_images = load_scene(arguments.scene), dict[str, Image]()
+    scene, first_images = open_scene(arguments), dict[str, Image]()
     faults = list(_check_files(scene, first_images))
     yield from faults
     for name in scene.sources.keys() - scene.cameras.keys():
-        yield Finding(False, f"{name} is calibrated from a topic, so it was not checked")
+        yield Finding(False, f"{name} is calibrated from a topic, so it was not checked; give --bag")
     if not scene.cameras:
         return
     scene = replace(scene, sources={name: scene.sources[name] for name in scene.cameras})

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.inputs import read_parameters, recorded_frames
+from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.detections import mot_line
-from mcmtt_ros.io.scene import load_scene
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    scene = load_scene(arguments.scene)
+    scene = open_scene(arguments)
     named = read_parameters(scene, arguments).detector
     arguments.detector = "motion" if named == "none" else named
     # The scene may already name the files that are about to be written.

@@ -8,8 +8,18 @@ from mcmtt_ros.cli.progress import progress
 from mcmtt_ros.detection import with_detections
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.recording import RecordedFrame, Recording
-from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.parameters import Parameters, resolve
+
+
+def open_scene(arguments: Namespace) -> Scene:
+    """With `--bag`, cameras that are calibrated from a topic get their calibration from the bag."""
+    scene = load_scene(arguments.scene)
+    if not arguments.bag or len(scene.cameras) == len(scene.sources):
+        return scene
+    from mcmtt_ros.io.bags.calibration import calibrated_from  # rosbags is slow to import
+
+    return calibrated_from(arguments.bag, scene, read_parameters(scene, arguments).world_frame)
 
 
 def read_parameters(scene: Scene, arguments: Namespace, preset: str = "default") -> Parameters:
@@ -23,8 +33,8 @@ def recorded_frames(
     """For the flags of `options.add_input`. The frames hold images only if `images` asks for them."""
     if live := [name for name in scene.sources if name not in scene.cameras]:
         raise InputError(
-            f"{scene.path}: camera {live[0]} is calibrated from a topic, which only the nodes hear; "
-            "give it a calibration file"
+            f"{scene.path}: camera {live[0]} is calibrated from a topic; "
+            "give a --bag that holds it, or a calibration file"
         )
     if arguments.bag:
         from mcmtt_ros.io.bags import BagRecording  # rosbags is slow to import

@@ -12,12 +12,12 @@ import numpy as np
 
 from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.inputs import read_parameters, recorded_frames
+from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.cli.progress import say, waiting
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.recording import RecordedFrame
-from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.tracks import writing_tracks
 from mcmtt_ros.io.video import drawing_video
 from mcmtt_ros.parameters import Parameters
@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    scene = load_scene(arguments.scene)
+    scene = open_scene(arguments)
     parameters = read_parameters(scene, arguments, arguments.preset)
     if arguments.instant and arguments.method != "mht":
         raise InputError(f"--instant: the method {arguments.method} is offline and has no instant result")

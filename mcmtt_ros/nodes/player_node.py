@@ -40,7 +40,7 @@ class PlayerNode(SceneNode):
     def __init__(self) -> None:
         super().__init__("player", OWN)
         if live := self.scene.sources.keys() - self.scene.cameras.keys():
-            raise InputError(f"camera {min(live)} is calibrated from a topic; replay it with `ros2 bag play`")
+            raise InputError(f"camera {min(live)} is calibrated from a topic; replay a bag that holds it")
         self._rate = self.settings["rate"]
         self._detected, self._tracked, drawn = (
             set(filter(None, self.settings[key].split(",")))

@@ -9,7 +9,7 @@ from mcmtt_ros.cli.options import check_distinct
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.parameters import resolve
-from mcmtt_ros.standalone.inputs import Inputs, find_inputs, simulated_scene
+from mcmtt_ros.standalone.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene
 from mcmtt_ros.standalone.parameter_files import write_parameters
 from mcmtt_ros.standalone.request import Request
 
@@ -52,7 +52,10 @@ def make_graph(request: Request, folder: Path) -> Graph:
     scene = load_scene(request.scene or simulated_scene(folder))
     check_distinct((request.output, request.video), (*scene.files, request.bag, request.params_file))
     overrides = _overrides(request, scene)
-    inputs = find_inputs(request, scene, resolve(request.preset, scene.parameters, overrides))
+    parameters = resolve(request.preset, scene.parameters, overrides)
+    if request.bag and request.play and len(scene.cameras) < len(scene.sources):
+        scene = calibrated_scene(scene, request.bag, parameters.world_frame, folder)
+    inputs = find_inputs(request, scene, parameters)
     everyones = {"scene": str(scene.path.absolute()), "preset": request.preset, **overrides}
     own = _tracking(request, scene, inputs, folder)
     respawning = set() if inputs.replayed else set(own)  # a replay with a hole in it is better stopped

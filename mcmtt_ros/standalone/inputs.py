@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.standalone.request import Request
 
@@ -42,6 +42,20 @@ def find_inputs(request: Request, scene: Scene, parameters: Parameters) -> Input
         if request.detector and not detected:
             raise InputError(f"{request.bag or scene.path}: has no images for the detector")
     return Inputs(replayed, detected, list(images) if request.images else [])
+
+
+def calibrated_scene(scene: Scene, bag: Path, world: str, folder: Path) -> Scene:
+    """A copy in `folder` with the bag's calibrations written out, since the player sends no CameraInfo."""
+    from mcmtt_ros.io.bags.calibration import calibrated_from
+    from mcmtt_ros.io.calibration import calibration_of
+    from mcmtt_ros.io.scene_editing import edit_scene
+
+    cameras, copy = calibrated_from(bag, scene, world).cameras, folder / "calibrated" / "scene.yaml"
+    heard = {
+        name: {"calibration": calibration_of(cameras[name])} for name in cameras if name not in scene.cameras
+    }
+    edit_scene(scene.path, copy, heard)
+    return load_scene(copy)
 
 
 def simulated_scene(folder: Path) -> Path:
