@@ -15,6 +15,7 @@ from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.bags import BagRecording
 from mcmtt_ros.io.tracks import read_tracks
 from mcmtt_ros.simulation import Simulation
+from mcmtt_ros.standalone.parameter_files import write_parameters
 
 
 def mcmtt(*words):
@@ -101,6 +102,26 @@ def test_a_failed_run_keeps_the_old_output(ros, scene, tmp_path):
     assert process.wait() == 2
     assert ("gone.txt: no such file" in process.output, "Traceback" in process.output) == (True, False)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "good")]
+
+
+def test_frames_keep_their_numbers_when_the_start_of_a_replay_is_missed(ros, scene, tmp_path):
+    from mcmtt_ros.msg import Track, TrackArray
+
+    from mcmtt_ros.io.bags.schedule import replay_stamp
+    from mcmtt_ros.nodes.conversions import make_header
+
+    settings = {"scene": str(scene), "output": str(tmp_path / "out.csv")}
+    file = write_parameters(tmp_path / "recorder.yaml", settings)
+    recorder = ros.start("mcmtt_ros.nodes.recorder_node", "--ros-args", "--params-file", file)
+    tracks = ros.node.create_publisher(TrackArray, "mcmtt/tracks_deferred", 10)
+    ros.wait_for(lambda: tracks.get_subscription_count() and "ready" in recorder.output, "the recorder")
+    ros.spin(1)
+    for time in (3.4, 3.5):
+        tracks.publish(TrackArray(header=make_header(replay_stamp(time), "map"), tracks=[Track(id=1)]))
+    ros.spin(1)
+    ros.node.destroy_publisher(tracks)
+    assert recorder.interrupt() == 0
+    assert read_tracks(tmp_path / "out.csv")[:, 0].tolist() == [35, 36]
 
 
 def copy_as_mcap(source, target):

@@ -13,6 +13,7 @@ from std_msgs.msg import UInt32
 
 from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.bags.schedule import origin_for
 from mcmtt_ros.io.tracks import writing_tracks
 from mcmtt_ros.io.video import drawing_video
 from mcmtt_ros.msg import TrackArray
@@ -102,7 +103,7 @@ class RecorderNode(SceneNode):
         if not message.tracks and stamp == self._last_stamp + 1000:
             return  # it only tells that all tracks have ended
         if not self._number:
-            self._origin = stamp
+            self._origin = origin_for(stamp)
         elif not 0 < stamp - self._last_stamp < 3600 * SECOND:  # after a jump, the file's time goes on
             self._origin += stamp - self._last_stamp - round(period)
         self._last_stamp, self._number = (
