@@ -60,3 +60,11 @@ def test_pets_from_its_images_alone(shared_data, tmp_path):
 def test_a_blind_camera_in_a_crowded_room_costs_at_most_two_points(shared_data):
     case = robustness.blind(real(shared_data, "cmc2"), "cam2")
     assert case.score(track(case).deferred)["MOTA"] >= 97.6
+
+
+@pytest.mark.parametrize("scale", [0.6, 4, 100])
+def test_the_scale_of_the_scores_does_not_matter(shared_data, scale):
+    case = real(shared_data, "pets_s2l1_v157", images=False)
+    for boxes in (boxes for frame in case.frames for boxes in frame.boxes.values()):
+        boxes[:, 4] *= scale
+    assert case.score(track(case).deferred)["MOTA"] >= 98.5

@@ -12,6 +12,7 @@ from stage import AREA, CAMERAS, seen
 from mcmtt_ros import InputError, Tracker
 from mcmtt_ros.mht import alternatives
 from mcmtt_ros.mht.cylinder import layout
+from mcmtt_ros.mht.cylinder.boxes import _score_grade, face_value
 from mcmtt_ros.mht.cylinder.likelihood import correct, either, weigh
 from mcmtt_ros.mht.cylinder.model import _site
 from mcmtt_ros.mht.cylinder.motion import HEIGHT_DRIFT, predict, smooth_back
@@ -180,3 +181,8 @@ def test_where_people_often_vanish_they_are_not_shown_on():
 def test_either_is_logaddexp():
     for pair in [(0.0, 0.0), (3.0, -1.5), (-40.0, 7.0), (-np.inf, 2.0), (-np.inf, -np.inf)]:
         assert either(*pair) == pytest.approx(np.logaddexp(*pair))
+
+
+def test_a_negative_score_is_the_weakest_and_not_a_missing_one():
+    worth = {score: face_value(_score_grade(score, 1.0)) for score in (-1.0, -0.4, 0.01, 0.6, 7.0)}
+    assert worth[-0.4] == worth[0.01] < worth[0.6] < worth[-1.0] < worth[7.0]

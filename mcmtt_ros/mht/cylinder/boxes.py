@@ -7,25 +7,30 @@ import numpy as np
 from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.geometry.projection import PackedCamera, pixel_to_ray
 from mcmtt_ros.kernels import kernel
-from mcmtt_ros.mht.cylinder.layout import BOX, Record
+from mcmtt_ros.mht.cylinder.layout import BOX, Record, Site
+from mcmtt_ros.tracklets.cleaning import NO_SCORE
 
-GRADES = 26  # no score, then scores by their log odds
+GRADES = 20  # no score, then scores by their log odds
+_SCORE_STEP = 1.5
 CELLS = 8192
 BORDER = 0.015  # of the image's size; detectors stop a little short of the border
 
 
 @kernel
 def describe_boxes(
-    cameras: Records, starts: Ints, boxes: Floats, confidences: Floats, tracklets: Ints
+    site: Site, starts: Ints, boxes: Floats, confidences: Floats, tracklets: Ints, interval: float
 ) -> Records:
-    described = np.zeros(len(boxes), BOX)
+    cameras, described = site.cameras, np.zeros(len(boxes), BOX)
+    kept = math.exp(-interval / site.tunings[0].habit_memory)
     for camera in range(len(cameras)):
+        habits = site.habits[camera]
+        _follow_top_score(habits, confidences[starts[camera] : starts[camera + 1]], kept)
         for i in range(starts[camera], starts[camera + 1]):
             box = described[i]
             _measure(box, cameras[camera], boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3])
             box.tracklet = tracklets[i]
             box.cell = _cell(boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3])
-            box.grade = _score_grade(confidences[i])
+            box.grade = _score_grade(confidences[i], habits.top_score)
     return described
 
 
@@ -36,13 +41,21 @@ def face_value(grade: int) -> float:
 
 
 @kernel
-def _score_grade(confidence: float) -> int:
-    if confidence < 0:
+def _follow_top_score(habits: Record, confidences: Floats, kept: float) -> None:
+    """Percentages and raw margins count as shares of the best lately. It rises in steps, to ignore a stray."""
+    best = 0.0
+    for confidence in confidences:
+        best = max(best, confidence)
+    habits.top_score = max(1.0, kept * habits.top_score, min(best, _SCORE_STEP * habits.top_score))
+
+
+@kernel
+def _score_grade(confidence: float, top_score: float) -> int:
+    if confidence == NO_SCORE:
         return 0
-    if confidence > 1:
-        return min(GRADES - 1, 20 + int(np.log2(confidence)))
-    odds = math.log((confidence + 1e-9) / (1 - confidence + 1e-9))
-    return int(min(19.0, max(1.0, 2 * odds + 9)))
+    share = min(1.0, max(0.0, confidence / top_score))
+    odds = math.log((share + 1e-9) / (1 - share + 1e-9))
+    return int(min(GRADES - 1.0, max(1.0, 2 * odds + 9)))
 
 
 @kernel

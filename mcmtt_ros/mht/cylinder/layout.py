@@ -80,6 +80,7 @@ HABITS = np.dtype(
         ("width_ratio", "f8"),
         ("width_noise", "f8"),
         ("detection_rates", "f8", (3,)),  # for a person in plain view, half hidden and hidden
+        ("top_score", "f8"),  # 1, unless the detector's scores go higher
         ("delay", "f8"),  # in this frame
         ("weight", "f8"),  # of this frame: frames in quick succession repeat their errors
         ("last_report", "f8"),

@@ -95,7 +95,9 @@ class CylinderModel:
 
     def _take_in(self, scan: Scan) -> Records:
         _note_reports(self._site, scan.reported, scan.delays, scan.time)
-        boxes = describe_boxes(self._site.cameras, scan.starts, scan.boxes, scan.confidences, scan.tracklets)
+        boxes = describe_boxes(
+            self._site, scan.starts, scan.boxes, scan.confidences, scan.tracklets, scan.interval
+        )
         rate_boxes(self._site, self._experiences, boxes, scan.starts, self._learned_time)
         self._open_boxes.append(boxes)
         self._last_boxes = boxes
@@ -123,6 +125,7 @@ def _site(cameras: Sequence[Camera], area: Floats, tuning: Tuning) -> Site:
     habits["bounds"] = image_bounds(packed)
     habits["noise"], habits["detection_rates"] = tuning.usual_noise, USUAL_DETECTION_RATE
     habits["width_ratio"], habits["width_noise"] = 1.0, USUAL_WIDTH_NOISE
+    habits["top_score"] = 1.0
     spares = np.zeros(1, layout.VIEW), np.zeros(3, layout.NODE)
     return Site(packed, habits, area, as_records(tuning), np.zeros(2), *spares)
 
