@@ -4,6 +4,7 @@ import weakref
 import numpy as np
 import pytest
 from scipy import optimize
+from stage import CAMERAS, seen
 
 from mcmtt_ros.batch import METHODS, track_recording
 from mcmtt_ros.batch.intake import Shot
@@ -48,7 +49,9 @@ def scores(scene, frames, results):
 def test_accuracy_on_pets(method, shared_data):
     scene = load_scene(shared_data / "scenes" / "pets_s2l1_v157.yaml")
     results = track(method, scene, Recording(scene, images=False), min_confidence=0.9)
-    assert evaluate(read_truth(scene.truth), rows(results), scene.area)["MOTA"] >= 98
+    found = evaluate(read_truth(scene.truth), rows(results), scene.area)
+    assert found["MOTA"] >= 98
+    assert found["IDF1"] >= 90
 
 
 @pytest.mark.parametrize("rate", [2, 10, 30])
@@ -166,3 +169,11 @@ def test_smoothing_keeps_a_parabola_and_gaps_are_straight():
     assert states[:, :4] == pytest.approx(expected, abs=1e-3)
     seen, unseen = fill_gaps(times, states, np.array([1.9, 2.1]))
     assert unseen[0] == pytest.approx((1.9**2 + 2.3**2) / 2, abs=1e-3) and unseen[4] > seen[4]
+
+
+@pytest.mark.parametrize(("margin", "visits"), [(0.5, 2), (3, 1)])
+def test_an_id_lasts_for_one_visit_to_the_area(method, margin, visits):
+    small = [[-4, -4], [0, -4], [0, 4], [-4, 4]]
+    frames = [(t, seen((-2 + 3.5 * np.sin(t / 3), 0)), None) for t in np.arange(100) / 10]
+    results = track_recording(method, CAMERAS, small, frames, Parameters(area_margin=margin))
+    assert {track.id for frame in results for track in frame.tracks} == set(range(1, visits + 1))

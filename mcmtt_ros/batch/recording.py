@@ -10,6 +10,7 @@ from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.intake import Input, Intake, Shot
 from mcmtt_ros.batch.smoothing import frames_of
 from mcmtt_ros.batch.stitching import Stitcher
+from mcmtt_ros.batch.visits import by_visit
 from mcmtt_ros.batch.window import Site, Window
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
@@ -42,7 +43,7 @@ def track_recording(
     site = Site(cameras, area, parameters or Parameters())
     intake = Intake(site, wants_tracklets=method == "stv")
     solve = import_module(f"mcmtt_ros.batch.{method}").solve
-    return _track(solve, site, (intake.take(*frame) for frame in frames), note)
+    return by_visit(_track(solve, site, (intake.take(*frame) for frame in frames), note), site.parameters)
 
 
 def _track(solve: Solver, site: Site, shots: Iterable[Shot], note: Note) -> Iterator[Frame]:
