@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from benchmarks.accuracy import paper_parameters
 from benchmarks.report import Table
+from benchmarks.robustness import blind
 from benchmarks.trials import Case, pair, real, simulated, track
 from mcmtt_ros.mht.cylinder.tuning import ABLATIONS
 
@@ -26,10 +27,13 @@ def run(options: Namespace) -> Iterator[Table]:
 
     yield Table("The effect of K", ["K", *names, *MEANS], [row(k, hypotheses=k) for k in (1, 2, 4, 16, 64)])
     yield _paper_settings(real(options.data, SCENES[0], quick=options.quick))
+    cases["cmc2, blind"] = blind(cases["cmc2"], "cam1")
     cases["simulated"] = simulated(300, options.quick, cameras=2, people=12, space=7, images=True, seed=11)
     rows = [row("nothing"), *(row(term, ablate=term) for term in ABLATIONS)]
     note = "Of the real scenes, only s2l1_hog has its images here. The simulated one has two cameras with images."
-    yield Table("Without one term", ["Without", *names, "simulated", *MEANS], rows, note)
+    yield Table(
+        "Without one term", ["Without", *names, "cmc2, one camera blind", "simulated", *MEANS], rows, note
+    )
 
 
 def _paper_settings(case: Case) -> Table:

@@ -57,9 +57,10 @@ def test_pets_from_its_images_alone(shared_data, tmp_path):
     assert score_file(scene, output)["MOTA"] >= 80
 
 
-def test_a_blind_camera_in_a_crowded_room_costs_at_most_two_points(shared_data):
-    case = robustness.blind(real(shared_data, "cmc2"), "cam2")
-    assert case.score(track(case).deferred)["MOTA"] >= 97.6
+@pytest.mark.parametrize("camera", ["cam1", "cam2", "cam3", "cam4"])
+def test_a_blind_camera_in_a_crowded_room_costs_at_most_two_points(shared_data, camera):
+    case = robustness.blind(real(shared_data, "cmc2"), camera)
+    assert case.score(track(case).deferred)["MOTA"] >= 98
 
 
 @pytest.mark.parametrize("scale", [0.6, 4, 100])

@@ -184,5 +184,5 @@ def test_either_is_logaddexp():
 
 
 def test_a_negative_score_is_the_weakest_and_not_a_missing_one():
-    worth = {score: face_value(_score_grade(score, 1.0)) for score in (-1.0, -0.4, 0.01, 0.6, 7.0)}
+    worth = {score: face_value(_score_grade(score, 1.0), 0.0) for score in (-1.0, -0.4, 0.01, 0.6, 7.0)}
     assert worth[-0.4] == worth[0.01] < worth[0.6] < worth[-1.0] < worth[7.0]

@@ -14,6 +14,6 @@ class CylinderParameters:
         0.44, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
-        16.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
+        10.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
     )
     ablate: str = parameter("", "For research: model terms to switch off, with commas. See design.md.")

@@ -8,9 +8,12 @@ from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.geometry.projection import PackedCamera, pixel_to_ray
 from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import BOX, Record, Site
+from mcmtt_ros.mht.cylinder.views import overlap
 from mcmtt_ros.tracklets.cleaning import NO_SCORE
 
-GRADES = 20  # no score, then scores by their log odds
+# Grades: no score, then scores by their log odds; and all of those again for a box inside a stronger one.
+SCORE_GRADES = 20
+GRADES = 2 * SCORE_GRADES
 _SCORE_STEP = 1.5
 CELLS = 8192
 BORDER = 0.015  # of the image's size; detectors stop a little short of the border
@@ -31,13 +34,19 @@ def describe_boxes(
             box.tracklet = tracklets[i]
             box.cell = _cell(boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3])
             box.grade = _score_grade(confidences[i], habits.top_score)
+            for j in range(starts[camera], starts[camera + 1]):
+                if (confidences[j], boxes[j, 3]) > (confidences[i], boxes[i, 3]) and _is_echo(boxes, i, j):
+                    box.grade += SCORE_GRADES
+                    break
     return described
 
 
 @kernel
-def face_value(grade: int) -> float:
+def face_value(grade: int, echo_cost: float) -> float:
     """The log odds that a box of this grade shows a person, if its score is taken as a probability."""
-    return min(4.0, (grade - 8.5) / 2) if grade else 2.0
+    score_grade = grade % SCORE_GRADES
+    odds = min(4.0, (score_grade - 8.5) / 2) if score_grade else 2.0
+    return odds - echo_cost * (grade >= SCORE_GRADES)
 
 
 @kernel
@@ -55,7 +64,17 @@ def _score_grade(confidence: float, top_score: float) -> int:
         return 0
     share = min(1.0, max(0.0, confidence / top_score))
     odds = math.log((share + 1e-9) / (1 - share + 1e-9))
-    return int(min(GRADES - 1.0, max(1.0, 2 * odds + 9)))
+    return int(min(SCORE_GRADES - 1.0, max(1.0, 2 * odds + 9)))
+
+
+@kernel
+def _is_echo(boxes: Floats, box: int, other: int) -> bool:
+    """Whether a box lies mostly in another, as a detector's second go at one person does."""
+    share = 1.0
+    for axis in range(2):
+        low, other_low = boxes[box, axis], boxes[other, axis]
+        share *= overlap(low, low + boxes[box, axis + 2], other_low, other_low + boxes[other, axis + 2])
+    return share > 0.6
 
 
 @kernel

@@ -30,7 +30,7 @@ def rate_boxes(site: Site, experiences: Records, boxes: Records, starts: Ints, t
         experience = experiences[c]
         for i in range(starts[c], starts[c + 1]):
             box = boxes[i]
-            claimed_odds = face_value(box.grade)
+            claimed_odds = face_value(box.grade, tuning.echo_cost)
             prior = 1 / (1 + math.exp(-claimed_odds))
             people = experience.people[box.grade] + tuning.grade_prior * prior
             others = experience.others[box.grade] + tuning.grade_prior * (1 - prior)

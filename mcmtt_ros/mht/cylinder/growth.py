@@ -36,10 +36,9 @@ def select_children(
     size = len(nodes) + len(gains)
     parents, entries = np.empty(size, np.int64), np.empty(size, np.int64)
     merits, members = np.empty(size), np.empty(size, np.uint64)
-    begin, end, is_best = 0, 0, False
+    begin = end = 0
     for i in range(len(nodes)):
         node, undecided = nodes[i], nodes[i].members
-        is_best |= bool(node.members & np.uint64(1))
         idle = either(node.alive + misses[i], node.gone) - either(node.alive, node.gone)
         for entry in range(starts[i], starts[i + 1]):
             box = columns[entry]
@@ -52,10 +51,7 @@ def select_children(
         end += 1
         if i + 1 < len(nodes) and nodes[i + 1].origin == node.origin:
             continue
-        beam = (
-            tuning.birth_beam if node.origin >= leaf_count else tuning.beam if is_best else tuning.side_beam
-        )
-        is_best = False
+        beam = tuning.beam if node.origin < leaf_count else tuning.birth_beam
         bar, kept = _bar(merits[begin:end], int(beam), tuning.beam_regret), begin
         for child in range(begin, end):
             # A track that takes nothing conflicts with nobody, so the search can always fall back on it.

@@ -47,7 +47,7 @@ BOX = np.dtype(
         ("cut_bottom", "?"),
         ("usable", "?"),
         ("evidence", "f8"),  # log odds that such a box shows a person
-        ("grade", "i8"),  # its class by score
+        ("grade", "i8"),  # its class by score and overlap
         ("cell", "i8"),  # its place and size in the image
         ("tracklet", "f8"),
     ],

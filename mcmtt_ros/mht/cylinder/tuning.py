@@ -57,6 +57,7 @@ class Tuning:
     max_odds: float = 2.3
     odds_drop: float = 1.1  # the most that learning lowers the odds, since ignored boxes confirm themselves
     grade_prior: float = 42.0  # how many boxes the face value of a score is worth
+    echo_cost: float = 0.7  # for a box inside a stronger one
     dwell_memory: float = 38.0  # s
     dwell_scale: float = 0.06  # the share of time from which boxes in one place are suspect
     dwell_weight: float = 1.9
@@ -83,9 +84,8 @@ class Tuning:
 
     # Search
     beam: float = 3  # children of a leaf that no hypothesis asked for
-    side_beam: float = 2  # the same, of a leaf outside the best hypothesis
     birth_beam: float = 2
-    beam_regret: float = 6.0
+    beam_regret: float = 4.5
     same_kind: float = 1.8  # squared Mahalanobis distance
     give_up: float = 8.0  # the log odds of having left at which a track ends
 
@@ -102,6 +102,7 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "width": {"width_weight": 0},
     "scores": {"odds_weight": 0},
     "score_learning": {"grade_prior": 1e12},
+    "echoes": {"echo_cost": 0},
     "fixed_boxes": {"dwell_weight": 0},
     "occlusion": {"occlusion": 0},
     "exits": {"exit_prior": 1e12},
