@@ -18,4 +18,4 @@ class Table:
 
 
 def _cell(value: object) -> str:
-    return f"{value:.3g}" if isinstance(value, float) and abs(value) < 1000 else str(value)
+    return f"{round(value, 6):.3g}" if isinstance(value, float) and abs(value) < 1000 else str(value)
