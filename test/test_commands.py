@@ -208,6 +208,11 @@ def test_refining_recovers_a_disturbed_camera(disturbance):
     assert (after < 0.1, degrees < 0.25, metres < 0.1) == (True, True, True)
 
 
+def test_refining_leaves_right_poses_alone():
+    simulation = Simulation(frames=150, frame_rate=5, calibration_error=0, seed=30)
+    assert refined_errors(simulation, *DISTURBANCES["none"]) == pytest.approx([0, 0, 0, 0], abs=1e-6)
+
+
 def test_refine_writes_a_working_scene_in_another_folder(mcmtt, tmp_path):
     record(tmp_path, moved("east", (0, 0.3, 0)))
     assert mcmtt("calibrate", "scene.yaml", "--refine", "-o", "better/scene.yaml")[0] == 0

@@ -28,6 +28,8 @@ def refine(
     for _ in range(ROUNDS):
         sightings = collect(better, _settled(Tracker(better, area, parameters=parameters), watch(frames)))
         better = dict(zip(cameras, adjust(list(cameras.values()), sightings), strict=True))
+        if all(better[name] is camera for name, camera in cameras.items()):
+            break
     return better
 
 

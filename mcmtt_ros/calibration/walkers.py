@@ -20,6 +20,7 @@ INDEPENDENT_BOXES = (
     300  # of a camera; neighbouring boxes repeat each other's errors, so more are worth no more
 )
 SPREADS = np.array([*np.radians([1.0, 1.0, 1.0]), 0.3, 0.3, 0.3])  # of a usual error in a pose
+CLEARLY_LESS = 0.8  # of an error; a smaller gain may only fit the habits of the detector
 _STEPS, _PLAIN_STEPS = 20, 4
 
 
@@ -55,7 +56,14 @@ def collect(cameras: Mapping[str, Camera], frames: Iterable[Frame]) -> Sightings
 
 
 def adjust(given: Sequence[Camera], sightings: Sightings) -> list[Camera]:
-    """The poses that best explain the boxes, by reweighted Gauss-Newton steps.
+    """The poses that best explain the boxes; the given ones, unless others explain them clearly better."""
+    _, before = _fit(given, sightings, are_fixed=True)
+    poses, after = _fit(given, sightings, are_fixed=False)
+    return poses if (after < CLEARLY_LESS * before).any() else list(given)
+
+
+def _fit(given: Sequence[Camera], sightings: Sightings, are_fixed: bool) -> tuple[list[Camera], Floats]:
+    """Poses, by reweighted Gauss-Newton steps, and the median error that they leave in each camera.
 
     People cannot tell a shift, turn or scaling of the whole site. A heavy-tailed prior on each camera's
     change settles that, by leaving as many cameras as possible as they were given.
@@ -85,9 +93,12 @@ def adjust(given: Sequence[Camera], sightings: Sightings) -> list[Camera]:
         if step >= _PLAIN_STEPS:
             changes = np.sum(values[: shared - 2].reshape(-1, 6) ** 2, axis=1)
             stiffness[: shared - 2] = np.repeat(3 / (changes + 0.01), 6)
+        if are_fixed:
+            stiffness[: shared - 2] = 1e12
         normal = jacobian.T @ trust @ jacobian + diags(stiffness)
         values -= spsolve(normal.tocsc(), jacobian.T @ trust @ errors + stiffness * (values - start))
-    return poses(values)
+    left = np.abs(residuals(values)).reshape(-1, 3)
+    return poses(values), np.array([np.median(left[sightings.camera == index]) for index in range(count)])
 
 
 def _jacobian(residuals: Callable[[Floats], Floats], values: Floats, errors: Floats, columns: Ints) -> Any:

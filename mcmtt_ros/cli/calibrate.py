@@ -129,5 +129,7 @@ def _refine(arguments: Namespace) -> None:
 
 
 def _change(old: Camera, new: Camera) -> str:
+    if new is old:
+        return "kept, since the people show no clear error"
     angle = np.degrees(np.arccos(min(1.0, (np.trace(new.rotation @ old.rotation.T) - 1) / 2)))
     return f"turned by {angle:.2f} degrees, moved by {np.linalg.norm(new.centre - old.centre):.2f} m"
