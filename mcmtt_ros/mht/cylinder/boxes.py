@@ -6,7 +6,7 @@ import numpy as np
 
 from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.geometry.projection import PackedCamera, pixel_to_ray
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.kernels import inlined, kernel
 from mcmtt_ros.mht.cylinder.layout import BOX, Record, Site
 from mcmtt_ros.mht.cylinder.views import overlap
 from mcmtt_ros.tracklets.cleaning import NO_SCORE
@@ -116,3 +116,12 @@ def image_bounds(cameras: Records) -> Floats:
             if math.isnan(bounds[i, side]):
                 bounds[i, side] = min(camera.max_radius, 5.0) * (1 if side > 1 else -1)
     return bounds
+
+
+@inlined
+def witnesses(claims: Ints, row: int) -> int:
+    """How many cameras gave a track a box."""
+    count = 0
+    for camera in range(claims.shape[1]):
+        count += claims[row, camera] >= 0
+    return count

@@ -8,7 +8,7 @@ from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.projection import back_project_point
 from mcmtt_ros.kernels import kernel
-from mcmtt_ros.mht.cylinder.boxes import CELLS, GRADES, face_value
+from mcmtt_ros.mht.cylinder.boxes import CELLS, GRADES, face_value, witnesses
 from mcmtt_ros.mht.cylinder.layout import HAS_WALKED, Record, Site
 
 # What one camera's boxes have turned out to be. A person is proven by walking, or by a second camera.
@@ -46,12 +46,10 @@ def learn_evidence(
 ) -> None:  # fmt: skip
     tuning, claimed, proven = site.tunings[0], np.zeros(len(boxes), np.bool_), np.zeros(len(boxes), np.bool_)
     for row in range(len(claims)):
-        witnesses = 0
-        for box in claims[row]:
-            witnesses += box >= 0
+        is_proven = witnesses(claims, row) > 1 or estimates[row, HAS_WALKED] > 0
         for box in claims[row]:
             if box >= 0:
-                claimed[box], proven[box] = True, witnesses > 1 or estimates[row, HAS_WALKED] > 0
+                claimed[box], proven[box] = True, is_proven
     kept = math.exp(-interval / tuning.habit_memory)
     for c in range(len(experiences)):
         experience = experiences[c]

@@ -5,6 +5,7 @@ import math
 from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.cylinder.boxes import witnesses
 from mcmtt_ros.mht.cylinder.layout import IS_LAST_SIGHT, Site
 
 EXITS, PERSON_SECONDS = range(2)  # the entries of `Site.exits`
@@ -17,10 +18,7 @@ def learn_exits(site: Site, claims: Ints, estimates: Floats, interval: float) ->
     exits[EXITS] *= kept
     exits[PERSON_SECONDS] *= kept
     for row in range(len(claims)):
-        witnesses = 0
-        for box in claims[row]:
-            witnesses += box >= 0
-        if witnesses > 1 and depth_inside(site.area, estimates[row, 0], estimates[row, 1]) > 0:
+        if witnesses(claims, row) > 1 and depth_inside(site.area, estimates[row, 0], estimates[row, 1]) > 0:
             exits[EXITS] += estimates[row, IS_LAST_SIGHT] > 0
             exits[PERSON_SECONDS] += interval
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.cylinder.boxes import witnesses
 from mcmtt_ros.mht.cylinder.layout import (
     BIASES,
     BOTTOM_MARGIN,
@@ -53,9 +54,7 @@ def learn_habits(
     tuning, people, views = site.tunings[0], np.empty(len(estimates), NODE), np.empty(len(estimates), VIEW)
     for row in range(len(people)):
         person = people[row]
-        person.hits = 0
-        for c in range(len(tallies)):
-            person.hits += claims[row, c] >= 0
+        person.hits = witnesses(claims, row)
         for i in range(SIZE):
             person.mean[i] = estimates[row, i]
             for j in range(SIZE):

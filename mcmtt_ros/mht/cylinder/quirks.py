@@ -8,6 +8,7 @@ import math
 
 from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.kernels import kernel
+from mcmtt_ros.mht.cylinder.boxes import witnesses
 from mcmtt_ros.mht.cylinder.layout import CAMERA_COLUMNS, PER_CAMERA, QUIRK, Site
 from mcmtt_ros.mht.cylinder.motion import load
 from mcmtt_ros.mht.cylinder.views import look
@@ -21,12 +22,10 @@ def remember_quirks(site: Site, states: Floats, claims: Ints, boxes: Records, in
     kept = math.exp(-interval / tuning.quirk_memory)
     for leaf in range(len(states)):
         load(node, states, leaf)
-        witnesses = 0
-        for c in range(len(cameras)):
-            witnesses += claims[leaf, c] >= 0
+        is_shared = witnesses(claims, leaf) > 1
         for c in range(len(cameras)):
             column = PER_CAMERA + CAMERA_COLUMNS * c + QUIRK
-            if witnesses > 1 and claims[leaf, c] >= 0 and look(view, node, cameras[c], habits[c]):
+            if is_shared and claims[leaf, c] >= 0 and look(view, node, cameras[c], habits[c]):
                 box, rate = boxes[claims[leaf, c]], tuning.quirk_rate * habits[c].weight
                 for edge, is_cut in enumerate((box.cut_left or box.cut_right, box.cut_top, box.cut_bottom)):
                     limit = tuning.quirk_limit * (1.0 if edge == 0 else 0.3)
