@@ -49,7 +49,7 @@ def _examine(arguments: Namespace) -> Iterator[Finding]:
     scene, first_images = open_scene(arguments), dict[str, Image]()
     faults = list(_check_files(scene, first_images))
     yield from faults
-    for name in scene.sources.keys() - scene.cameras.keys():
+    for name in scene.uncalibrated:
         yield Finding(False, f"{name} is calibrated from a topic, so it was not checked; give --bag")
     if not scene.cameras:
         return

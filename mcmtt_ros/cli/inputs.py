@@ -15,7 +15,7 @@ from mcmtt_ros.parameters import Parameters, resolve
 def open_scene(arguments: Namespace) -> Scene:
     """With `--bag`, cameras that are calibrated from a topic get their calibration from the bag."""
     scene = load_scene(arguments.scene)
-    if not arguments.bag or len(scene.cameras) == len(scene.sources):
+    if not (arguments.bag and scene.uncalibrated):
         return scene
     from mcmtt_ros.io.bags.calibration import calibrated_from  # rosbags is slow to import
 
@@ -31,13 +31,13 @@ def recorded_frames(
     scene: Scene, arguments: Namespace, parameters: Parameters, images: bool, description: str
 ) -> Iterator[RecordedFrame]:
     """For the flags of `options.add_input`. The frames hold images only if `images` asks for them."""
-    if live := [name for name in scene.sources if name not in scene.cameras]:
+    if live := scene.uncalibrated:
         raise InputError(
             f"{scene.path}: camera {live[0]} is calibrated from a topic; "
             "give a --bag that holds it, or a calibration file"
         )
     if arguments.bag:
-        from mcmtt_ros.io.bags import BagRecording  # rosbags is slow to import
+        from mcmtt_ros.io.bags.recording import BagRecording  # rosbags is slow to import
         from mcmtt_ros.io.bags.storage import Bag
         from mcmtt_ros.io.bags.topics import camera_topics
 

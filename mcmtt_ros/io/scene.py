@@ -64,6 +64,11 @@ class Scene:
     truth: Path | None
 
     @property
+    def uncalibrated(self) -> list[str]:
+        """The cameras whose calibration has yet to come from a topic."""
+        return [name for name in self.sources if name not in self.cameras]
+
+    @property
     def files(self) -> list[Path]:
         """The scene file and all that it names."""
         model = str(self.parameters.get("detector_model", ""))

@@ -39,7 +39,7 @@ _SETTLING = 0.5  # seconds for both ends of a connection to learn of it
 class PlayerNode(SceneNode):
     def __init__(self) -> None:
         super().__init__("player", OWN)
-        if live := self.scene.sources.keys() - self.scene.cameras.keys():
+        if live := self.scene.uncalibrated:
             raise InputError(f"camera {min(live)} is calibrated from a topic; replay a bag that holds it")
         self._rate = self.settings["rate"]
         self._detected, self._tracked, drawn = (
@@ -72,7 +72,7 @@ class PlayerNode(SceneNode):
     def _open(self, images: set[str]) -> Any:
         if not self.settings["bag"]:
             return Recording(self.scene, images)
-        from mcmtt_ros.io.bags import BagRecording
+        from mcmtt_ros.io.bags.recording import BagRecording
 
         return BagRecording(self.scene, Path(self.settings["bag"]), images, self.parameters)
 

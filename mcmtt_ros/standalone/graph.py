@@ -53,7 +53,7 @@ def make_graph(request: Request, folder: Path) -> Graph:
     check_distinct((request.output, request.video), (*scene.files, request.bag, request.params_file))
     overrides = _overrides(request, scene)
     parameters = resolve(request.preset, scene.parameters, overrides)
-    if request.bag and request.play and len(scene.cameras) < len(scene.sources):
+    if request.bag and request.play and scene.uncalibrated:
         scene = calibrated_scene(scene, request.bag, parameters.world_frame, folder)
     inputs = find_inputs(request, scene, parameters)
     everyones = {"scene": str(scene.path.absolute()), "preset": request.preset, **overrides}

@@ -51,9 +51,7 @@ def calibrated_scene(scene: Scene, bag: Path, world: str, folder: Path) -> Scene
     from mcmtt_ros.io.scene_editing import edit_scene
 
     cameras, copy = calibrated_from(bag, scene, world).cameras, folder / "calibrated" / "scene.yaml"
-    heard = {
-        name: {"calibration": calibration_of(cameras[name])} for name in cameras if name not in scene.cameras
-    }
+    heard = {name: {"calibration": calibration_of(cameras[name])} for name in scene.uncalibrated}
     edit_scene(scene.path, copy, heard)
     return load_scene(copy)
 
