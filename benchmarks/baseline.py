@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.trials import Case
 from mcmtt_ros import Camera
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.numerics.arrays import Floats
 
 MIN_SCORE = 0.5
 RADIUS = 1.6  # metres, for fusing and for matching

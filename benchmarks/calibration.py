@@ -9,10 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.report import Table
 from mcmtt_ros import Camera, load_scene
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.calibration.points import calibrate
 from mcmtt_ros.calibration.refine import refine
 from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.simulation import Simulation
 

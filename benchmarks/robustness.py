@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.baseline import run_norfair
 from benchmarks.report import Table
 from benchmarks.trials import Case, coverage, pair, real, simulated, track
-from mcmtt_ros.arrays import Floats
+from mcmtt_ros.numerics.arrays import Floats
 
 SEED = 100  # not among those that the model was developed on
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mcmtt_ros import Camera, Frame, Tracker, load_scene
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.evaluation import by_frame, evaluate, match
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.io.tracks import read_truth
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.simulation import Simulation
 
 SCENES = (

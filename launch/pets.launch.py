@@ -2,7 +2,7 @@
 
 from launch.launch_description import LaunchDescription
 
-from mcmtt_ros.standalone.launching import SHARED_ARGUMENTS, describe
+from mcmtt_ros.launching.actions import SHARED_ARGUMENTS, describe
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from mcmtt_ros.arrays import Floats
+from mcmtt_ros.numerics.arrays import Floats
 
 Box = tuple[float, float, float, float]
+NO_SCORE = -1.0  # of a box whose detector gives none
 
 
 @dataclass(slots=True)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.mht.engine import Engine
+from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters, resolve
 from mcmtt_ros.results import Frame, Result
 from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.batch.sightings import SIGHTING, Record, fit
 from mcmtt_ros.batch.window import Window
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 BEAM = 12  # couplings kept of those whose first item is the same
 MOST_MISFIT = 14.0  # that one more item may add, in the mean over the frames that it shares

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.geometry.area import PERSON_HEIGHT, SMALLEST_PERSON, depths_inside
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.kernels import kernel
 
 if TYPE_CHECKING:
     from mcmtt_ros.batch.window import Site

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Flags, Floats, Floats32, Image
 from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.numerics.arrays import Flags, Floats, Floats32, Image
 from mcmtt_ros.tracklets.cleaning import BoxCleaner
 from mcmtt_ros.tracklets.front_end import make_front_end
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.batch.intake import CAMERA, SCORE
 from mcmtt_ros.batch.sightings import BODY_WIDTH, BOX, HEIGHT_SPREAD, USUAL_HEIGHT, covered
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.projection import pixel_to_ray
-from mcmtt_ros.kernels import kernel
-from mcmtt_ros.tracklets.cleaning import NO_SCORE
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.results import NO_SCORE
 
 if TYPE_CHECKING:
     from mcmtt_ros.batch.window import Site

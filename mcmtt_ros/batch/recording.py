@@ -6,7 +6,6 @@ from importlib import import_module
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.intake import Input, Intake, Shot
 from mcmtt_ros.batch.smoothing import frames_of
 from mcmtt_ros.batch.stitching import Stitcher
@@ -14,6 +13,7 @@ from mcmtt_ros.batch.visits import by_visit
 from mcmtt_ros.batch.window import Site, Window
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Ints
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import Frame
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints, Records
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 USUAL_HEIGHT, HEIGHT_SPREAD, BODY_WIDTH = 1.72, 0.12, 0.6  # metres
 _IN_FRONT = 0.3  # metres by which a box must be nearer to hide a person

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.results import Frame, Track
 
 _REACH = 1.0  # seconds to either side

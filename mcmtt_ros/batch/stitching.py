@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Ints
 
 
 class Stitcher:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.batch.ends import end_costs
 from mcmtt_ros.batch.intake import Shot
 from mcmtt_ros.batch.observations import image_bounds, observe
@@ -14,6 +13,7 @@ from mcmtt_ros.batch.sightings import SIGHTING, VIEW, sight_all
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import as_polygon, covered_area
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.paper import PAPER_RATE
 

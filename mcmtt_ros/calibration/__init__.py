@@ -1,1 +1,1 @@
-"""Finds a camera from ground points, and improves poses from people walking."""
+"""Finds cameras from ground points and from people walking, and says what is weak in a scene."""

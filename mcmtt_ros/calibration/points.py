@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats
 
 MIN_POINTS, MAX_POINTS = 4, 200
 CLICK_ERROR = 1.5  # pixels in a thousand of the image's width

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.calibration.walkers import adjust, collect
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import Frame
 from mcmtt_ros.tracker import Tracker

@@ -9,9 +9,9 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.results import Frame
 
 MAX_PEOPLE, MIN_BOXES = 1500, 30

@@ -10,12 +10,13 @@ from mcmtt_ros.calibration.points import Fit, calibrate
 from mcmtt_ros.calibration.refine import refine
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
-from mcmtt_ros.cli.progress import progress
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.calibration import calibration_of, place_lens
 from mcmtt_ros.io.images import open_images
+from mcmtt_ros.io.overwriting import check_distinct
+from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.scene import check_camera_name
 from mcmtt_ros.io.scene_editing import edit_scene
 from mcmtt_ros.io.tables import read_table
@@ -59,7 +60,7 @@ def _from_points(arguments: Namespace) -> None:
         raise InputError(f"--frame-rate: {arguments.frame_rate:g} is not from 0.1 to 1000 Hz")
     target, table = arguments.output or arguments.scene, read_table(arguments.points)
     lens_file = Path(arguments.intrinsics) if arguments.intrinsics else None
-    options.check_distinct([target], [arguments.points, arguments.images, lens_file])
+    check_distinct([target], [arguments.points, arguments.images, lens_file])
     rows, size, lens = table.named(("u", "v", "x", "y")), _size(arguments), None
     if arguments.intrinsics:
         spec = {"intrinsics": arguments.intrinsics, **({"size": list(size)} if size else {})}
@@ -111,7 +112,7 @@ def _report(fit: Fit, lines: list[int], is_estimated: bool) -> None:
 
 def _refine(arguments: Namespace) -> None:
     scene = open_scene(arguments)
-    options.check_distinct([arguments.output], [*scene.files, arguments.bag])
+    check_distinct([arguments.output], [*scene.files, arguments.bag])
     parameters = read_parameters(scene, arguments)
     recording = recorded_frames(scene, arguments, parameters, images=False, description="reading")
     frames = [

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import cv2
 
-from mcmtt_ros.arrays import Floats, Image
-from mcmtt_ros.checking.findings import Finding, check_coverage, check_people, coverage
-from mcmtt_ros.checking.pictures import coverage_map, grid_view
+from mcmtt_ros.calibration.findings import Finding, check_coverage, check_people, coverage
+from mcmtt_ros.calibration.pictures import coverage_map, grid_view
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.errors import InputError
@@ -20,6 +19,7 @@ from mcmtt_ros.io.detections import read_detections
 from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.tracks import read_truth
+from mcmtt_ros.numerics.arrays import Floats, Image
 
 MAX_TIME = 120  # seconds of the recording that are examined
 

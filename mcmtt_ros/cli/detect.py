@@ -9,6 +9,7 @@ from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.detections import mot_line
+from mcmtt_ros.io.overwriting import check_distinct
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def run(arguments: Namespace) -> None:
     scene, parameters = replace(scene, sources=sources), read_parameters(scene, arguments)
     frames = recorded_frames(scene, arguments, parameters, True, "detecting")
     paths = {name: arguments.output / f"{name.replace('/', '_')}.txt" for name in sources}
-    options.check_distinct(paths.values(), [*scene.files, arguments.bag])
+    check_distinct(paths.values(), [*scene.files, arguments.bag])
     with ExitStack() as outputs:
         files = {}
         for frame in frames:

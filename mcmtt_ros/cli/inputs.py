@@ -4,9 +4,9 @@ from argparse import Namespace
 from collections.abc import Collection, Iterator
 
 from mcmtt_ros.cli.options import overrides
-from mcmtt_ros.cli.progress import progress
 from mcmtt_ros.detection import with_detections
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.parameters import Parameters, resolve

@@ -5,11 +5,11 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mcmtt_ros.cli.options import add_tracking, overrides
-from mcmtt_ros.cli.progress import say
+from mcmtt_ros.io.progress import say
+from mcmtt_ros.launching.graph import make_graph
+from mcmtt_ros.launching.request import Request, parse_cameras
 from mcmtt_ros.standalone.environment import node_environment
-from mcmtt_ros.standalone.graph import make_graph
 from mcmtt_ros.standalone.processes import run_graph
-from mcmtt_ros.standalone.request import Request, parse_cameras
 
 
 def add_arguments(parser: ArgumentParser) -> None:

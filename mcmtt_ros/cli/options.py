@@ -1,14 +1,11 @@
 """Flags that several commands share."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.parameters import PRESETS
 from mcmtt_ros.parameters.detection import DETECTORS
-
-_OUTPUT_SUFFIXES = (".csv", ".json", ".mp4", ".txt")
 
 
 def add_set(parser: ArgumentParser) -> None:
@@ -42,13 +39,3 @@ def overrides(arguments: Namespace) -> dict[str, object]:
             raise InputError(f"--set {setting}: expected NAME=VALUE")
         values[name.strip()] = value
     return values
-
-
-def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuse to write one file twice, over an input, or over a file in a folder of images or a bag."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        is_recorded = path.resolve().parent in taken and path.suffix.lower() not in _OUTPUT_SUFFIXES
-        if path.resolve() in taken or (is_recorded and path.exists()):
-            raise InputError(f"{path}: is also an input or another output; choose another name")
-        taken.add(path.resolve())

@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mcmtt_ros.cli.progress import progress
-from mcmtt_ros.io.simulated import write_simulation
+from mcmtt_ros.io.progress import progress
 from mcmtt_ros.simulation import Simulation
+from mcmtt_ros.simulation.folder import write_simulation
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -10,18 +10,19 @@ from time import perf_counter
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
-from mcmtt_ros.cli.progress import say, waiting
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.overwriting import check_distinct
+from mcmtt_ros.io.progress import say, waiting
 from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.tracks import writing_tracks
-from mcmtt_ros.io.video import drawing_video
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.render.composition import shrunk
+from mcmtt_ros.render.video import drawing_video
 from mcmtt_ros.results import Frame
 from mcmtt_ros.tracker import Tracker
 
@@ -48,7 +49,7 @@ def run(arguments: Namespace) -> None:
         arguments.bag,
         Path(parameters.detector_model) if parameters.detector_model else None,
     ]
-    options.check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
+    check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
     tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
     reads_images = tracks_images or bool(arguments.video and not arguments.no_images)
     frames = recorded_frames(scene, arguments, parameters, reads_images, "tracking")

@@ -4,11 +4,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.progress import progress
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.detections import mot_line, read_detections
 from mcmtt_ros.io.images import open_images
+from mcmtt_ros.io.overwriting import check_distinct
+from mcmtt_ros.io.progress import progress
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.tracklets.existence.image_tracks import image_tracks
 
@@ -25,7 +26,7 @@ def run(arguments: Namespace) -> None:
     parameters, rate = resolve("default", options.overrides(arguments)), arguments.frame_rate
     if not 0.1 <= rate <= 1000:
         raise InputError(f"--frame-rate {rate:g}: give a rate from 0.1 to 1000 Hz")
-    options.check_distinct([arguments.output], [arguments.detections, arguments.images])
+    check_distinct([arguments.output], [arguments.detections, arguments.images])
     detections = read_detections(arguments.detections)
     images = open_images(arguments.images) if arguments.images else None
     frames = (

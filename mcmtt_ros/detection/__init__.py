@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Protocol, TypeVar
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.detection import DETECTORS
 

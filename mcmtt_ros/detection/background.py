@@ -5,8 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Floats32, Image
-from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Flags, Floats, Floats32, Image
+from mcmtt_ros.numerics.kernels import inlined, kernel
 
 _MEMORY = 5.0  # seconds over which the background follows slow change
 _OBJECT_PATIENCE = 8.0  # seconds after which something that is no person becomes background

@@ -5,10 +5,10 @@ import math
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Floats32, Image
 from mcmtt_ros.detection.background import Background
 from mcmtt_ros.detection.silhouettes import boxes_of, fit_people, person_shapes
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Flags, Floats, Floats32, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.images import reduced
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Floats32, Ints
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Ints
+from mcmtt_ros.numerics.kernels import inlined, kernel
 
 _HEIGHT, _RADIUS = 1.75, 0.24  # metres
 STATURES = (0.86, 0.93, 1.0, 1.07)  # as shares of that height

@@ -6,10 +6,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.detection.yolo_outputs import decode, suppress
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.images import reduced
 

@@ -6,8 +6,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.numerics.arrays import Floats
 
 _MOST_FINISHED = 1000  # a model that picks its own boxes gives no more rows; one that does not gives more
 _MOST_CANDIDATES = 5000

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.numerics.arrays import Floats, Ints
 
 GATE = 1.0  # metres; a track further from a person is not that person
 # Its declared dependencies would replace NumPy and add an OpenCV that needs a screen; the metrics use neither.

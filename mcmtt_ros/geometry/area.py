@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.kernels import kernel
 
 SMALLEST_PERSON = 25.0  # pixels; detectors find few people below that
 PERSON_HEIGHT = 1.7

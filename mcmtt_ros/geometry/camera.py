@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Flags, Floats, Records
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.projection import (
     CAMERA,
@@ -20,7 +19,8 @@ from mcmtt_ros.geometry.projection import (
     project_point,
     sensitivity_at,
 )
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Flags, Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 # Name: the kernels' lens model and the most coefficients that it takes.
 LENSES = {

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.limits import MAX_CAMERA_HEIGHT
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.parameters.limits import MAX_CAMERA_HEIGHT
 
 # The optical axes (x right, y down, z forward) as columns in the body frame (x forward, y left, z up).
 OPTICAL_IN_BODY = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])

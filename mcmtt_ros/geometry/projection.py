@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.kernels import kernel
 
 PINHOLE, TSAI, RATIONAL, EQUIDISTANT = range(4)
 

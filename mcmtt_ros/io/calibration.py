@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import OPTICAL_IN_BODY, posed_camera
 from mcmtt_ros.io.documents import as_mapping, as_numbers, as_path, as_text, is_xml, parse_xml, parse_yaml
 from mcmtt_ros.io.text import read_text
-from mcmtt_ros.limits import MAX_SETTINGS_BYTES
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.parameters.limits import MAX_SETTINGS_BYTES
 
 KEYS = (
     "size",

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.results import NO_SCORE
 
 DETECTION_TYPES = ("vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray")
-NO_SCORE = -1.0
 _CLASSES_REMEMBERED = 100
 
 

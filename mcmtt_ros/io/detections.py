@@ -6,12 +6,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.documents import is_xml, parse_xml
 from mcmtt_ros.io.tables import Table, parse_table
 from mcmtt_ros.io.text import read_text
-from mcmtt_ros.limits import MAX_BOXES_PER_FRAME, MAX_FRAME, MAX_TABLE_BYTES
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.parameters.limits import MAX_BOXES_PER_FRAME, MAX_FRAME, MAX_TABLE_BYTES
 
 # The place of each MOTChallenge column, and the names by which a header may move it.
 _COLUMNS = {

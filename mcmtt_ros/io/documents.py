@@ -12,9 +12,9 @@ import yaml
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError, suggest
-from mcmtt_ros.limits import MAX_NESTING, MAX_YAML_VALUES
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.parameters.limits import MAX_NESTING, MAX_YAML_VALUES
 
 
 class _TextLoader(yaml.SafeLoader):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.numerics.arrays import Image
 
 MOST_PIXELS = 100_000_000
 

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.numerics.arrays import Image
 
 SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp")
 _log = logging.getLogger(__name__)

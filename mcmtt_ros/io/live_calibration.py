@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting, posed_camera
 from mcmtt_ros.io.scene import LiveCalibration
+from mcmtt_ros.numerics.arrays import Floats
 
 _MOST_FRAMES = 10_000
 

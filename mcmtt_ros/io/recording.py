@@ -4,11 +4,11 @@ import logging
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detections import Detections, read_detections
 from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.numerics.arrays import Floats, Image
 
 _log = logging.getLogger(__name__)
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import yaml
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import as_polygon
 from mcmtt_ros.geometry.camera import Camera
@@ -18,8 +17,9 @@ from mcmtt_ros.io.atomic import write_text
 from mcmtt_ros.io.calibration import calibration_files, is_true, read_calibration
 from mcmtt_ros.io.documents import as_mapping, as_numbers, as_path, as_text, parse_yaml
 from mcmtt_ros.io.text import read_text
-from mcmtt_ros.limits import MAX_AREA_CORNERS, MAX_CAMERAS, MAX_SETTINGS_BYTES
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import declarations, resolve
+from mcmtt_ros.parameters.limits import MAX_AREA_CORNERS, MAX_CAMERAS, MAX_SETTINGS_BYTES
 
 VERSION = 1
 _KEYS = ("version", "frame_rate", "area", "truth", "parameters", "cameras")

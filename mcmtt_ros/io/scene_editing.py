@@ -14,7 +14,7 @@ from mcmtt_ros.io.atomic import write_text
 from mcmtt_ros.io.documents import as_mapping, as_path, parse_yaml
 from mcmtt_ros.io.scene import VERSION
 from mcmtt_ros.io.text import read_text
-from mcmtt_ros.limits import MAX_SETTINGS_BYTES
+from mcmtt_ros.parameters.limits import MAX_SETTINGS_BYTES
 
 
 def edit_scene(

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.text import read_text
-from mcmtt_ros.limits import MAX_FRAME, MAX_TABLE_BYTES
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.parameters.limits import MAX_FRAME, MAX_TABLE_BYTES
 
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 # A spreadsheet's error, such as #DIV/0! or #N/A, is a damaged cell and not a comment.

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.tables import Table, read_table
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import Frame
 
 HEADER = "frame,time,id,x,y,vx,vy,height,var_x,cov_xy,var_y"

@@ -6,14 +6,14 @@ one with local exchanges, and exchanges that do not touch share a hypothesis, so
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Flags, Floats, Ints
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import bit, empty_sets, has
 from mcmtt_ros.mht.exchanges import Exchanges, find_exchanges
 from mcmtt_ros.mht.forest import Candidates
 from mcmtt_ros.mht.model import Scan
+from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.parameters import Parameters
-from mcmtt_ros.sorting import ascending
 
 _MAX_ROUNDS = 8
 _NEGLIGIBLE = 1e-6

@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from mcmtt_ros.arrays import Bits, Ints
-from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Bits, Ints
+from mcmtt_ros.numerics.kernels import inlined, kernel
 
 
 def _trailing_zeros(context: Any, word: Any) -> Any:

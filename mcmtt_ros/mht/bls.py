@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Flags, Floats, Ints
-from mcmtt_ros.kernels import inlined, kernel
 from mcmtt_ros.mht.bitsets import add, empty_sets, has, list_members, trailing_zeros
 from mcmtt_ros.mht.conflicts import among
 from mcmtt_ros.mht.grafting import graft
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer
-from mcmtt_ros.sorting import ascending
+from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.numerics.kernels import inlined, kernel
+from mcmtt_ros.numerics.sorting import ascending
 
 MOVES_PER_PAIR = 10  # alpha_bls
 PATIENCE = 10  # local optima without a gain before a strong perturbation (T)

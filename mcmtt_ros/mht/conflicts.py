@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Floats, Ints
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import add, bit, empty_sets, has, list_members
-from mcmtt_ros.sorting import ascending
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.sorting import ascending
 
 
 @kernel

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Flags, Floats, Ints
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import bit, has, list_members
+from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 MAX_BLOCKERS = 6  # a track that displaces more is hopeless
 MAX_CHANGED = 12

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Flags, Floats, Ints
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.conflicts import among, find_conflicts
 from mcmtt_ros.mht.model import Branches, History, Leaves, Scan
+from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 
 class Candidates(NamedTuple):

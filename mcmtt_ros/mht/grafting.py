@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Flags, Ints
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import has
+from mcmtt_ros.numerics.arrays import Bits, Flags, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

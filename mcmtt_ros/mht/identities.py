@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mcmtt_ros.arrays import Floats, Ints
+from mcmtt_ros.numerics.arrays import Floats, Ints
 
 SAME_PLACE = 1.0  # metres
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from mcmtt_ros.arrays import Bits, Flags, Floats, Floats32, Ints
+from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Floats32, Ints
 
 # Columns of an estimate.
 X, Y, VX, VY, HEIGHT, VAR_X, COV_XY, VAR_Y = range(8)

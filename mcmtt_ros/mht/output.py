@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.model import COV_XY, ESTIMATE_WIDTH, HEIGHT, VAR_X, VAR_Y, VX, VY, X, Y
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.results import Track
 
 _ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Floats
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import empty_sets
+from mcmtt_ros.numerics.arrays import Bits, Floats
+from mcmtt_ros.numerics.kernels import kernel
 
 
 class Ranking(NamedTuple):

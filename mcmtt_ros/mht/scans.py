@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Ints
 from mcmtt_ros.errors import InputError, suggest
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.model import Scan
+from mcmtt_ros.numerics.arrays import Flags, Ints
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.tracklets.frame import CameraFrame
 
 _NO_IDS = np.empty(0, np.int64)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Flags, Floats, Ints
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import bit, list_members
 from mcmtt_ros.mht.bls import search
 from mcmtt_ros.mht.conflicts import among, independent_groups
 from mcmtt_ros.mht.forest import Candidates
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer_unions
+from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters import Parameters
 
 HOPEFULS_PER_BOX = 6  # unconfirmed tracks outside every hypothesis that one box keeps alive

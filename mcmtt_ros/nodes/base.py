@@ -19,9 +19,9 @@ from rclpy.qos import QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.signals import SignalHandlerOptions
 
-from mcmtt_ros.cache import cache_folder, is_writable
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.io.scene import load_scene
+from mcmtt_ros.numerics.cache import cache_folder, is_writable
 from mcmtt_ros.parameters import PRESETS, declarations, resolve
 from mcmtt_ros.parameters.declaration import Declaration
 

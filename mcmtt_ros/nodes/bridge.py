@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import Image as ImageMessage
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.io.encodings import check_layout, decode_image, raw_pixels, to_bgr
+from mcmtt_ros.numerics.arrays import Image
 
 Unpack = Callable[[Any], np.ndarray]
 

@@ -16,12 +16,11 @@ from vision_msgs.msg import (
     ObjectHypothesisWithPose,
 )
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.detection_messages import NO_SCORE
 from mcmtt_ros.msg import Track as TrackMessage
 from mcmtt_ros.msg import TrackArray, TrackletArray
-from mcmtt_ros.results import Track
+from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.results import NO_SCORE, Track
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.tracklets.cleaning import MOST_BOXES
 from mcmtt_ros.tracklets.frame import CameraFrame

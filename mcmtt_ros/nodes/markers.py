@@ -8,9 +8,9 @@ import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.nodes.conversions import BODY_WIDTH
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.render.colours import colour_of
 from mcmtt_ros.results import Track
 

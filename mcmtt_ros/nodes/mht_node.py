@@ -26,7 +26,7 @@ from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.results import Frame
 from mcmtt_ros.timing.assembler import Assembled, FrameAssembler
 from mcmtt_ros.timing.backlog import Backlog
-from mcmtt_ros.timing.roll import Roll
+from mcmtt_ros.timing.manifests import Roll
 from mcmtt_ros.timing.stamps import SECOND, Report
 
 OWN = {

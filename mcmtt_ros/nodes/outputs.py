@@ -9,13 +9,13 @@ from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3DArray
 from visualization_msgs.msg import MarkerArray
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.msg import TrackArray
 from mcmtt_ros.nodes.base import SceneNode
 from mcmtt_ros.nodes.calibrations import LATCHED
 from mcmtt_ros.nodes.conversions import detections_3d_message, make_header, tracks_message
 from mcmtt_ros.nodes.markers import Markers
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import Track
 
 _MARKER_PERIOD = 0.05  # seconds; faster is wasted on the eye

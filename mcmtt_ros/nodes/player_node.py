@@ -12,9 +12,9 @@ from std_msgs.msg import UInt32
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
-from mcmtt_ros.cli.progress import progress
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.bags.schedule import replay_stamp
+from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.msg import FrameManifest, TrackArray
 from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node

@@ -11,18 +11,18 @@ from typing import Any
 
 from std_msgs.msg import UInt32
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.bags.schedule import origin_for
 from mcmtt_ros.io.tracks import writing_tracks
-from mcmtt_ros.io.video import drawing_video
 from mcmtt_ros.msg import TrackArray
 from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node
 from mcmtt_ros.nodes.bridge import to_image
 from mcmtt_ros.nodes.conversions import stamp_of, tracks_from
 from mcmtt_ros.nodes.listening import listen_to_images
+from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.render.composition import shrunk
+from mcmtt_ros.render.video import drawing_video
 from mcmtt_ros.results import Frame
 from mcmtt_ros.timing.stamps import SECOND
 

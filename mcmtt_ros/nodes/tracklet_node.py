@@ -7,7 +7,6 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detection_messages import DETECTION_TYPES, BoxReader
 from mcmtt_ros.msg import FrameManifest, TrackletArray
@@ -18,9 +17,10 @@ from mcmtt_ros.nodes.conversions import stamp_of, tracklets_message
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, status
 from mcmtt_ros.nodes.listening import Listener, listen_to_images
 from mcmtt_ros.nodes.pairing import Pairing, best_synchroniser
+from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.timing.backlog import Backlog
-from mcmtt_ros.timing.roll import Roll
+from mcmtt_ros.timing.manifests import Roll
 from mcmtt_ros.timing.stamps import SECOND, StampGate
 from mcmtt_ros.tracklets.frame import FrontEnd
 from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.render.panels import BACKGROUND, MapPanel, ViewPanel
 from mcmtt_ros.results import Frame
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Floats, Image
+from mcmtt_ros.numerics.arrays import Floats, Image
 
 _SHIFT = 4  # bits of a pixel's fraction
 _FAR = 1e4  # pixels

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.render.colours import colour_of
 from mcmtt_ros.render.drawing import label, point, polyline
 from mcmtt_ros.results import Track

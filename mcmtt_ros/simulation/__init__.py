@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image, Ints
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.numerics.arrays import Floats, Image, Ints
 from mcmtt_ros.simulation.bodies import skeletons
 from mcmtt_ros.simulation.crowd import Crowd
 from mcmtt_ros.simulation.detector import Detector

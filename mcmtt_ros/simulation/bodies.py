@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.kernels import kernel
 
 # Each joint from SHOULDER on is the left one, and the right one follows it.
 HEAD, SHOULDER, HAND, FOOT, ELBOW, HIP, KNEE = 0, 1, 3, 5, 7, 9, 11

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.simulation.site import COLUMN_RADIUS, Site
 from mcmtt_ros.simulation.steering import BODY_RADIUS, STEP, WALKER, step
 

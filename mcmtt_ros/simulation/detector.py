@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.simulation.crowd import People
 from mcmtt_ros.simulation.outlines import outlines, visibility
 from mcmtt_ros.simulation.site import Site

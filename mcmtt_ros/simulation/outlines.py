@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Records
 from mcmtt_ros.geometry.projection import project_point, to_optical
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.simulation.bodies import OUTER_JOINTS
 from mcmtt_ros.simulation.site import COLUMN_HEIGHT, COLUMN_RADIUS
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.simulation.bodies import ELBOW, FOOT, HAND, HEAD, HIP, KNEE, SHOULDER
 from mcmtt_ros.simulation.crowd import People
 from mcmtt_ros.simulation.outlines import outlines

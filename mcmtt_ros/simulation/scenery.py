@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.simulation.crowd import MARGIN
 from mcmtt_ros.simulation.site import Site
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats
 
 IMAGE_SIZE = (768, 576)
 COLUMN_RADIUS, COLUMN_HEIGHT = 0.4, 1.25  # hides legs, so that a box ends above the feet

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 STEP = 1 / 15  # seconds
 BODY_RADIUS = 0.24

@@ -1,1 +1,1 @@
-"""The node graph on a machine without ROS: the messages, the environment and the processes."""
+"""Runs the nodes on a machine without ROS: the messages, the environment and the processes."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import mcmtt_ros
-from mcmtt_ros.share import share_folder
+from mcmtt_ros.io.share import share_folder
 from mcmtt_ros.standalone.messages import build_missing, python_folder, ros_prefixes
 
 _DISCOVERY_SETTINGS = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY", "ROS_DISCOVERY_SERVER")

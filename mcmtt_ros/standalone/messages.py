@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from mcmtt_ros.cache import cache_folder
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.share import share_folder
+from mcmtt_ros.io.share import share_folder
+from mcmtt_ros.numerics.cache import cache_folder
 
 _RECIPE = {"CMakeLists.txt": "interfaces.cmake", "python_headers.cmake": "python_headers.cmake"}
 _ROS_VERSIONS = ("rclpy", "rosidl_generator_py", "rosidl_typesupport_fastrtps_c", "std_msgs")

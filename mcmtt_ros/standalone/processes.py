@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from mcmtt_ros.standalone.graph import RESPAWN_DELAY, Graph, Node
+from mcmtt_ros.launching.graph import RESPAWN_DELAY, Graph, Node
 
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 20.0  # for a node to finish its output

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Floats32, Image
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
+from mcmtt_ros.numerics.kernels import kernel
 
 RGB_BINS = 16
 _TONES, _HUES = 7, 3  # bins of brightness, and of each of the two opponent colours

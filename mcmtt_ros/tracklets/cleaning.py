@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.projection import CAMERA, back_project_point, height_at
-from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import inlined, kernel
+from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.parameters import Parameters
-from mcmtt_ros.sorting import ascending
+from mcmtt_ros.results import NO_SCORE
 
-NO_SCORE = -1.0
 MOST_BOXES = 500  # of one camera in one frame; the weakest of any more are skipped
 MOST_PILED = 8  # boxes on one spot
 _DUPLICATE_OVERLAP, _PILE_OVERLAP = 0.9, 0.4  # intersection over union

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Floats32, Image
-from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
+from mcmtt_ros.numerics.kernels import inlined, kernel
 
 _WIDTH, _HEIGHT, _CELL = 16, 32, 8  # every box is resampled to this patch
 _BANDS, _COLUMNS = _HEIGHT // _CELL, _WIDTH // _CELL

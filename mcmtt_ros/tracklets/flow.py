@@ -7,8 +7,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Floats32, Image, Ints
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Image, Ints
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.tracklets.matching import LOOK_BACK
 
 STATIC_DISPARITY = 0.1  # pixels (delta_min)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Floats, Floats32, Image, Ints
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Image, Ints
 
 
 @dataclass(slots=True)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Floats, Floats32, Image
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.appearance import body_descriptors, rgb_histograms
 from mcmtt_ros.tracklets.cleaning import BoxCleaner

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.numerics.arrays import Image
 
 _MOST_PIXELS = 250_000
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
-from mcmtt_ros.assignment import best_assignment
-from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.assignment import best_assignment
+from mcmtt_ros.numerics.kernels import inlined, kernel
 from mcmtt_ros.parameters.paper import PAPER_RATE
 
 LOOK_BACK = 3  # frames that a box is tracked backward: L_c - 1

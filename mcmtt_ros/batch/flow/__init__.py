@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.flow.graph import build_graph
 from mcmtt_ros.batch.flow.program import min_cost_flow
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Ints
 
 
 def solve(window: Window, random: np.random.Generator, note: Callable[[str], None]) -> list[Ints]:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfc
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.batch.couplings import frame_couplings, shortlist, take_in_turn
 from mcmtt_ros.batch.ends import end_cost
 from mcmtt_ros.batch.sightings import gap_misses, separation
 from mcmtt_ros.batch.window import Window
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 MOST_ERROR = 3.0  # standard deviations: epsilon_max of eq. 21
 AGREEMENT_WEIGHT = 0.3

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from mcmtt_ros.arrays import Flags, Floats, Ints
-from mcmtt_ros.assignment import best_assignment
 from mcmtt_ros.batch.couplings import take_in_turn
 from mcmtt_ros.batch.flow.graph import Graph
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
+from mcmtt_ros.numerics.assignment import best_assignment
 
 _OPTIMAL = 0  # milp's status
 TOLERANCE = 1e-4  # the relative gap at which HiGHS, by default, calls a solution optimal

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.mda.hypothesis import Hypothesis, first_sightings
 from mcmtt_ros.batch.mda.masks import random_masks, sweep_masks
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Ints
 
 _SETTLED = 1e-3  # a round that lowers the cost by a smaller share of it is the last
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints, Records
 from mcmtt_ros.batch.mda.costs import (
     Model,
     advance,
@@ -20,7 +19,8 @@ from mcmtt_ros.batch.mda.costs import (
     verdict,
 )
 from mcmtt_ros.batch.sightings import sight
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 # `bridge` is the cost between the previous cell and this; `total` is the whole trajectory's cost as a person.
 LINK = np.dtype([("live", "i8"), ("previous", "i8"), ("next", "i8"), ("bridge", "f8"), ("total", "f8")])

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Records
 from mcmtt_ros.batch.ends import end_cost
 from mcmtt_ros.batch.sightings import Record, gap_misses
 from mcmtt_ros.batch.window import Window
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 AGILITY = 0.5  # m^2/s^3, the density of a person's acceleration
 START_SPEED = 1.0  # m/s, the spread of the velocity at the first sighting

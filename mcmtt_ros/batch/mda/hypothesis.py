@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.couplings import frame_couplings, shortlist, take_in_turn
 from mcmtt_ros.batch.mda.chains import LINK, Chains, join
 from mcmtt_ros.batch.mda.costs import BELIEF, model_of, verdict
@@ -10,6 +9,7 @@ from mcmtt_ros.batch.mda.masks import Masks
 from mcmtt_ros.batch.mda.merging import STRAND, split_and_merge
 from mcmtt_ros.batch.sightings import SIGHTING
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Ints
 
 # A box that is less likely true, and fits no coupling, stays false and is not searched.
 _LEAST_ODDS = -1.0

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Ints
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Flags, Ints
 
 _LONGEST = 4.0  # seconds that a mask across cameras lasts
 

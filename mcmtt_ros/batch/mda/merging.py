@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
-from mcmtt_ros.assignment import best_assignment
 from mcmtt_ros.batch.mda.chains import Chains, first_box, join, price
 from mcmtt_ros.batch.mda.costs import Model, verdict
 from mcmtt_ros.batch.sightings import Record, fit, separation
-from mcmtt_ros.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.assignment import best_assignment
+from mcmtt_ros.numerics.kernels import inlined, kernel
 
 _TOLERANCE = 0.05  # of the prices that the matching sees; its outcome is then priced exactly
 _GATE = 4.0  # standard deviations

@@ -5,7 +5,6 @@ from itertools import groupby
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.ends import end_cost
 from mcmtt_ros.batch.sightings import gap_misses
 from mcmtt_ros.batch.stv.conflicts import remove_conflicts
@@ -14,6 +13,7 @@ from mcmtt_ros.batch.stv.graph import stv_graph
 from mcmtt_ros.batch.stv.nodes import Node, couplings_of, slice_length
 from mcmtt_ros.batch.stv.recoupling import recouple
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Ints
 
 FAN_IN = 4  # slices in a first segment, and segments in one of the next layer
 _END_WEIGHT = 1.5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image, Ints
 from mcmtt_ros.batch.intake import Look
+from mcmtt_ros.numerics.arrays import Floats, Image, Ints
 from mcmtt_ros.tracklets import descriptors
 from mcmtt_ros.tracklets.images import reduced
 

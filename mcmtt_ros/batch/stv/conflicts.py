@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints
 from mcmtt_ros.batch.stv.nodes import Node, joined
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Ints
 
 
 @dataclass(eq=False)

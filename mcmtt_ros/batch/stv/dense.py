@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 SMALLEST = 2  # nodes of a subgraph (beta*)
 _MOST_UPDATES, _FLAT = 500, 1e-7

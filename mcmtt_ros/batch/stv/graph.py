@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.batch.sightings import gap_misses
 from mcmtt_ros.batch.stv.appearance import appearance_affinities
 from mcmtt_ros.batch.stv.motion import motion_affinities, smoothness
 from mcmtt_ros.batch.stv.nodes import Node, packed
 from mcmtt_ros.batch.window import Window
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 APPEARANCE_WEIGHT, MOTION_WEIGHT, SMOOTHNESS_WEIGHT = 0.3, 0.6, 0.1  # lambda 8 to 10
 LEAST_SCORE = 0.2  # mu

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.batch.sightings import separation
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 MOTION_SENSITIVITY = 0.25  # per standard deviation (lambda 4)
 SMOOTHNESS_SENSITIVITY = 3.0  # per metre (lambda 5)

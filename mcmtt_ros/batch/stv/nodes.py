@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Ints, Records
 from mcmtt_ros.batch.couplings import couple, shortlist
 from mcmtt_ros.batch.intake import TRACKLET
 from mcmtt_ros.batch.sightings import SIGHTING
 from mcmtt_ros.batch.window import Window
+from mcmtt_ros.numerics.arrays import Ints, Records
 
 _SLICE = 0.55  # seconds
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.batch.sightings import separation
 from mcmtt_ros.batch.stv.nodes import Node, packed
 from mcmtt_ros.batch.window import Window
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 _MOST_SCATTER = 3.0  # standard deviations, in the mean over the time that both last
 _CLASH = 4.0  # counted on top for a frame in which one camera sees both

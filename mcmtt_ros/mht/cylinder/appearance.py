@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Floats32, Ints
 from mcmtt_ros.mht.cylinder.tuning import Tuning
 from mcmtt_ros.mht.model import Scan
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Ints
 
 _NO_OPINION = np.empty((0, 0))
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.projection import PackedCamera
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import NODE, SIZE, Record, Site
 from mcmtt_ros.mht.cylinder.likelihood import correct, weigh
 from mcmtt_ros.mht.cylinder.views import BODY_WIDTH, add_uncertainty, look
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 USUAL_HEIGHT = 1.72
 VAGUE = 0.3  # the first guess is trusted to this share of its distance

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
 from mcmtt_ros.geometry.projection import PackedCamera, pixel_to_ray
-from mcmtt_ros.kernels import inlined, kernel
 from mcmtt_ros.mht.cylinder.layout import BOX, Record, Site
 from mcmtt_ros.mht.cylinder.views import overlap
-from mcmtt_ros.tracklets.cleaning import NO_SCORE
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import inlined, kernel
+from mcmtt_ros.results import NO_SCORE
 
 # Grades: no score, then scores by their log odds; and all of those again for a box inside a stronger one.
 SCORE_GRADES = 20

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.births import propose_roots
 from mcmtt_ros.mht.cylinder.growth import grow, select_children
 from mcmtt_ros.mht.cylinder.layout import Site
 from mcmtt_ros.mht.cylinder.options import list_options, share_out
 from mcmtt_ros.mht.cylinder.visibility import expose, list_occluders, root_miss
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import (
     ALIVE,
     ESTIMATE_COLUMNS,
@@ -23,6 +21,8 @@ from mcmtt_ros.mht.cylinder.layout import (
 )
 from mcmtt_ros.mht.cylinder.motion import load, smooth_back
 from mcmtt_ros.mht.model import COV_XY, VAR_X, VAR_Y
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

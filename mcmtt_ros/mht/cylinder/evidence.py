@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.projection import back_project_point
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.boxes import CELLS, GRADES, face_value, witnesses
 from mcmtt_ros.mht.cylinder.layout import HAS_WALKED, Record, Site
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 # What one camera's boxes have turned out to be. A person is proven by walking, or by a second camera.
 EXPERIENCE = np.dtype(

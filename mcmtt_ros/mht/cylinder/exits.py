@@ -2,11 +2,11 @@
 
 import math
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.boxes import witnesses
 from mcmtt_ros.mht.cylinder.layout import IS_LAST_SIGHT, Site
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 EXITS, PERSON_SECONDS = range(2)  # the entries of `Site.exits`
 

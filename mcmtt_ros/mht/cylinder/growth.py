@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import NODE, Record, Site
 from mcmtt_ros.mht.cylinder.likelihood import correct, either, weigh
 from mcmtt_ros.mht.cylinder.options import Options
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, look
 from mcmtt_ros.mht.cylinder.visibility import Exposure
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 
 class Children(NamedTuple):

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.boxes import witnesses
 from mcmtt_ros.mht.cylinder.layout import (
     BIASES,
@@ -23,6 +21,8 @@ from mcmtt_ros.mht.cylinder.layout import (
     Site,
 )
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, hidden_share, look
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 # Weighted sums that fade with time.
 TALLY = np.dtype(

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Records
+from mcmtt_ros.numerics.arrays import Floats, Records
 
 Record = Any  # one element of a structured array
 

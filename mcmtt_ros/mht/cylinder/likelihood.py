@@ -2,8 +2,8 @@
 
 import math
 
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import SIZE, Record
+from mcmtt_ros.numerics.kernels import kernel
 
 IGNORED = 1e4  # the variance, in focal lengths squared, of an edge that says nothing
 HIDDEN_REACH = 0.7  # of a person's height can be missing from the bottom of a box

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder import layout
 from mcmtt_ros.mht.cylinder.appearance import Looks
 from mcmtt_ros.mht.cylinder.boxes import describe_boxes, image_bounds
@@ -29,6 +27,8 @@ from mcmtt_ros.mht.cylinder.quirks import remember_quirks
 from mcmtt_ros.mht.cylinder.states import store
 from mcmtt_ros.mht.cylinder.tuning import Tuning, as_records, make_tuning
 from mcmtt_ros.mht.model import Branches, History, Leaves, Scan
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters import Parameters
 
 _TOO_MANY_TO_MISS = 3

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import COVARIANCE, MEAN, SIZE, Record
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.kernels import kernel
 
 HEIGHT_DRIFT = 0.0005  # m^2/s; people stoop and straighten
 

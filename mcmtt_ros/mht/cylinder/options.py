@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Floats, Ints, Records
-from mcmtt_ros.assignment import assign_rows
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.bitsets import bit
 from mcmtt_ros.mht.cylinder.layout import Record, Site
 from mcmtt_ros.mht.cylinder.likelihood import either, weigh
 from mcmtt_ros.mht.cylinder.views import add_uncertainty, look
 from mcmtt_ros.mht.cylinder.visibility import Exposure
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
+from mcmtt_ros.numerics.assignment import assign_rows
+from mcmtt_ros.numerics.kernels import kernel
 
 MAX_OPTIONS = 4
 

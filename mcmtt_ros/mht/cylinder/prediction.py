@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Floats, Records
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.exits import vanish_rate
 from mcmtt_ros.mht.cylinder.layout import ALIVE, GONE, LAST_SEEN, NODE, VIEW, WITNESSED, Site
 from mcmtt_ros.mht.cylinder.motion import load, predict
 from mcmtt_ros.mht.cylinder.views import in_view, look
+from mcmtt_ros.numerics.arrays import Bits, Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

@@ -6,12 +6,12 @@ soon cost more than a second track does, and split the person in two.
 
 import math
 
-from mcmtt_ros.arrays import Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.boxes import witnesses
 from mcmtt_ros.mht.cylinder.layout import CAMERA_COLUMNS, PER_CAMERA, QUIRK, Site
 from mcmtt_ros.mht.cylinder.motion import load
 from mcmtt_ros.mht.cylinder.views import look
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

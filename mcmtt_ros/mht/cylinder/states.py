@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Flags, Floats, Ints, Records
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import (
     ALIVE,
     CAMERA_COLUMNS,
@@ -24,7 +22,9 @@ from mcmtt_ros.mht.cylinder.layout import (
     Record,
     Site,
 )
-from mcmtt_ros.sorting import ascending
+from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.sorting import ascending
 
 WALK = 2.0  # metres; what has come this far is no fixed false box
 

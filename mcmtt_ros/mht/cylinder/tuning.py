@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from mcmtt_ros.arrays import Records
 from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.numerics.arrays import Records
 from mcmtt_ros.parameters import Parameters
 
 

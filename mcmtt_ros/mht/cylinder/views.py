@@ -3,7 +3,6 @@
 import math
 
 from mcmtt_ros.geometry.projection import PackedCamera, to_optical
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import (
     BOTTOM_MARGIN,
     LAG,
@@ -14,6 +13,7 @@ from mcmtt_ros.mht.cylinder.layout import (
     SIZE,
     Record,
 )
+from mcmtt_ros.numerics.kernels import kernel
 
 BODY_WIDTH = 0.6  # metres, with arms and stride
 FOOT_RADIUS, HEAD_RADIUS = 0.15, 0.1

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Bits, Floats, Records
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.cylinder.layout import (
     CAMERA_COLUMNS,
     PER_CAMERA,
@@ -18,6 +16,8 @@ from mcmtt_ros.mht.cylinder.layout import (
     Site,
 )
 from mcmtt_ros.mht.cylinder.views import hidden_share, in_view, look
+from mcmtt_ros.numerics.arrays import Bits, Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
 
 
 class Occluders(NamedTuple):

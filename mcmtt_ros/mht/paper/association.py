@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.paper.layout import (
     BOX_HEIGHT,
     GROUND_X,
@@ -26,6 +24,8 @@ from mcmtt_ros.mht.paper.layout import (
     Sightings,
 )
 from mcmtt_ros.mht.paper.scores import linking_score, reach, reconstruction_score, visual_score
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.paper.association import change_of_look, continued_boxes, lies_with, merges, reconstruct
 from mcmtt_ros.mht.paper.layout import (
     BORN,
@@ -41,6 +39,8 @@ from mcmtt_ros.mht.paper.layout import (
 )
 from mcmtt_ros.mht.paper.scores import termination_score
 from mcmtt_ros.mht.paper.trajectory import copy_window, score_tail
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 _NO_LEAF, _NO_STATES = -1, 0  # passed through int(), or numba compiles the callee again for the constant
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mcmtt_ros.arrays import Flags, Floats, Floats32, Ints, Records
+from mcmtt_ros.numerics.arrays import Flags, Floats, Floats32, Ints, Records
 
 # A track in one frame. First what it is in that frame: its number of boxes, their centre (eq. 24), their
 # allowed error (eq. 33) and their mean height. Without a box the last three are those last seen.

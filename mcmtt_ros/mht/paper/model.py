@@ -6,9 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.forest import ancestor
 from mcmtt_ros.mht.model import (
     COV_XY,
@@ -42,6 +40,8 @@ from mcmtt_ros.mht.paper.layout import (
     Site,
 )
 from mcmtt_ros.mht.paper.trajectory import copy_window, fill_gaps, smooth
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters import Parameters
 
 # The paper enumerates every association. Here a leaf or a new tracklet gets the most promising ones,

@@ -2,8 +2,8 @@
 
 import math
 
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.paper.layout import Settings
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters.paper import PAPER_RATE
 
 BORDER_MARGIN = 1.0  # metres (m_B)

@@ -6,11 +6,9 @@ scored again when the track grows.
 
 import math
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.camera import TORSO_HEIGHT
 from mcmtt_ros.geometry.projection import covers_point
-from mcmtt_ros.kernels import kernel
 from mcmtt_ros.mht.paper.layout import (
     BORN,
     BOX_COUNT,
@@ -35,6 +33,8 @@ from mcmtt_ros.mht.paper.layout import (
     Site,
 )
 from mcmtt_ros.mht.paper.scores import initiation_score, linking_score, reach, reconstruction_score
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

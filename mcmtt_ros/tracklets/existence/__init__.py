@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.appearance import body_descriptors, rgb_histograms
 from mcmtt_ros.tracklets.cleaning import BoxCleaner

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
-from mcmtt_ros.assignment import best_assignment
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.assignment import best_assignment
 
 SURVIVAL, REVIVAL = 0.9, 0.1  # Delta_11 and Delta_21
 DETECTION = 0.7  # the chance that a person gets a box; the paper's equations have 1

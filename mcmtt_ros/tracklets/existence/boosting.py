@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.tracklets.descriptors import describe
 
 _WEAK, _KEPT = 5, 4  # K and T

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.cleaning import BoxCleaner
 from mcmtt_ros.tracklets.existence.tracker import ExistenceTracker

@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.tracklets.existence.boosting import Ensemble
 
 _BOX_NOISE, _SIZE_NOISE, _SIZE_DRIFT = 0.07, 0.12, 0.12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Flags, Floats, Image
+from mcmtt_ros.numerics.arrays import Flags, Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.cleaning import CleanBoxes
 from mcmtt_ros.tracklets.existence.association import best_pairs, posterior, propagated

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
 from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Ints
 
 USUAL_HEIGHTS = (1.45, 2.05)  # metres, for the median of a camera's boxes
 MAX_DISAGREEMENT = 0.6  # metres, for the median over people; the boxes alone account for up to 0.5

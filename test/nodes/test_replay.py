@@ -14,8 +14,8 @@ from mcmtt_ros import load_scene
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.bags.recording import BagRecording
 from mcmtt_ros.io.tracks import read_tracks
+from mcmtt_ros.launching.parameter_files import write_parameters
 from mcmtt_ros.simulation import Simulation
-from mcmtt_ros.standalone.parameter_files import write_parameters
 
 
 def mcmtt(*words):

@@ -12,10 +12,10 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node as NodeAction
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.share import share_folder
+from mcmtt_ros.io.share import share_folder
+from mcmtt_ros.launching.graph import RESPAWN_DELAY, Graph, Node, make_graph
+from mcmtt_ros.launching.request import Request, parse_launch_arguments
 from mcmtt_ros.standalone.environment import process_settings
-from mcmtt_ros.standalone.graph import RESPAWN_DELAY, Graph, Node, make_graph
-from mcmtt_ros.standalone.request import Request, parse_launch_arguments
 
 _GRACE_SECONDS = "20"  # for a node to finish its output
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.launching.request import Request
 from mcmtt_ros.parameters import Parameters
-from mcmtt_ros.standalone.request import Request
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ def calibrated_scene(scene: Scene, bag: Path, world: str, folder: Path) -> Scene
 
 
 def simulated_scene(folder: Path) -> Path:
-    from mcmtt_ros.io.simulated import write_simulation
     from mcmtt_ros.simulation import Simulation
+    from mcmtt_ros.simulation.folder import write_simulation
 
     write_simulation(Simulation(images=True), folder / "simulated")
     return folder / "simulated" / "scene.yaml"

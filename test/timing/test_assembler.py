@@ -12,7 +12,7 @@ from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.timing.assembler import FrameAssembler
 from mcmtt_ros.timing.backlog import Backlog
-from mcmtt_ros.timing.roll import Roll
+from mcmtt_ros.timing.manifests import Roll
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.tracklets.front_end import make_front_end
 

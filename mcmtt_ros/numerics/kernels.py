@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted
 
-from mcmtt_ros.cache import cache_folder
+from mcmtt_ros.numerics.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

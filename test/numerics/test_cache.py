@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from mcmtt_ros.cache import cache_folder
+from mcmtt_ros.numerics.cache import cache_folder
 
 
 def test_without_a_home_the_cache_is_a_private_temporary_folder(tmp_path, monkeypatch):
@@ -19,7 +19,7 @@ def test_without_a_home_the_cache_is_a_private_temporary_folder(tmp_path, monkey
 
 
 def test_a_cached_kernel_follows_a_change_in_a_kernel_that_it_calls(tmp_path):
-    header = "from mcmtt_ros.kernels import kernel\n"
+    header = "from mcmtt_ros.numerics.kernels import kernel\n"
     (tmp_path / "caller.py").write_text(
         f"{header}from callee import value\n@kernel\ndef twice():\n    return 2 * value()\nprint(twice())\n"
     )

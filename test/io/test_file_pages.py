@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from mcmtt_ros import limits, load_scene
+from mcmtt_ros import load_scene
 from mcmtt_ros.cli.main import COMMANDS, main
 from mcmtt_ros.io.tracks import HEADER
+from mcmtt_ros.parameters import limits
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def page(name):

@@ -17,7 +17,7 @@ from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import write_scene
 from mcmtt_ros.io.tracks import read_tracks, read_truth, writing_tracks
 
-V1 = Path(__file__).parent / "formats" / "v1"
+V1 = Path(__file__).parents[1] / "formats" / "v1"
 
 
 def test_version_1_files_open_whole():

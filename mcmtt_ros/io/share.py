@@ -7,7 +7,7 @@ from pathlib import Path
 @cache
 def share_folder() -> Path:
     """The folder that holds them in a wheel, a checkout or a colcon install."""
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     colcon = (prefix / "share" / "mcmtt_ros" for prefix in package.parents)
     for folder in (package / "_share", package.parent, *colcon):
         if (folder / "resource" / "interfaces").is_dir():

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Ints
-from mcmtt_ros.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 
 
 @kernel

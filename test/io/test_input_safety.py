@@ -9,7 +9,7 @@ from mcmtt_ros import load_scene
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.recording import Recording
 
-V1 = Path(__file__).parent / "formats" / "v1"
+V1 = Path(__file__).parents[1] / "formats" / "v1"
 
 
 def test_an_opencv_file_may_start_with_a_comment(tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mcmtt_ros.assignment import best_assignment
+from mcmtt_ros.numerics.assignment import best_assignment
 
 
 def test_total_gain_is_optimal_and_the_prices_prove_it():

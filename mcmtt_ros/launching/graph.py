@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcmtt_ros.cli.options import check_distinct
 from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.io.overwriting import check_distinct
 from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene
+from mcmtt_ros.launching.parameter_files import write_parameters
+from mcmtt_ros.launching.request import Request
 from mcmtt_ros.parameters import resolve
-from mcmtt_ros.standalone.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene
-from mcmtt_ros.standalone.parameter_files import write_parameters
-from mcmtt_ros.standalone.request import Request
 
 RESPAWN_DELAY = 1.0  # seconds
 _BAD_INPUT = 2  # the exit code of a node that would only fail again

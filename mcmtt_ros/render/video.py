@@ -6,11 +6,11 @@ from pathlib import Path
 
 import cv2
 
-from mcmtt_ros.arrays import Image
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.render.composition import Composition
 from mcmtt_ros.results import Frame
 

@@ -6,9 +6,9 @@ from itertools import product
 import cv2
 import numpy as np
 
-from mcmtt_ros.arrays import Floats, Image
-from mcmtt_ros.checking.findings import Coverage
+from mcmtt_ros.calibration.findings import Coverage
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.render.drawing import label, point, polyline
 from mcmtt_ros.render.panels import grid_lines, on_ground, outline
 

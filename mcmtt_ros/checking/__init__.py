@@ -1,1 +1,0 @@
-"""Says what is wrong or weak in a scene."""

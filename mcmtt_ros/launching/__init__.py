@@ -1,0 +1,1 @@
+"""Which nodes run, for `ros2 launch` and `mcmtt live` alike."""

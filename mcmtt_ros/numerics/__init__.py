@@ -1,0 +1,1 @@
+"""Array types, assignment, and compiled kernels with their cache."""
