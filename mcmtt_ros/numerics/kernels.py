@@ -1,6 +1,7 @@
 """The decorator that compiles a hot loop with numba and caches it on disk."""
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -8,15 +9,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
 
 from mcmtt_ros.numerics.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call. Import the kernels of another module by name, so that the cache sees them."""
+    """Compile on first call."""
     return _compile(function, inline="never")
 
 
@@ -39,10 +40,21 @@ def _compile(function: Function, inline: str) -> Function:
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    """A digest of the modules whose kernels this one calls: numba notices a change only in a kernel's own."""
-    members = vars(sys.modules[module_name]).values()
-    callees = {member.py_func.__module__ for member in members if is_jitted(member)} - {module_name}
-    digest = hashlib.sha256()
-    for callee in sorted(callees):
-        digest.update(Path(str(sys.modules[callee].__file__)).read_bytes() + _fingerprint(callee).encode())
-    return digest.hexdigest()[:12]
+    """A digest of a module and all that it imports of its package. numba notices a change only in a kernel's
+    own file, yet it compiles in the kernels and constants of others."""
+    reached, waiting = {module_name}, [module_name]
+    while waiting:
+        fresh = _read(waiting.pop())[1] - reached
+        reached |= fresh
+        waiting += fresh
+    return hashlib.sha256(b"".join(_read(name)[0] for name in sorted(reached))).hexdigest()[:12]
+
+
+@cache
+def _read(module_name: str) -> tuple[bytes, frozenset[str]]:
+    """A module's source, and the modules of its package that it imports at its top level."""
+    source, package = Path(str(sys.modules[module_name].__file__)).read_bytes(), module_name.split(".")[0]
+    names = set()
+    for origin, members in _IMPORT.findall(source.decode()):
+        names |= {origin, *(f"{origin}.{member}" for member in re.findall(r"\w+", members))}
+    return source, frozenset(name for name in names if name.split(".")[0] == package and name in sys.modules)

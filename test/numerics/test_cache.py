@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from mcmtt_ros.numerics.cache import cache_folder
 
 
@@ -18,15 +20,32 @@ def test_without_a_home_the_cache_is_a_private_temporary_folder(tmp_path, monkey
     assert cache_folder.__wrapped__() != usual
 
 
-def test_a_cached_kernel_follows_a_change_in_a_kernel_that_it_calls(tmp_path):
-    header = "from mcmtt_ros.numerics.kernels import kernel\n"
-    (tmp_path / "caller.py").write_text(
-        f"{header}from callee import value\n@kernel\ndef twice():\n    return 2 * value()\nprint(twice())\n"
+KERNEL = "from mcmtt_ros.numerics.kernels import kernel\n"
+
+
+@pytest.mark.parametrize(
+    ("imports", "expression", "changing"),
+    [
+        ("from toy.far import value", "value()", KERNEL + "@kernel\ndef value():\n    return {}\n"),
+        ("from toy.far import VALUE", "VALUE", "VALUE = {}\n"),
+        ("from toy import (\n    far,\n)", "far.VALUE", "VALUE = {}\n"),
+        ("from toy.near import VALUE", "VALUE", "VALUE = {}\n"),
+    ],
+    ids=["kernel", "constant", "module", "passed on"],
+)
+def test_a_cached_kernel_follows_a_change_in_what_it_imports(tmp_path, imports, expression, changing):
+    package = tmp_path / "toy"
+    package.mkdir()
+    (package / "near.py").write_text("from toy.far import VALUE\n")
+    (package / "caller.py").write_text(
+        f"{KERNEL}{imports}\n@kernel\ndef twice():\n    return 2 * {expression}\n"
     )
-    environment = os.environ | {"MCMTT_CACHE": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    environment = os.environ | {"MCMTT_CACHE": str(tmp_path), "PYTHONPATH": path}
     for value in (1, 21):
-        (tmp_path / "callee.py").write_text(f"{header}@kernel\ndef value():\n    return {value}\n")
-        printed = subprocess.check_output(
-            [sys.executable, tmp_path / "caller.py"], env=environment, timeout=120
+        (package / "far.py").write_text(changing.format(value))
+        program = "from toy.caller import twice; print(twice())"
+        assert (
+            int(subprocess.check_output([sys.executable, "-c", program], env=environment, timeout=120))
+            == 2 * value
         )
-        assert int(printed) == 2 * value
