@@ -6,6 +6,7 @@ from mcmtt_ros.numerics.arrays import Floats
 
 Box = tuple[float, float, float, float]
 NO_SCORE = -1.0  # of a box whose detector gives none
+POSTURES = ("unknown", "standing", "seated", "lying")
 
 
 @dataclass(slots=True)
@@ -18,6 +19,7 @@ class Track:
     covariance: Floats  # 2 x 2, of the position
     height: float
     boxes: dict[str, Box]  # by camera: left, top, width, height. Empty while nobody sees the person
+    posture: str = "unknown"  # one of POSTURES; only the default track model tells
 
 
 @dataclass(slots=True)

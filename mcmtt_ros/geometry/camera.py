@@ -46,6 +46,7 @@ class Camera:
     translation: Floats
     lens: str = "none"
     distortion: tuple[float, ...] = ()
+    ignore: tuple[Floats, ...] = ()  # polygons (n, 2) in pixels; a box whose middle lies in one is dropped
     packed: Records = field(init=False, repr=False)  # one CAMERA record, for kernels
 
     def __post_init__(self) -> None:
@@ -54,6 +55,7 @@ class Camera:
         width, height = _finite("size", self.size, (2,))
         object.__setattr__(self, "size", (int(width), int(height)))
         object.__setattr__(self, "distortion", tuple(float(value) for value in self.distortion))
+        object.__setattr__(self, "ignore", tuple(map(_polygon, self.ignore)))
         self._validate()
         object.__setattr__(self, "packed", self._pack())
 
@@ -81,7 +83,8 @@ class Camera:
     def resized(self, size: tuple[int, int]) -> "Camera":
         """The same camera, for images scaled to another size."""
         scale = np.diag([size[0] / self.size[0], size[1] / self.size[1], 1.0])
-        return replace(self, size=size, intrinsics=scale @ self.intrinsics)
+        ignore = tuple(polygon * scale.diagonal()[:2] for polygon in self.ignore)
+        return replace(self, size=size, intrinsics=scale @ self.intrinsics, ignore=ignore)
 
     def project(self, points: ArrayLike) -> Floats:
         """Pixels (n, 2) of world points (n, 3); NaN behind the camera."""
@@ -142,6 +145,17 @@ def _finite(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(wanted)
     return array
+
+
+def _polygon(corners: ArrayLike) -> Floats:
+    wanted = "ignore: expected a list of polygons, each of three or more [x, y] corners in pixels"
+    try:
+        polygon = np.array(corners, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError(wanted) from None
+    if polygon.ndim != 2 or polygon.shape[1] != 2 or len(polygon) < 3 or not np.isfinite(polygon).all():
+        raise InputError(wanted)
+    return polygon
 
 
 def _rows(values: ArrayLike, columns: int) -> Floats:

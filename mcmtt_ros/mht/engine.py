@@ -75,7 +75,7 @@ class Engine:
 
     def _start(self) -> None:
         self._scans = ScanBuilder(self._names)
-        self._forest = Forest(len(self._names), self._model.state_width)
+        self._forest = Forest(self._model.claim_width, self._model.state_width)
         self._open: deque[tuple[float, Scan]] = deque()
         self._settled_step = -1
         self._identities.restart()
@@ -112,4 +112,4 @@ class Engine:
         ids = self._identities.label(trees[rows], shown[:, :2], trees, scan.step, settled)
         if settled and len(outside):
             self._identities.dismiss(trees[outside], scan.step)
-        return as_tracks(ids, shown, claims[rows], scan.boxes, self._names)
+        return as_tracks(ids, shown, claims[rows], scan, self._names)

@@ -23,9 +23,9 @@ class Candidates(NamedTuple):
 class Forest:
     """Keeps one node per surviving track and frame, and lets settled frames go."""
 
-    def __init__(self, camera_count: int, state_width: int) -> None:
+    def __init__(self, claim_width: int, state_width: int) -> None:
         self.leaves = Leaves(0, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0, np.uint64))
-        self.history = _empty_history(1024, camera_count, state_width)
+        self.history = _empty_history(1024, claim_width, state_width)
         self._conflicts = np.zeros((0, 0), np.uint64)
         self._next_tree = 0
 
@@ -87,12 +87,12 @@ class Forest:
         self.leaves = self.leaves._replace(first=self.leaves.first - dropped)
 
 
-def _empty_history(size: int, camera_count: int, state_width: int) -> History:
+def _empty_history(size: int, claim_width: int, state_width: int) -> History:
     return History(
         np.zeros(size, np.int64),
         np.zeros(size, np.int64),
         np.zeros(size),
-        np.zeros((size, camera_count), np.int64),
+        np.zeros((size, claim_width), np.int64),
         np.zeros((size, state_width)),
     )
 

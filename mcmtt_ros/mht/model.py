@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Floats32, Ints
 
-# Columns of an estimate.
-X, Y, VX, VY, HEIGHT, VAR_X, COV_XY, VAR_Y = range(8)
-ESTIMATE_WIDTH = 8
+# Columns of an estimate. The posture is an index into `results.POSTURES`.
+X, Y, VX, VY, HEIGHT, VAR_X, COV_XY, VAR_Y, POSTURE = range(9)
+ESTIMATE_WIDTH = 9
 
 
 class Scan(NamedTuple):
@@ -42,7 +42,7 @@ class History(NamedTuple):
     parents: Ints  # -1 at a root, and before the oldest frame that is kept
     steps: Ints
     times: Floats
-    claims: Ints  # (nodes, cameras) the box in that frame's scan, or -1
+    claims: Ints  # (nodes, claim_width) boxes of that frame's scan, one at most of each camera; -1 for none
     states: Floats  # (nodes, state_width) the model's own
 
 
@@ -55,7 +55,7 @@ class Branches(NamedTuple):
 
     parents: Ints  # the leaf, ascending, or -1 for the root of a new tree
     scores: Floats  # of the whole track
-    claims: Ints  # (tracks, cameras)
+    claims: Ints  # (tracks, claim_width)
     states: Floats  # (tracks, state_width)
     paths: Floats  # (tracks, frames, 2) positions to check for collisions, newest first; NaN for none
     members: Bits  # the warm start: bit k is set on the child that carries its parent on in hypothesis k
@@ -66,6 +66,7 @@ class TrackModel(Protocol):
     """Proposes and scores tracks. The engine decides between them."""
 
     state_width: int
+    claim_width: int  # the most boxes that a track takes in one frame
     memory: int  # how many settled frames the model still reads from the history
 
     def branch(self, scan: Scan, leaves: Leaves, history: History, settled_step: int) -> Branches:

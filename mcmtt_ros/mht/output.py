@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.mht.model import COV_XY, ESTIMATE_WIDTH, HEIGHT, VAR_X, VAR_Y, VX, VY, X, Y
+from mcmtt_ros.mht.model import COV_XY, ESTIMATE_WIDTH, HEIGHT, POSTURE, VAR_X, VAR_Y, VX, VY, Scan, X, Y
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.results import Track
+from mcmtt_ros.results import POSTURES, Track
 
 _ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres
 _PUSH_ROUNDS = 20
@@ -78,10 +78,9 @@ def _push_apart(shown: Floats, min_separation: float, give_up: bool, crushed: Fl
 _COVARIANCE = np.array([[VAR_X, COV_XY], [COV_XY, VAR_Y]])
 
 
-def as_tracks(
-    ids: list[int], shown: Floats, claims: Ints, boxes: Floats, names: Sequence[str]
-) -> list[Track]:
-    box_rows = list(zip(*boxes.T.tolist(), strict=True))
+def as_tracks(ids: list[int], shown: Floats, claims: Ints, scan: Scan, names: Sequence[str]) -> list[Track]:
+    boxes = list(zip(*scan.boxes.T.tolist(), strict=True))
+    cameras = [names[camera] for camera in np.repeat(np.arange(len(names)), np.diff(scan.starts)).tolist()]
     return [
         Track(
             person,
@@ -89,15 +88,17 @@ def as_tracks(
             velocity,
             covariance,
             height,
-            {name: box_rows[box] for name, box in zip(names, claimed, strict=True) if box >= 0},
+            {cameras[box]: boxes[box] for box in claimed if box >= 0},
+            POSTURES[int(posture)],
         )
-        for person, position, velocity, covariance, height, claimed in zip(
+        for person, position, velocity, covariance, height, claimed, posture in zip(
             ids,
             shown[:, X : Y + 1],
             shown[:, VX : VY + 1],
             shown.take(_COVARIANCE, axis=1),
             shown[:, HEIGHT].tolist(),
             claims.tolist(),
+            shown[:, POSTURE].tolist(),
             strict=True,
         )
     ]

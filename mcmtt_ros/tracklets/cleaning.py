@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.projection import CAMERA, back_project_point, height_at
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
@@ -40,11 +41,16 @@ class BoxCleaner:
         self.skipped = 0  # unusable boxes so far; duplicates and those that a parameter drops do not count
         self._name = name
         self._packed = np.zeros(0, CAMERA) if camera is None else camera.packed
+        self._ignore = () if camera is None else camera.ignore
         self._limits = (parameters.min_confidence, parameters.min_height, parameters.max_height)
 
     def clean(self, boxes: ArrayLike) -> CleanBoxes:
         """Take rows of left, top, width, height and optionally score."""
-        kept, confidences, sources, people, skipped = _clean(self._packed, self._rows(boxes), *self._limits)
+        rows = self._rows(boxes)
+        ignored = np.zeros(len(rows), np.bool_)
+        for polygon in self._ignore:
+            ignored |= depths_inside(polygon, rows[:, :2] + rows[:, 2:4] / 2) > 0
+        kept, confidences, sources, people, skipped = _clean(self._packed, rows, ignored, self._limits)
         self.skipped += skipped
         return CleanBoxes(kept, confidences, sources, people)
 
@@ -67,13 +73,14 @@ class BoxCleaner:
 
 @kernel
 def _clean(
-    packed: Records, rows: Floats, min_confidence: float, min_height: float, max_height: float
+    packed: Records, rows: Floats, ignored: Flags, limits: tuple[float, float, float]
 ) -> tuple[Floats, Floats, Ints, Floats, int]:
+    min_confidence, min_height, max_height = limits
     boxes, people = np.empty((len(rows), 4)), np.full((len(rows), 3), math.nan)
     weakness, wanted, skipped = np.zeros(len(rows)), np.zeros(len(rows), np.bool_), 0
     for row in range(len(rows)):
         score = np.float32(rows[row, 4] if rows.shape[1] > 4 else NO_SCORE)
-        if score != NO_SCORE and score < np.float32(min_confidence):
+        if ignored[row] or (score != NO_SCORE and score < np.float32(min_confidence)):
             continue
         for column in range(4):
             boxes[row, column] = np.rint(rows[row, column] * 256) / 256

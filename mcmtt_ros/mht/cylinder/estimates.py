@@ -20,7 +20,7 @@ from mcmtt_ros.mht.cylinder.layout import (
     Site,
 )
 from mcmtt_ros.mht.cylinder.motion import load, smooth_back
-from mcmtt_ros.mht.model import COV_XY, VAR_X, VAR_Y
+from mcmtt_ros.mht.model import COV_XY, POSTURE, VAR_X, VAR_Y
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 
@@ -55,6 +55,7 @@ def estimate(
             estimates[row, i] = belief.mean[i]
             for j in range(SIZE):
                 estimates[row, FULL_COVARIANCE + SIZE * i + j] = belief.covariance[i, j]
+        estimates[row, POSTURE] = 1
         estimates[row, HAS_WALKED] = states[leaf, WALKED]
         estimates[row, IS_LAST_SIGHT] = times[node] == last_seen and states[leaf, GONE] > states[leaf, ALIVE]
         vx, vy, shared = belief.mean[2], belief.mean[3], tuning.shared_error**2 + offset_variance

@@ -19,7 +19,7 @@ ALIVE, GONE, LAST_SEEN, ORIGIN_X, ORIGIN_Y, WALKED, WITNESSED, PER_CAMERA = rang
 UNSEEN, TRACKLET, QUIRK, CAMERA_COLUMNS = 0, 1, 2, 5
 
 # Columns of an estimate, after the engine's.
-FULL_COVARIANCE, HAS_WALKED, IS_LAST_SIGHT, ESTIMATE_COLUMNS = 8, 33, 34, 35
+FULL_COVARIANCE, HAS_WALKED, IS_LAST_SIGHT, ESTIMATE_COLUMNS = 9, 34, 35, 36
 
 # A track while one frame's cameras are applied to it, one after the other.
 NODE = np.dtype(

@@ -41,6 +41,7 @@ class CylinderModel:
 
     def __init__(self, cameras: Sequence[Camera], area: Floats, parameters: Parameters) -> None:
         tuning = make_tuning(parameters)
+        self.claim_width = len(cameras)
         self.state_width = layout.PER_CAMERA + layout.CAMERA_COLUMNS * len(cameras)
         self._site = _site(cameras, area, tuning)
         self._tallies, self._experiences = np.zeros(len(cameras), TALLY), np.zeros(len(cameras), EXPERIENCE)

@@ -12,6 +12,7 @@ from mcmtt_ros.mht.model import (
     COV_XY,
     ESTIMATE_WIDTH,
     HEIGHT,
+    POSTURE,
     VAR_X,
     VAR_Y,
     VX,
@@ -56,7 +57,7 @@ class PaperModel:
 
     def __init__(self, cameras: Sequence[Camera], area: Floats, parameters: Parameters) -> None:
         self.state_width = VIEWS + VIEW_WIDTH * len(cameras)
-        self.memory = 0
+        self.claim_width, self.memory = len(cameras), 0
         self._cameras = list(cameras)
         self._settings = Settings(*(getattr(parameters, f"paper_{name}") for name in Settings._fields))
         self._site = Site(np.concatenate([camera.packed for camera in cameras]), area, self._settings)
@@ -156,7 +157,7 @@ def _estimate(
         node = ancestor(links, steps, leaf, step)
         if node < 0 or (states[node, TIME] > states[leaf, SEEN] and not holds_tracklet(states[node])):
             continue
-        time = states[node, TIME]
+        time, estimates[row, POSTURE] = states[node, TIME], 0
         size = copy_window(links, states, leaf, min(time, states[leaf, SEEN]) - span, window)
         while size > 1 and window[size - 1, BOX_COUNT] == 0:
             size -= 1
