@@ -1,0 +1,15 @@
+"""The site in a web browser, through viser. Only this module can be imported without it."""
+
+from importlib.util import find_spec
+
+from mcmtt_ros.errors import InputError
+
+HOST, PORT = "127.0.0.1", 8080
+
+
+def check_view(port: int = PORT) -> None:
+    """Refuse a view that cannot start, before anything else does."""
+    if find_spec("viser") is None:
+        raise InputError('the view needs viser: pip install ".[view]" in the project\'s folder')
+    if not 0 <= port <= 65535:
+        raise InputError(f"the view's port is {port}, not from 0 to 65535")
