@@ -1,10 +1,11 @@
 """What a tracker returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mcmtt_ros.numerics.arrays import Floats
 
 Box = tuple[float, float, float, float]
+BoxId = int | str  # what a user's own 2D tracker calls a box; it has a meaning in one camera only
 NO_SCORE = -1.0  # of a box whose detector gives none
 POSTURES = ("unknown", "standing", "seated", "lying")
 
@@ -20,6 +21,7 @@ class Track:
     height: float
     boxes: dict[str, Box]  # by camera: left, top, width, height. Empty while nobody sees the person
     posture: str = "unknown"  # one of POSTURES; only the default track model tells
+    box_ids: dict[str, BoxId] = field(default_factory=dict)  # by camera, of the boxes that came with an id
 
 
 @dataclass(slots=True)
@@ -31,9 +33,18 @@ class Frame:
 
 
 @dataclass(slots=True)
+class Correction:
+    """Ids that were given wrongly or too early. Settled frames hold the right ones from `since` on."""
+
+    since: float
+    ids: dict[int, int]  # the right id for each wrong one; they change together, as in a swap
+
+
+@dataclass(slots=True)
 class Result:
     """The best guess for now, and the frames that no later evidence can change, oldest first."""
 
     time: float
     tracks: list[Track]
     settled: list[Frame]
+    corrections: list[Correction] = field(default_factory=list)  # of the `tracks` of earlier results

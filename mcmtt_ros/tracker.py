@@ -1,6 +1,7 @@
 """The whole tracker in one object: a front end for each camera, and the central engine."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from numbers import Real
 
 from numpy.typing import ArrayLike
 
@@ -9,8 +10,11 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters, resolve
-from mcmtt_ros.results import Frame, Result
+from mcmtt_ros.results import Box, BoxId, Frame, Result
+from mcmtt_ros.tracklets.box_ids import attach_box_ids, ids_by_box, read_box_ids
 from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end
+
+_LARGEST_DELAY = 10.0  # seconds; a camera that is further off has another clock
 
 
 class Tracker:
@@ -30,27 +34,46 @@ class Tracker:
         self._parameters = parameters if isinstance(parameters, Parameters) else resolve(preset, parameters)
         self._cameras = dict(cameras)
         self._engine = Engine(cameras, area, self._parameters)
+        self._box_ids: dict[float, dict[str, dict[Box, BoxId]]] = {}  # of the open frames, by time and camera
         self._start_front_ends()
 
     def update(
-        self, time: float, boxes: Mapping[str, ArrayLike], images: Mapping[str, Image] | None = None
+        self,
+        time: float,
+        boxes: Mapping[str, ArrayLike],
+        images: Mapping[str, Image] | None = None,
+        *,
+        ids: Mapping[str, Iterable[object]] | None = None,
+        times: Mapping[str, float] | None = None,
     ) -> Result:
         """Advance to `time`, in seconds. Boxes are rows of left, top, width, height and optionally score.
 
-        An empty array means that a camera saw nobody; a camera left out did not report.
+        An empty array means that a camera saw nobody; a camera left out did not report. `ids` are those of
+        your own 2D tracker, one for each row, and come back in `Track.box_ids`. `times` are the cameras' own
+        capture times, where they differ from `time`.
         """
-        images = images or {}
-        self._engine.check_time(time)
-        for name in (*boxes, *images):
-            if name not in self._front_ends:
-                raise InputError(f"unknown camera '{name}'; {suggest(str(name), self._front_ends)}")
-        tracklets = [self._front_ends[name].update(time, boxes[name], images.get(name)) for name in boxes]
-        return self._engine.update(time, tracklets)
+        images, times = images or {}, times or {}
+        self._check(time, times, (*boxes, *images, *(ids or ()), *times))
+        box_ids = {n: read_box_ids(n, ids[n], boxes[n]) for n in ids if n in boxes} if ids else {}
+        tracklets = [
+            self._front_ends[name].update(times.get(name, time), rows, images.get(name), box_ids.get(name))
+            for name, rows in boxes.items()
+        ]
+        result = self._engine.update(time, tracklets)
+        if box_ids:
+            self._box_ids[time] = {
+                f.camera: ids_by_box(f, box_ids[f.camera]) for f in tracklets if f.camera in box_ids
+            }
+            attach_box_ids(result.tracks, self._box_ids[time])
+        self._attach_box_ids(result.settled)
+        return result
 
     def finish(self) -> list[Frame]:
         """Settle the frames that are still open. The tracker can then start again at any time."""
+        frames = self._engine.finish()
+        self._attach_box_ids(frames)
         self._start_front_ends()
-        return self._engine.finish()
+        return frames
 
     @property
     def skipped(self) -> dict[str, int]:
@@ -61,6 +84,22 @@ class Tracker:
         """Compile or load every kernel now, so that no later `update` waits for that."""
         warm_up_front_end(self._parameters)
         self._engine.warm_up()
+
+    def _check(self, time: float, times: Mapping[str, float], names: Iterable[str]) -> None:
+        self._engine.check_time(time)
+        for name in names:
+            if name not in self._front_ends:
+                raise InputError(f"unknown camera '{name}'; {suggest(str(name), self._front_ends)}")
+        for name, own in times.items():
+            if not (isinstance(own, Real) and abs(own - time) <= _LARGEST_DELAY):
+                raise InputError(
+                    f"camera '{name}': its time {own!r} is not within {_LARGEST_DELAY:g} s of the frame's, {time}"
+                )
+
+    def _attach_box_ids(self, settled: list[Frame]) -> None:
+        for frame in settled:
+            if frame.time in self._box_ids:
+                attach_box_ids(frame.tracks, self._box_ids.pop(frame.time))
 
     def _start_front_ends(self) -> None:
         self._front_ends = {

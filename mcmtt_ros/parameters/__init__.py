@@ -11,6 +11,7 @@ from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.parameters.detection import DetectionParameters
 from mcmtt_ros.parameters.engine import EngineParameters
 from mcmtt_ros.parameters.existence import ExistenceParameters
+from mcmtt_ros.parameters.identities import IdentityParameters
 from mcmtt_ros.parameters.live import LiveParameters
 from mcmtt_ros.parameters.paper import PAPER_PRESET, PaperParameters
 from mcmtt_ros.parameters.tracklets import TrackletParameters
@@ -22,6 +23,7 @@ PRESETS: dict[str, Mapping[str, object]] = {"default": {}, "paper": PAPER_PRESET
 class Parameters(
     TrackletParameters,
     EngineParameters,
+    IdentityParameters,
     CylinderParameters,
     PaperParameters,
     ExistenceParameters,

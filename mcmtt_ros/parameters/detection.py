@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mcmtt_ros.parameters.declaration import parameter
 
 DETECTORS = ("motion", "onnx")
+FAMILIES = ("yolo", "yolov5", "yolov7", "end2end", "yolox", "rtdetr")
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,18 @@ class DetectionParameters:
     detector: str = parameter(
         "none", "Finds people in the images of cameras that have no boxes.", choices=("none", *DETECTORS)
     )
-    detector_model: str = parameter("", "onnx: the file of a YOLO-family model.")
+    detector_model: str = parameter("", "onnx: the file of a YOLO-family or RT-DETR model.")
+    detector_family: str = parameter(
+        "auto", "onnx: how to feed the model and read its output.", choices=("auto", *FAMILIES)
+    )
+    detector_tiles: int = parameter(
+        0,
+        "onnx: the most runs of the model on parts of one image; 0 lets the calibration decide.",
+        "",
+        (0, 64),
+    )
+    detector_threads: int = parameter(2, "onnx: the most threads of one model.", limits=(1, 256))
+    detector_every: int = parameter(1, "The detector looks at every nth image.", limits=(1, 1000))
     detector_class: int = parameter(0, "onnx: the model's class number for people.", limits=(0, 100_000))
     detector_threshold: float = parameter(0.25, "onnx: boxes that score lower are dropped.", limits=(0, 1))
     detector_overlap: float = parameter(

@@ -1,6 +1,7 @@
 """The front end of Yoo et al. (section IV), and the choice between front ends."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.appearance import body_descriptors, rgb_histograms
+from mcmtt_ros.tracklets.box_ids import BoxIdLinker, read_box_ids
 from mcmtt_ros.tracklets.cleaning import BoxCleaner
 from mcmtt_ros.tracklets.frame import CameraFrame, FrontEnd
 from mcmtt_ros.tracklets.images import reduced
@@ -35,14 +37,17 @@ class KltFrontEnd:
             parameters.tracklet_duration,
         )
         self._describe = rgb_histograms if parameters.track_model == "paper" else body_descriptors
+        self._by_id = BoxIdLinker(parameters.tracklet_duration, first_id)
         self._flow: BoxFlow | None = None
         self._tracklets, self._ids = np.empty((0, TRACKLET_WIDTH)), np.empty(0, np.int64)
         self._next_id, self._time = first_id, -math.inf
 
-    def update(self, time: float, boxes: ArrayLike, image: Image | None = None) -> CameraFrame:
-        """Take rows of left, top, width, height and optionally score, and a BGR or grey image of any size."""
+    def update(
+        self, time: float, boxes: ArrayLike, image: Image | None = None, ids: Iterable[object] | None = None
+    ) -> CameraFrame:
         small = None if image is None else reduced(self._name, image)
         clean = self._cleaner.clean(boxes)
+        box_ids = None if ids is None else read_box_ids(self._name, ids, boxes)
         interval = self._advance(time)
         forward, backward, appearance = self._look(small, clean.boxes)
         self._tracklets, self._ids, self._next_id = link(
@@ -50,9 +55,10 @@ class KltFrontEnd:
             *self._limits,
         )  # fmt: skip
         self.skipped = self._cleaner.skipped
-        return CameraFrame(
+        frame = CameraFrame(
             self._name, time, self._ids, clean.boxes, clean.confidences, clean.sources, appearance
         )
+        return frame if box_ids is None else self._by_id.relink(frame, box_ids)
 
     def _advance(self, time: float) -> float:
         """The time since the last frame, to a microsecond so that the clock's origin changes nothing."""

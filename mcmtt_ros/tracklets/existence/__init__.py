@@ -1,5 +1,7 @@
 """The front end of Bae and Yoon: association with track existence probability."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +9,7 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.appearance import body_descriptors, rgb_histograms
+from mcmtt_ros.tracklets.box_ids import BoxIdLinker, read_box_ids
 from mcmtt_ros.tracklets.cleaning import BoxCleaner
 from mcmtt_ros.tracklets.existence.tracker import ExistenceTracker
 from mcmtt_ros.tracklets.frame import CameraFrame
@@ -22,12 +25,14 @@ class ExistenceFrontEnd:
         self._cleaner, self._tracker = BoxCleaner(name, camera, parameters), ExistenceTracker(parameters)
         self._describe = rgb_histograms if parameters.track_model == "paper" else body_descriptors
         self._tracklets: dict[int, tuple[int, float]] = {}  # by the track's label: id and start
-        self._next_id = first_id
+        self._next_id, self._by_id = first_id, BoxIdLinker(self._duration, first_id)
 
-    def update(self, time: float, boxes: ArrayLike, image: Image | None = None) -> CameraFrame:
-        """Take rows of left, top, width, height and optionally score, and a BGR or grey image of any size."""
+    def update(
+        self, time: float, boxes: ArrayLike, image: Image | None = None, ids: Iterable[object] | None = None
+    ) -> CameraFrame:
         small = None if image is None else reduced(self._name, image)
         clean = self._cleaner.clean(boxes)
+        box_ids = None if ids is None else read_box_ids(self._name, ids, boxes)
         self.skipped = self._cleaner.skipped
         scale, appearance = np.ones(4), np.empty((len(clean.boxes), 0), np.float32)
         if small is not None:
@@ -35,8 +40,11 @@ class ExistenceFrontEnd:
             appearance = self._describe(small, clean.boxes * scale)
         tracks = self._tracker.update(time, clean, small, scale)
         self._tracklets = {track.label: self._tracklet(track.label, time) for track in tracks}
-        ids = np.array([tracklet for tracklet, _ in self._tracklets.values()], np.int64)
-        return CameraFrame(self._name, time, ids, clean.boxes, clean.confidences, clean.sources, appearance)
+        linked = np.array([tracklet for tracklet, _ in self._tracklets.values()], np.int64)
+        frame = CameraFrame(
+            self._name, time, linked, clean.boxes, clean.confidences, clean.sources, appearance
+        )
+        return frame if box_ids is None else self._by_id.relink(frame, box_ids)
 
     def _tracklet(self, label: int, time: float) -> tuple[int, float]:
         """A tracklet has no gaps, so a track that resumes or outlasts `tracklet_duration` gets a new one."""
