@@ -8,13 +8,16 @@ from mcmtt_ros.detection import with_detections
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.recording import RecordedFrame, Recording
-from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.io.scene import Scene, load_partial_scene, load_scene
 from mcmtt_ros.parameters import Parameters, resolve
 
 
-def open_scene(arguments: Namespace) -> Scene:
-    """With `--bag`, cameras that are calibrated from a topic get their calibration from the bag."""
-    scene = load_scene(arguments.scene)
+def open_scene(arguments: Namespace, partial: bool = False) -> Scene:
+    """With `--bag`, cameras that are calibrated from a topic get their calibration from the bag.
+
+    `partial` admits cameras that have no pose yet.
+    """
+    scene = (load_partial_scene if partial else load_scene)(arguments.scene)
     if not (arguments.bag and scene.uncalibrated):
         return scene
     from mcmtt_ros.io.bags.calibration import calibrated_from  # rosbags is slow to import

@@ -1,11 +1,19 @@
 """Keeps outputs off inputs."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.scene import Scene, model_files
+from mcmtt_ros.parameters import Parameters
 
 _OUTPUT_SUFFIXES = (".csv", ".json", ".mp4", ".txt")
+
+
+def input_files(scene: Scene, parameters: Parameters | None = None) -> list[Path]:
+    """All that a scene and its resolved parameters name."""
+    return [*scene.files, *model_files(asdict(parameters) if parameters else {})]
 
 
 def check_distinct(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

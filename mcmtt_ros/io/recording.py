@@ -1,14 +1,14 @@
 """A scene's recorded files, frame by frame."""
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detections import Detections, read_detections
 from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.numerics.arrays import Floats, Image, Ints
 
 _log = logging.getLogger(__name__)
 
@@ -16,10 +16,10 @@ _log = logging.getLogger(__name__)
 class RecordedFrame(NamedTuple):
     number: int  # from 1
     time: float
-    boxes: dict[
-        str, Floats
-    ]  # (n, 5) left, top, width, height, score; a camera that is left out did not report
+    boxes: dict[str, Floats]  # (n, 5) left, top, width, height, score; a camera left out did not report
     images: dict[str, Image]
+    times: Mapping[str, float] = {}  # of capture, for the cameras where that is not `time`
+    ids: Mapping[str, Ints] = {}  # of the boxes (-1 for none), for the cameras whose own tracker gave any
 
 
 class Recording:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,13 @@ from mcmtt_ros.geometry.area import as_polygon
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.atomic import write_text
-from mcmtt_ros.io.calibration import calibration_files, is_true, read_calibration
-from mcmtt_ros.io.documents import as_mapping, as_numbers, as_path, as_text, parse_yaml
+from mcmtt_ros.io.box_convention import Size
+from mcmtt_ros.io.calibration import read_calibration
+from mcmtt_ros.io.documents import as_mapping, as_path, parse_yaml
+from mcmtt_ros.io.images import open_images
+from mcmtt_ros.io.sources import KEYS, PartialCalibration, as_frame_rate, read_source, without_passwords
+from mcmtt_ros.io.sources import LiveCalibration as LiveCalibration
+from mcmtt_ros.io.sources import Source as Source
 from mcmtt_ros.io.text import read_text
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import declarations, resolve
@@ -23,37 +28,13 @@ from mcmtt_ros.parameters.limits import MAX_AREA_CORNERS, MAX_CAMERAS, MAX_SETTI
 
 VERSION = 1
 _KEYS = ("version", "frame_rate", "area", "truth", "parameters", "cameras")
-_CAMERA_KEYS = ("calibration", "detections", "first_frame", "images", "topics")
 _NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
-_TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-
-
-@dataclass(frozen=True)
-class LiveCalibration:
-    """A calibration that arrives on a CameraInfo topic, with the pose on TF."""
-
-    camera_info: str
-    frame: str | None = None  # the optical frame, if not the one in the message
-    rectified: bool = False
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where one camera's data comes from."""
-
-    detections: Path | None
-    first_frame: int | None  # the number that the detection file gives to the first frame, if stated
-    images: Path | None
-    image_topic: str
-    detections_topic: str
-    names_detections_topic: bool
-    live_calibration: LiveCalibration | None
-    calibration_files: list[Path]
+_MODELS = ("detector_model", "reid_model")
 
 
 @dataclass(frozen=True)
 class Scene:
-    """`cameras` lacks those that are calibrated live; `sources` has all."""
+    """`cameras` lacks those that are calibrated live or not yet; `sources` has all."""
 
     path: Path
     frame_rate: float
@@ -66,16 +47,25 @@ class Scene:
     @property
     def uncalibrated(self) -> list[str]:
         """The cameras whose calibration has yet to come from a topic."""
-        return [name for name in self.sources if name not in self.cameras]
+        return [name for name in self.sources if name not in self.cameras and name not in self.unposed]
+
+    @property
+    def unposed(self) -> dict[str, PartialCalibration]:
+        """The cameras that wait for `mcmtt calibrate --auto`. Only `load_partial_scene` admits them."""
+        return {name: s.partial_calibration for name, s in self.sources.items() if s.partial_calibration}
 
     @property
     def files(self) -> list[Path]:
         """The scene file and all that it names."""
-        model = str(self.parameters.get("detector_model", ""))
-        named = [self.path, self.truth, Path(model) if model else None]
+        named = [self.path, self.truth, *model_files(self.parameters)]
         for source in self.sources.values():
             named += [source.detections, source.images, *source.calibration_files]
         return [path for path in named if path]
+
+    def size_of(self, name: str) -> Size | None:
+        """Of the image in whose pixels a camera's boxes are tracked, if that is known yet."""
+        partial = self.sources[name].partial_calibration
+        return self.cameras[name].size if name in self.cameras else partial.size if partial else None
 
     def time_of(self, frame: int) -> float:
         """Seconds since frame 1, in whole nanoseconds as on the wire."""
@@ -84,12 +74,37 @@ class Scene:
 
 def load_scene(path: str | os.PathLike[str]) -> Scene:
     """Read a scene and its calibrations. Detections, images and truth are not opened."""
-    path = Path(path)
-    document = parse_yaml(path, read_text(path, MAX_SETTINGS_BYTES))
-    try:
-        return _scene(path, document)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    scene = _load(Path(path))
+    for name in scene.unposed:
+        raise InputError(
+            f"{path}: camera {name}: no calibration with a pose; `mcmtt calibrate --auto` finds one from the "
+            "people in view, `mcmtt calibrate --points` from a few ground points"
+        )
+    return scene
+
+
+def load_partial_scene(path: str | os.PathLike[str]) -> Scene:
+    """As `load_scene`, but cameras may lack a pose. A size that is not stated is that of the first image."""
+    scene = _load(Path(path))
+    sources = dict(scene.sources)
+    for name, partial in scene.unposed.items():
+        source = sources[name]
+        if (
+            partial.size is None
+            and source.images
+            and (image := open_images(source.images).read(1)) is not None
+        ):
+            sources[name] = replace(source, partial_calibration=PartialCalibration(image.shape[1::-1]))
+        elif partial.size is None and source.detections:
+            raise InputError(
+                f"{path}: camera {name}: give 'calibration: {{size: [width, height]}}' or 'images'"
+            )
+    return replace(scene, sources=sources)
+
+
+def model_files(parameters: Mapping[str, object]) -> list[Path]:
+    """The files that these parameters name."""
+    return [Path(str(parameters[name])) for name in _MODELS if parameters.get(name)]
 
 
 def write_scene(path: Path, document: Mapping[str, Any]) -> None:
@@ -109,13 +124,19 @@ def check_camera_name(name: str) -> None:
         )
 
 
+def _load(path: Path) -> Scene:
+    document = parse_yaml(path, read_text(path, MAX_SETTINGS_BYTES))
+    try:
+        return _scene(path, document)
+    except InputError as error:
+        raise InputError(f"{path}: {without_passwords(str(error))}") from None
+
+
 def _scene(path: Path, document: Any) -> Scene:
     if (version := as_mapping("scene", document).get("version", str(VERSION))) not in ("1", "1.0"):
         raise InputError(f"version {version} is not known; this release reads version {VERSION}")
     given = as_mapping("scene", document, _KEYS)
-    frame_rate = float(as_numbers("frame_rate", given.get("frame_rate"), 1)[0])
-    if not 0.1 <= frame_rate <= 1000:
-        raise InputError(f"frame_rate: {frame_rate:g} is not from 0.1 to 1000 Hz")
+    frame_rate = as_frame_rate(given.get("frame_rate"))
     entries = given.get("cameras")
     if not isinstance(entries, Mapping) or not 1 <= len(entries) <= MAX_CAMERAS:
         raise InputError(f"cameras: expected from 1 to {MAX_CAMERAS} entries of 'NAME: {{calibration: ...}}'")
@@ -123,10 +144,10 @@ def _scene(path: Path, document: Any) -> Scene:
     for name, entry in entries.items():
         check_camera_name(name or "")
         try:
-            spec = as_mapping("entry", entry, _CAMERA_KEYS)
-            sources[name] = _source(name, spec, path.parent)
-            if not sources[name].live_calibration:
-                cameras[name] = read_calibration(spec["calibration"], path.parent)
+            spec = as_mapping("entry", {} if entry is None else entry, KEYS)
+            source = sources[name] = read_source(name, spec, path.parent)
+            if not (source.live_calibration or source.partial_calibration):
+                cameras[name] = source.with_ignore(read_calibration(spec["calibration"], path.parent))
                 check_mounting(cameras[name])
         except InputError as error:
             raise InputError(f"camera {name}: {error}") from None
@@ -141,39 +162,7 @@ def _scene(path: Path, document: Any) -> Scene:
 
 def _parameters(given: Any, folder: Path) -> dict[str, object]:
     values = as_mapping("parameters", given)
-    if values.get("detector_model"):
-        values["detector_model"] = str(as_path("detector_model", values["detector_model"], folder.absolute()))
+    for name in filter(values.get, _MODELS):
+        values[name] = str(as_path(name, values[name], folder.absolute()))
     resolve("default", values)
     return {name: declarations()[name].parse(name, value) for name, value in values.items()}
-
-
-def _source(name: str, spec: Mapping[str, Any], folder: Path) -> Source:
-    if "calibration" not in spec:
-        raise InputError("no calibration; `mcmtt calibrate` makes one from a few ground points")
-    if spec.get("first_frame", "1") not in ("0", "1"):
-        raise InputError(f"first_frame: {spec['first_frame']!r} is neither 0 nor 1")
-    topics = as_mapping("topics", spec.get("topics", {}), ("image", "detections"))
-    live = None
-    if isinstance(spec["calibration"], Mapping) and "camera_info" in spec["calibration"]:
-        given = as_mapping("calibration", spec["calibration"], ("camera_info", "frame", "rectified"))
-        live = LiveCalibration(
-            _topic(given.get("camera_info")),
-            as_text("frame", given["frame"]) if "frame" in given else None,
-            is_true("rectified", given.get("rectified", False)),
-        )
-    return Source(
-        detections=as_path("detections", spec["detections"], folder) if "detections" in spec else None,
-        first_frame=int(spec["first_frame"]) if "first_frame" in spec else None,
-        images=as_path("images", spec["images"], folder) if "images" in spec else None,
-        image_topic=_topic(topics.get("image", f"{name}/image_raw")),
-        detections_topic=_topic(topics.get("detections", f"{name}/detections")),
-        names_detections_topic="detections" in topics,
-        live_calibration=live,
-        calibration_files=calibration_files(spec["calibration"], folder),
-    )
-
-
-def _topic(given: Any) -> str:
-    if not isinstance(given, str) or not _TOPIC.fullmatch(given) or len(given) > 200:
-        raise InputError(f"{given!r} is not a topic name such as /door/image_raw")
-    return given

@@ -43,6 +43,10 @@ class Table:
                 raise self.error(i, f"{name} {cell!r} is not a finite number")
         return values
 
+    def texts(self, index: int) -> list[str]:
+        """One column in lower case."""
+        return [row[index].lower() if index < len(row) else "" for row in self.rows]
+
     def named(self, names: Sequence[str]) -> Floats:
         """The columns with these names, (rows, names). Without a header they are the first columns."""
         for name in names if self.header else ():

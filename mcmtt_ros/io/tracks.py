@@ -1,32 +1,113 @@
 """Track and truth files: CSV with one row for each person and frame."""
 
+import logging
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.tables import Table, read_table
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.results import Frame
+from mcmtt_ros.results import POSTURES, Frame, Track
 
-HEADER = "frame,time,id,x,y,vx,vy,height,var_x,cov_xy,var_y"
+HEADER = "frame,time,id,x,y,vx,vy,height,var_x,cov_xy,var_y,posture"
+_log = logging.getLogger(__name__)
+
+
+class TrackWriter:
+    """Writes each frame at once to `partial`, a visible NAME.partial.csv, which `finish` renames to `path`.
+
+    So a kill loses no row, and a run that fails spoils no earlier file.
+    """
+
+    def __init__(self, path: Path) -> None:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder; name a file")
+        self.path, self.rows, self._size = path, 0, 0
+        self._is_stream = path.exists() and not path.is_file()  # a pipe or a device must not be replaced
+        try:
+            self.partial = path if self._is_stream else _unused_name(path.resolve())
+            self._file = self.partial.open("wb", buffering=0)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+    def write(self, number: int, frame: Frame) -> None:
+        """On an OSError, as from a full disk, the file holds whole frames only, and one may try again."""
+        self._append("".join(_lines(number, frame)))
+        self.rows += len(frame.tracks)
+
+    def finish(self) -> None:
+        with self._file:
+            self._append("")
+        if not self._is_stream:
+            self.partial.replace(self.path.resolve())
+
+    def abandon(self) -> None:
+        """Close, and keep `partial` if it has rows."""
+        self._file.close()
+        if not (self.rows or self._is_stream):
+            self.partial.unlink(missing_ok=True)
+
+    def _append(self, text: str) -> None:
+        data = rest = (text if self._size else f"{HEADER}\n{text}").encode()
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            with suppress(OSError):
+                self._file.seek(self._size)
+                self._file.truncate()
+            error.filename = os.fspath(self.partial)
+            raise
+        self._size += len(data)
 
 
 @contextmanager
 def writing_tracks(path: Path) -> Iterator[Callable[[int, Frame], None]]:
-    """Gives `write(number, frame)`. The file appears, whole, when the block ends without an error."""
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
-        file.write(HEADER + "\n")
-        yield lambda number, frame: file.writelines(_lines(number, frame))
+    """Gives `write(number, frame)`. If the block fails, the rows so far stay under another name."""
+    writer = TrackWriter(path)
+    try:
+        yield writer.write
+        writer.finish()
+    except BaseException:
+        writer.abandon()
+        if writer.rows and writer.partial != path:
+            _log.warning(f"the {writer.rows:,} rows so far are in {writer.partial}")
+        raise
+
+
+def read_frames(path: Path, frame_rate: float) -> dict[int, Frame]:
+    """By number, in order, the frames that have rows. Only frame, id, x and y are required columns."""
+    table = _track_table(path)
+    rows = table.named(("frame", "id", "x", "y"))
+    rows = _checked(table, np.column_stack([rows, np.arange(len(rows))]))
+    order = rows[:, 4].astype(int)
+    for row in order[(rows[:, 1] % 1 != 0) | (np.abs(rows[:, 1]) > 2**53)][:1]:
+        raise table.error(row, "the id is not a whole number")
+
+    def optional(*names: str) -> Floats:
+        is_given = set(names) <= set(table.header)
+        return table.named(names)[order] if is_given else np.zeros((len(rows), len(names)))
+
+    times = optional("time")[:, 0] if "time" in table.header else (rows[:, 0] - 1) / frame_rate
+    velocities, heights = optional("vx", "vy"), optional("height")[:, 0]
+    covariances = optional("var_x", "cov_xy", "var_y")[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
+    postures = table.texts(table.header.index("posture")) if "posture" in table.header else [""] * len(rows)
+    frames: dict[int, Frame] = {}
+    for i, (number, person) in enumerate(rows[:, :2].astype(int).tolist()):
+        posture = postures[order[i]] if postures[order[i]] in POSTURES else "unknown"
+        track = Track(person, rows[i, 2:4], velocities[i], covariances[i], float(heights[i]), {}, posture)
+        frames.setdefault(number, Frame(float(times[i]), [])).tracks.append(track)
+    return frames
 
 
 def read_tracks(path: Path) -> Floats:
     """Rows of frame (from 1), id, x, y."""
-    table = read_table(path)
-    if table.rows and not table.header:
-        raise table.error(0, "no header; the first line must name the columns frame, id, x and y")
+    table = _track_table(path)
     return _checked(table, table.named(("frame", "id", "x", "y")))
 
 
@@ -44,6 +125,24 @@ def read_truth(path: Path) -> Floats:
             row, f"scored is {rows[row, 4]:g}, not 0 or 1; the columns are frame, id, x, y, scored"
         )
     return _checked(table, rows)
+
+
+def _track_table(path: Path) -> Table:
+    table = read_table(path)
+    if table.rows and not table.header:
+        raise table.error(0, "no header; the first line must name the columns frame, id, x and y")
+    return table
+
+
+def _unused_name(path: Path) -> Path:
+    """A new, empty file beside `path`. What an earlier run left is never overwritten."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for attempt in count(1):
+        partial = path.with_name(f"{path.stem[:100]}.partial{attempt if attempt > 1 else ''}{path.suffix}")
+        with suppress(FileExistsError):
+            partial.touch(exist_ok=False)
+            break
+    return partial
 
 
 def _checked(table: Table, rows: Floats) -> Floats:
@@ -65,5 +164,5 @@ def _lines(number: int, frame: Frame) -> Iterator[str]:
         (x, y), (vx, vy), ((xx, xy), (_, yy)) = track.position, track.velocity, track.covariance
         yield (
             f"{number},{frame.time:.6f},{track.id},{x:.3f},{y:.3f},{vx:.3f},{vy:.3f},{track.height:.3f},"
-            f"{xx:.5f},{xy:.5f},{yy:.5f}\n"
+            f"{xx:.5f},{xy:.5f},{yy:.5f},{track.posture}\n"
         )

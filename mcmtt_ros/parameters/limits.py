@@ -9,3 +9,4 @@ MAX_SETTINGS_BYTES = 2**20  # scenes and calibrations
 MAX_NESTING = 32  # of YAML and XML
 MAX_YAML_VALUES = 200_000  # with aliases expanded
 MAX_CAMERA_HEIGHT = 150.0  # metres
+MAX_TIME_OFFSET = 4_000_000_000  # seconds; enough for a clock that starts in 1970
