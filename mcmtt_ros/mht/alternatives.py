@@ -8,7 +8,7 @@ import numpy as np
 
 from mcmtt_ros.mht.bitsets import bit, empty_sets, has
 from mcmtt_ros.mht.exchanges import Exchanges, find_exchanges
-from mcmtt_ros.mht.forest import Candidates
+from mcmtt_ros.mht.forest import Candidates, Hypotheses
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
@@ -21,11 +21,11 @@ _NEGLIGIBLE = 1e-6
 
 def best_alternatives(
     parameters: Parameters, scan: Scan, candidates: Candidates, effort: float
-) -> tuple[Bits, Flags]:
+) -> Hypotheses:
     branches, conflicts = candidates.branches, candidates.conflicts
     chosen = _warm_start(branches.scores, conflicts, branches.members)
     hypotheses = max(1, round(parameters.hypotheses * effort))
-    return _hypotheses(
+    members, keep = _hypotheses(
         chosen,
         branches.scores,
         conflicts,
@@ -34,6 +34,7 @@ def best_alternatives(
         hypotheses,
         parameters.max_regret,
     )
+    return Hypotheses(members, keep)
 
 
 @kernel

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import as_polygon, covered_area
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.mht.forest import Forest
+from mcmtt_ros.mht.forest import Forest, Verdict
 from mcmtt_ros.mht.identities import Identities
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.mht.output import as_tracks, publishable
@@ -30,28 +30,38 @@ class Engine:
             raise InputError("no cameras; give at least one")
         self.area = covered_area(cameras.values()) if area is None else as_polygon(area)
         self.effort = 1.0
-        self._cameras, self._names, self._parameters = dict(cameras), list(cameras), parameters
+        self._cameras, self._parameters, self._area_is_given = dict(cameras), parameters, area is not None
         self._model, self._best_hypotheses = make_strategy(list(cameras.values()), self.area, parameters)
         self._identities = Identities(first_id)
         self._start()
 
     def update(self, time: float, tracklets: Sequence[CameraFrame]) -> Result:
         """Advance by one frame (Yoo et al., Algorithm 1). A camera left out is no evidence."""
-        scan, forest = self._scans.build(time, tracklets), self._forest
-        branches = self._model.branch(scan, forest.leaves, forest.history, self._settled_step)
-        candidates = forest.candidates(scan, branches, self._parameters.min_separation)
-        members, keep = self._best_hypotheses(scan, candidates, self.effort)
-        self._open.append((time, scan))
-        due = self._frames_due(scan)
-        oldest_needed = self._settled_step - self._model.memory
-        forest.prune(scan, candidates, members, keep, self._settled_step + due, oldest_needed)
-        return Result(time, self._tracks(scan, settled=False), [self._settle() for _ in range(due)])
+        scan = self._scans.build(time, tracklets)
+        self._open_times.append(time)
+        candidates = self._forest.extend(scan)  # section V
+        hypotheses = self._best_hypotheses(scan, candidates, self.effort)  # section VI
+        settled = self._forest.prune(candidates, hypotheses)  # section VII
+        tracks = self._publish(scan, self._forest.verdict(scan.step), settled=False)
+        return Result(time, tracks, [self._settle(old) for old in settled])
 
     def finish(self) -> list[Frame]:
         """Settle the open frames and start afresh. Ids go on counting, and camera errors stay learned."""
-        frames = [self._settle() for _ in range(len(self._open))]
+        frames = [self._settle(scan) for scan in self._forest.finish()]
         self._start()
         return frames
+
+    def set_camera(self, name: str, camera: Camera) -> None:
+        """Replace a camera's calibration, or add a camera. Tracks and ids go on."""
+        cameras, is_new = {**self._cameras, name: camera}, name not in self._cameras
+        if not self._area_is_given:
+            self.area = covered_area(cameras.values())
+            self._model.set_area(self.area)
+        self._cameras = cameras
+        self._model.set_camera(list(cameras).index(name), camera)
+        if is_new:
+            self._scans.add_camera(name)
+            self._forest.widen(len(cameras))
 
     def check_time(self, time: float) -> None:
         """Raise if `update` would refuse this time."""
@@ -59,57 +69,39 @@ class Engine:
 
     def camera_offsets(self) -> dict[str, tuple[float, float]]:
         """How far each camera places people from where all cameras together do, in metres."""
-        return {
-            name: (x, y) for name, (x, y) in zip(self._names, self._model.offsets().tolist(), strict=True)
-        }
+        offsets = self._model.offsets().tolist()
+        return {name: (x, y) for name, (x, y) in zip(self._cameras, offsets, strict=True)}
 
     def warm_up(self) -> None:
         """Compile or load every kernel, by tracking one made-up box with a twin of this engine."""
-        twin = Engine(self._cameras, self.area, self._parameters)
+        twin, name = Engine(self._cameras, self.area, self._parameters), next(iter(self._cameras))
         for step in range(3):
-            looks = np.full((1, 4 * (step % 2)), 0.5, np.float32)
+            appearance = np.full((1, 4 * (step % 2)), 0.5, np.float32)
             box, zero = np.array([[10.0, 10.0, 20.0, 50.0]]), np.zeros(1, np.int64)
-            twin.update(step, [CameraFrame(self._names[0], step, zero, box, np.ones(1), zero, looks)])
+            twin.update(step, [CameraFrame(name, step, zero, box, np.ones(1), zero, appearance)])
         twin.camera_offsets()
         twin.finish()
 
     def _start(self) -> None:
-        self._scans = ScanBuilder(self._names)
-        self._forest = Forest(self._model.claim_width, self._model.state_width)
-        self._open: deque[tuple[float, Scan]] = deque()
-        self._settled_step = -1
+        self._scans = ScanBuilder(list(self._cameras))
+        self._forest = Forest(self._model, self._parameters)
+        self._open_times: deque[float] = deque()  # on the caller's clock
         self._identities.restart()
 
-    def _frames_due(self, now: Scan) -> int:
-        """How many open frames would be older than the scan-back by the next frame."""
-        frames, seconds = self._parameters.scan_back_frames, self._parameters.scan_back
-        for due, (_, scan) in enumerate(self._open):
-            if now.step - scan.step < frames or now.time - scan.time + now.interval < seconds + 1e-4 * (
-                seconds > 0
-            ):
-                return due
-        return len(self._open)
-
-    def _settle(self) -> Frame:
-        time, scan = self._open.popleft()
-        frame = Frame(time, self._tracks(scan, settled=True))
-        self._settled_step = scan.step
+    def _settle(self, scan: Scan) -> Frame:
+        verdict = self._forest.verdict(scan.step)
+        self._model.learn(scan, verdict.trees, verdict.claims, verdict.estimates)
+        frame = Frame(self._open_times.popleft(), self._publish(scan, verdict, settled=True))
         if scan.step % 16 == 0:
             self._identities.forget(self._forest.leaves.trees, scan.step)
         return frame
 
-    def _tracks(self, scan: Scan, settled: bool) -> list[Track]:
-        """What the best hypothesis says about one frame."""
-        nodes, trees = self._forest.best()
-        estimates = self._model.estimate(nodes, scan.step, self._forest.history)
-        claims = self._forest.claims(nodes, scan.step)
-        if settled:
-            self._model.learn(scan, trees, claims, estimates)
-        parameters = self._parameters
-        rows, shown, outside = publishable(
-            estimates, self.area, parameters.area_margin, parameters.min_separation
-        )
+    def _publish(self, scan: Scan, verdict: Verdict, settled: bool) -> list[Track]:
+        """Those who are in or near the area, with their ids."""
+        trees, claims, estimates = verdict
+        margin, separation = self._parameters.area_margin, self._parameters.min_separation
+        rows, shown, outside = publishable(estimates, self.area, margin, separation)
         ids = self._identities.label(trees[rows], shown[:, :2], trees, scan.step, settled)
         if settled and len(outside):
             self._identities.dismiss(trees[outside], scan.step)
-        return as_tracks(ids, shown, claims[rows], scan, self._names)
+        return as_tracks(ids, shown, claims[rows], scan, list(self._cameras))

@@ -1,17 +1,25 @@
-"""The track trees: their leaves, their recent history and N-scan-back pruning (Yoo et al., V-B and VII-B)."""
+"""The track trees: they grow by a frame, and N-scan-back prunes them (Yoo et al., V-B and VII-B).
 
+A node is one track in one frame. The leaves are the nodes of the newest frame.
+"""
+
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
+from mcmtt_ros.mht.bitsets import bit
 from mcmtt_ros.mht.conflicts import among, find_conflicts
-from mcmtt_ros.mht.model import Branches, History, Leaves, Scan
+from mcmtt_ros.mht.history import ancestor, compact, empty_history, enlarged
+from mcmtt_ros.mht.model import Branches, History, Leaves, Scan, TrackModel
+from mcmtt_ros.mht.scans import with_cameras
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.parameters import Parameters
 
 
 class Candidates(NamedTuple):
-    """This frame's branches, with what the forest knows about them."""
+    """This frame's branches (T^t), with what the forest knows about them."""
 
     branches: Branches
     conflicts: Bits
@@ -20,166 +28,150 @@ class Candidates(NamedTuple):
     ancestry: Bits  # the previous hypotheses that held each track's parent; 0 for a root
 
 
+class Hypotheses(NamedTuple):
+    """What a search makes of the candidates (H^t)."""
+
+    members: Bits  # bit k is set if hypothesis k holds the track; 0 is the best
+    keep: Flags  # the tracks that are worth another frame
+
+
+class Verdict(NamedTuple):
+    """What the best hypothesis says about one frame: a row for each of its tracks."""
+
+    trees: Ints
+    claims: Ints
+    estimates: Floats
+
+
 class Forest:
-    """Keeps one node per surviving track and frame, and lets settled frames go."""
+    """Holds the tracks that are still possible, and the frames that are still open."""
 
-    def __init__(self, claim_width: int, state_width: int) -> None:
+    def __init__(self, model: TrackModel, parameters: Parameters) -> None:
         self.leaves = Leaves(0, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0, np.uint64))
-        self.history = _empty_history(1024, claim_width, state_width)
+        self.history = empty_history(1024, model.claim_width, model.state_width)
+        self._model, self._parameters = model, parameters
         self._conflicts = np.zeros((0, 0), np.uint64)
-        self._next_tree = 0
+        self._open: deque[Scan] = deque()
+        self._settled_step, self._next_tree = -1, 0
 
-    def candidates(self, scan: Scan, branches: Branches, min_separation: float) -> Candidates:
-        """Place the branches in their trees and find their conflicts."""
-        parents, leaves = branches.parents, self.leaves
-        trees, births, ancestry, self._next_tree = _lineage(
-            parents, leaves.trees, leaves.births, leaves.members, self._next_tree, scan.time
-        )
+    def extend(self, scan: Scan) -> Candidates:
+        """Let the model branch the leaves; place the branches in their trees, and find their conflicts."""
+        self._open.append(scan)
+        branches = self._model.branch(scan, self.leaves, self.history, self._settled_step)
+        parents, separation = branches.parents, self._parameters.min_separation
+        trees, births, ancestry, self._next_tree = _lineage(parents, self.leaves, self._next_tree, scan.time)
         conflicts = find_conflicts(
-            self._conflicts, parents, branches.claims, branches.paths, len(scan.boxes), min_separation
+            self._conflicts, parents, branches.claims, branches.paths, len(scan.boxes), separation
         )
         return Candidates(branches, conflicts, trees, births, ancestry)
 
-    def prune(
-        self,
-        scan: Scan,
-        candidates: Candidates,
-        members: Bits,
-        keep: Flags,
-        settled_step: int,
-        oldest_step: int,
-    ) -> None:
-        """Make leaves of the kept tracks that agree with the best hypothesis up to `settled_step`."""
-        branches = candidates.branches
-        self._make_room(len(keep), oldest_step)
-        previous, first = self.leaves.first, self.leaves.first + len(self.leaves.trees)
-        kept = _agree_with_best(
-            *self.history[:2], previous, first, branches.parents, members, keep, settled_step, scan.step
-        )
-        _append(
-            *self.history, previous, first, kept, branches.parents, branches.claims, branches.states,
-            scan.step, scan.time,
-        )  # fmt: skip
+    def prune(self, candidates: Candidates, hypotheses: Hypotheses) -> list[Scan]:
+        """Settle the frames that are due, and return them. The tracks that agree become the leaves."""
+        scan, oldest_step = self._open[-1], self._settled_step - self._model.memory
+        settled = self._settle(self._frames_due())
+        history, leaves, branches = self.history, self.leaves, candidates.branches
+        if self._open:
+            kept = _agree_with_best(history, leaves, branches.parents, hypotheses, self._settled_step)
+        else:
+            kept = np.flatnonzero(hypotheses.members & np.uint64(1))
+        first, stems = compact(history, leaves, branches, kept, oldest_step)
+        new = slice(first, first + len(kept))
+        if new.stop > len(history.parents):
+            history = self._enlarge(first, 4 * new.stop)
+        history.parents[new], history.steps[new], history.times[new] = stems, scan.step, scan.time
+        branches.claims.take(kept, 0, history.claims[new], "clip")
+        branches.states.take(kept, 0, history.states[new], "clip")
         self._conflicts = among(candidates.conflicts, kept)
         self.leaves = Leaves(
-            first, candidates.trees[kept], candidates.births[kept], branches.scores[kept], members[kept]
+            first,
+            candidates.trees[kept],
+            candidates.births[kept],
+            branches.scores[kept],
+            hypotheses.members[kept],
         )
+        return settled
 
-    def best(self) -> tuple[Ints, Ints]:
-        """The nodes and the trees of the best hypothesis."""
-        return _best(self.leaves.first, self.leaves.members, self.leaves.trees)
+    def finish(self) -> list[Scan]:
+        """Settle all open frames, and return them."""
+        return self._settle(len(self._open))
 
-    def claims(self, nodes: Ints, step: int) -> Ints:
-        """The boxes that the tracks ending in `nodes` claimed in a frame."""
-        return _claims_at(self.history.parents, self.history.steps, self.history.claims, nodes, step)
+    def verdict(self, step: int) -> Verdict:
+        """On a frame that is open or has just been settled."""
+        nodes, trees, claims = _best_tracks(self.history, self.leaves, step)
+        return Verdict(trees, claims, self._model.estimate(nodes, step, self.history))
 
-    def _make_room(self, wanted: int, oldest_step: int) -> None:
-        old, used = self.history, self.leaves.first + len(self.leaves.trees)
-        if used + wanted <= len(old.parents):
-            return
-        dropped = min(int(np.searchsorted(old.steps[:used], oldest_step)), self.leaves.first)
-        live = used - dropped
-        if 2 * (live + wanted) > len(old.parents):
-            self.history = _empty_history(3 * (live + wanted), old.claims.shape[1], old.states.shape[1])
-        for source, target in zip(old, self.history, strict=True):
-            target[:live] = source[dropped:used]
-        self.history.parents[:live] = np.maximum(self.history.parents[:live] - dropped, -1)
-        self.leaves = self.leaves._replace(first=self.leaves.first - dropped)
+    def widen(self, camera_count: int) -> None:
+        """Make room for cameras that the model has just been given. They did not report so far."""
+        self._open = deque(with_cameras(scan, camera_count) for scan in self._open)
+        self._enlarge(self.leaves.first + len(self.leaves.trees), len(self.history.parents))
 
+    def _enlarge(self, used: int, size: int) -> History:
+        self.history = enlarged(self.history, used, size, self._model.claim_width, self._model.state_width)
+        return self.history
 
-def _empty_history(size: int, claim_width: int, state_width: int) -> History:
-    return History(
-        np.zeros(size, np.int64),
-        np.zeros(size, np.int64),
-        np.zeros(size),
-        np.zeros((size, claim_width), np.int64),
-        np.zeros((size, state_width)),
-    )
+    def _frames_due(self) -> int:
+        """How many open frames would be older than the scan-back by the next frame."""
+        now, frames, seconds = self._open[-1], self._parameters.scan_back_frames, self._parameters.scan_back
+        longest = seconds + 1e-4 if seconds else 0.0
+        for due, scan in enumerate(self._open):
+            if now.step - scan.step < frames or now.time - scan.time + now.interval < longest:
+                return due
+        return len(self._open)
 
-
-@kernel
-def ancestor(parents: Ints, steps: Ints, node: int, step: int) -> int:
-    """The node of a track in an earlier frame, or -1 if it began later."""
-    while node >= 0 and steps[node] > step:
-        node = parents[node]
-    return node
+    def _settle(self, count: int) -> list[Scan]:
+        self._settled_step += count
+        return [self._open.popleft() for _ in range(count)]
 
 
 @kernel
-def _lineage(
-    parents: Ints, trees: Ints, births: Floats, members: Bits, next_tree: int, time: float
-) -> tuple[Ints, Floats, Bits, int]:
+def _lineage(parents: Ints, leaves: Leaves, next_tree: int, time: float) -> tuple[Ints, Floats, Bits, int]:
     count = len(parents)
-    new_trees, new_births, ancestry = (
-        np.empty(count, np.int64),
-        np.full(count, time),
-        np.zeros(count, np.uint64),
-    )
-    for track, parent in enumerate(parents):
-        if parent >= 0:
-            new_trees[track], new_births[track], ancestry[track] = (
-                trees[parent],
-                births[parent],
-                members[parent],
-            )
+    trees, births, ancestry = np.empty(count, np.int64), np.empty(count), np.empty(count, np.uint64)
+    for track in range(count):
+        leaf = parents[track]
+        if leaf >= 0:
+            trees[track], births[track] = leaves.trees[leaf], leaves.births[leaf]
+            ancestry[track] = leaves.members[leaf]
         else:
-            new_trees[track] = next_tree
+            trees[track], births[track], ancestry[track] = next_tree, time, 0
             next_tree += 1
-    return new_trees, new_births, ancestry, next_tree
+    return trees, births, ancestry, next_tree
 
 
 @kernel
 def _agree_with_best(
-    links: Ints, steps: Ints, previous: int, first: int, parents: Ints, members: Bits, keep: Flags,
-    settled_step: int, step: int,
-) -> Ints:  # fmt: skip
+    history: History, leaves: Leaves, parents: Ints, hypotheses: Hypotheses, settled_step: int
+) -> Ints:
     """N-scan-back: a track survives if it shares a best track's settled past, or has none."""
-    roots, approved = np.full(len(parents), -1), np.zeros(first, np.bool_)
-    for track, parent in enumerate(parents):
-        if keep[track] and parent >= 0:
-            roots[track] = ancestor(links, steps, previous + parent, settled_step)
-            if roots[track] >= 0 and members[track] & np.uint64(1):
-                approved[roots[track]] = True
+    members, keep = hypotheses
+    pasts, approved = np.full(len(parents), -1), np.full(leaves.first + len(leaves.trees) + 1, 0)
+    for track in range(len(parents)):
+        if keep[track] and parents[track] >= 0:
+            pasts[track] = ancestor(
+                history.parents, history.steps, leaves.first + parents[track], settled_step
+            )
+            if members[track] & bit(0):
+                approved[pasts[track]] = 1
     kept, count = np.empty(len(parents), np.int64), 0
     for track in range(len(parents)):
-        agrees = keep[track] and settled_step < step and (roots[track] < 0 or approved[roots[track]])
-        if agrees or members[track] & np.uint64(1):
-            kept[count] = track
-            count += 1
+        if keep[track] and (pasts[track] < 0 or approved[pasts[track]]):
+            kept[count], count = track, count + 1
     return kept[:count]
 
 
 @kernel
-def _append(
-    links: Ints, steps: Ints, times: Floats, all_claims: Ints, all_states: Floats, previous: int, first: int,
-    kept: Ints, parents: Ints, claims: Ints, states: Floats, step: int, time: float,
-) -> None:  # fmt: skip
-    for offset, track in enumerate(kept):
-        node = first + offset
-        links[node] = previous + parents[track] if parents[track] >= 0 else -1
-        steps[node], times[node] = step, time
-        for camera in range(claims.shape[1]):
-            all_claims[node, camera] = claims[track, camera]
-        for column in range(states.shape[1]):
-            all_states[node, column] = states[track, column]
-
-
-@kernel
-def _best(first: int, members: Bits, trees: Ints) -> tuple[Ints, Ints]:
-    nodes, best_trees, count = np.empty(len(trees), np.int64), np.empty(len(trees), np.int64), 0
-    for leaf in range(len(trees)):
-        if members[leaf] & np.uint64(1):
-            nodes[count], best_trees[count] = first + leaf, trees[leaf]
-            count += 1
-    return nodes[:count], best_trees[:count]
-
-
-@kernel
-def _claims_at(links: Ints, steps: Ints, claims: Ints, nodes: Ints, step: int) -> Ints:
-    found = np.full((len(nodes), claims.shape[1]), -1)
-    for row in range(len(nodes)):
-        node = ancestor(links, steps, nodes[row], step)
-        if node >= 0:
-            for camera in range(claims.shape[1]):
-                found[row, camera] = claims[node, camera]
-    return found
+def _best_tracks(history: History, leaves: Leaves, step: int) -> tuple[Ints, Ints, Ints]:
+    """The best hypothesis: its leaves as nodes, their trees, and the boxes that they claimed in a frame."""
+    count = 0
+    for members in leaves.members:
+        count += (members & bit(0)) != 0
+    nodes, trees = np.empty(count, np.int64), np.empty(count, np.int64)
+    claims, row = np.empty((count, history.claims.shape[1]), np.int64), 0
+    for leaf in range(len(leaves.trees)):
+        if leaves.members[leaf] & bit(0):
+            nodes[row], trees[row] = leaves.first + leaf, leaves.trees[leaf]
+            node = ancestor(history.parents, history.steps, nodes[row], step)
+            for column in range(claims.shape[1]):
+                claims[row, column] = history.claims[node, column] if node >= 0 else -1
+            row += 1
+    return nodes, trees, claims

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Floats32, Ints
 
 # Columns of an estimate. The posture is an index into `results.POSTURES`.
@@ -37,7 +38,7 @@ class Leaves(NamedTuple):
 
 
 class History(NamedTuple):
-    """One node per surviving track and frame. Follow `parents` to walk a track back in time."""
+    """A node is one track in one frame. Follow `parents` to walk a track back; rows move between frames."""
 
     parents: Ints  # -1 at a root, and before the oldest frame that is kept
     steps: Ints
@@ -80,3 +81,9 @@ class TrackModel(Protocol):
 
     def offsets(self) -> Floats:
         """The estimated calibration offset of each camera on the ground, (cameras, 2)."""
+
+    def set_camera(self, index: int, camera: Camera) -> None:
+        """Replace a calibration, or append a camera. Widths may grow; the history's new states are then NaN."""
+
+    def set_area(self, area: Floats) -> None:
+        """Take another area. It follows the cameras where the user gave none."""

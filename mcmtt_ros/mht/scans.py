@@ -26,6 +26,9 @@ class ScanBuilder:
         self._open = np.empty((0, 3), np.int64)  # camera, its id, our number; of each camera's last report
         self._next_number = 0
 
+    def add_camera(self, name: str) -> None:
+        self._columns[name] = len(self._columns)
+
     def check_time(self, time: float) -> None:
         if not math.isfinite(time) or time - self._last_time < 1e-6:
             raise InputError(f"time {time} does not follow {self._last_time}; call finish() to start afresh")
@@ -60,6 +63,17 @@ class ScanBuilder:
             fresh,
             [frame.appearance for frame in ordered],
         )
+
+
+def with_cameras(scan: Scan, count: int) -> Scan:
+    """The scan as if there had been `count` cameras, of which the new ones did not report."""
+    added = count - len(scan.reported)
+    return scan._replace(
+        reported=np.pad(scan.reported, (0, added)),
+        delays=np.pad(scan.delays, (0, added)),
+        starts=np.pad(scan.starts, (0, added), "edge"),
+        appearance=[*scan.appearance, *[_NOTHING.appearance] * added],
+    )
 
 
 @kernel

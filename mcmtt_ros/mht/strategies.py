@@ -4,13 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.mht.forest import Candidates
+from mcmtt_ros.mht.forest import Candidates, Hypotheses
 from mcmtt_ros.mht.model import Scan, TrackModel
-from mcmtt_ros.numerics.arrays import Bits, Flags, Floats
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import Parameters
 
-# Given the effort, returns the hypotheses that hold each track (bit 0: the best) and the tracks worth keeping.
-Search = Callable[[Scan, Candidates, float], tuple[Bits, Flags]]
+Search = Callable[[Scan, Candidates, float], Hypotheses]  # the number is the effort
 
 
 def make_strategy(

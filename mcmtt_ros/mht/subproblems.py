@@ -5,7 +5,7 @@ import numpy as np
 from mcmtt_ros.mht.bitsets import bit, list_members
 from mcmtt_ros.mht.bls import search
 from mcmtt_ros.mht.conflicts import among, independent_groups
-from mcmtt_ros.mht.forest import Candidates
+from mcmtt_ros.mht.forest import Candidates, Hypotheses
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer_unions
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
@@ -15,8 +15,8 @@ from mcmtt_ros.parameters import Parameters
 HOPEFULS_PER_BOX = 6  # unconfirmed tracks outside every hypothesis that one box keeps alive
 
 
-def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: float) -> tuple[Bits, Flags]:
-    """The hypotheses that hold each track (bit 0: the best), and the tracks worth keeping."""
+def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: float) -> Hypotheses:
+    """Solve one subproblem for each previous hypothesis, and keep the K best of all their local optima."""
     scores = candidates.branches.scores
     # At least three frames, or at a low rate no track could earn the cost of its start in time.
     unconfirmed = scan.time - candidates.births <= max(parameters.paper_confirmation, 2.5 * scan.interval)
@@ -30,7 +30,8 @@ def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: f
     young = young[np.lexsort((-scores[young], -probabilities[young]))]
     trees = np.unique(candidates.trees, return_inverse=True)[1]
     most = parameters.paper_unconfirmed_tracks
-    return members, survivors(members, young, trees, candidates.branches.claims, len(scan.boxes), most)
+    keep = survivors(members, young, trees, candidates.branches.claims, len(scan.boxes), most)
+    return Hypotheses(members, keep)
 
 
 class _Solver:

@@ -7,7 +7,7 @@ from mcmtt_ros import Tracker
 from mcmtt_ros.evaluation import evaluate
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import load_scene
-from mcmtt_ros.mht.forest import Forest
+from mcmtt_ros.mht.forest import Forest, Hypotheses
 from mcmtt_ros.mht.paper.model import MOST_CHILDREN, PaperModel
 from mcmtt_ros.mht.scans import ScanBuilder
 from mcmtt_ros.parameters import resolve
@@ -19,8 +19,9 @@ class Trees:
     """The model with a forest that prunes nothing. Each camera is given as {tracklet id: place}."""
 
     def __init__(self, **parameters):
-        self.model = PaperModel(list(CAMERAS.values()), np.array(AREA, float), resolve("paper", parameters))
-        self.forest, self.scans, self.step = Forest(3, self.model.state_width), ScanBuilder(list(CAMERAS)), 0
+        parameters = resolve("paper", {"scan_back_frames": 300, **parameters})
+        model = PaperModel(list(CAMERAS.values()), np.array(AREA, float), parameters)
+        self.forest, self.scans, self.step = Forest(model, parameters), ScanBuilder(list(CAMERAS)), 0
 
     def grow(self, **cameras):
         """Each branch as its parent and the ids that it holds now."""
@@ -33,11 +34,9 @@ class Trees:
             ids += own.tolist()
         scan = self.scans.build(self.step / 7, frames)
         self.step += 1
-        branches = self.model.branch(scan, self.forest.leaves, self.forest.history, -1)
-        keep = np.ones(len(branches.parents), bool)
-        self.forest.prune(
-            scan, self.forest.candidates(scan, branches, 0.2), keep.astype(np.uint64), keep, -1, -1
-        )
+        candidates = self.forest.extend(scan)
+        branches, keep = candidates.branches, np.ones(len(candidates.trees), bool)
+        self.forest.prune(candidates, Hypotheses(keep.astype(np.uint64), keep))
         held = [tuple(ids[box] for box in claims if box >= 0) for claims in branches.claims]
         return list(zip(branches.parents.tolist(), held, strict=True))
 

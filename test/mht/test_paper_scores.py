@@ -10,7 +10,7 @@ from scipy.special import erfc
 from stage import AREA, CAMERAS, boxes_of, camera_at
 
 from mcmtt_ros.geometry.area import depths_inside
-from mcmtt_ros.mht.forest import Forest
+from mcmtt_ros.mht.forest import Forest, Hypotheses
 from mcmtt_ros.mht.model import VX, VY, X, Y
 from mcmtt_ros.mht.paper import scores
 from mcmtt_ros.mht.paper.layout import Settings
@@ -132,19 +132,18 @@ def plain_visual_score(scans, claims):
 
 def test_incremental_scores_and_paths_equal_those_of_the_whole_track():
     random, model = np.random.default_rng(0), PaperModel(list(RIG.values()), POLYGON, PARAMETERS)
-    forest, builder = Forest(3, model.state_width), ScanBuilder(list(RIG))
+    forest, builder = Forest(model, resolve("paper", {"scan_back": 0})), ScanBuilder(list(RIG))
     scans, pasts, longest = [], [], 0
     for time, frames in noisy_frames(random, 90):
         scans.append(scan := builder.build(time, frames))
         settled = max(-1, scan.step - 11)
-        branches = model.branch(scan, forest.leaves, forest.history, settled)
+        branches = (candidates := forest.extend(scan)).branches
         tracks = [
             [*(pasts[p] if p >= 0 else []), c] for p, c in zip(branches.parents, branches.claims, strict=True)
         ]
         keep = np.zeros(len(tracks), bool)
         keep[np.argsort(-branches.scores)[:10]] = keep[random.choice(len(tracks), 15)] = True
-        candidates = forest.candidates(scan, branches, 0.2)
-        forest.prune(scan, candidates, keep.astype(np.uint64), keep, settled, settled - model.memory)
+        forest.prune(candidates, Hypotheses(keep.astype(np.uint64), keep))
         kept = np.flatnonzero(keep)
         pasts = [tracks[track] for track in kept]
         for leaf in random.choice(len(kept), 3):

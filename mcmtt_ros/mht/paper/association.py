@@ -83,11 +83,10 @@ def reconstruct(settings: Settings, boxes: Floats, chosen: Ints) -> tuple[int, f
 def change_of_look(settings: Settings, now: Sightings, box: int, state: Floats, camera: int) -> float:
     """The visual score of a tracklet that starts with `box` after the track's last one in that camera."""
     view = VIEWS + camera * VIEW_WIDTH
-    old, new = int(state[view + LAST_LOOK]), int(now.boxes[box, LOOK])
-    if min(old, new) < now.oldest_look:
+    if not (state[view + LAST_LOOK] >= now.oldest_look and now.boxes[box, LOOK] >= now.oldest_look):
         return 0.0
     looks, squares = now.looks, 0.0
-    old, new = old % len(looks), new % len(looks)
+    old, new = int(state[view + LAST_LOOK]) % len(looks), int(now.boxes[box, LOOK]) % len(looks)
     for entry in range(looks.shape[1]):
         squares += (looks[old, entry] - looks[new, entry]) ** 2
     return visual_score(settings, math.sqrt(squares), now.time - now.interval - state[view + LAST_TIME])

@@ -14,6 +14,7 @@ FIXED_TIME, FIXED_X, FIXED_Y, FIXED_SCORE = range(9, 13)
 # The score of the frames after that, and the smoothed place where it was last seen.
 TAIL_SCORE, END_X, END_Y, VIEWS = range(13, 17)
 # Then for each camera: the tracklet that it holds (-1: none), its latest box, and whether it reported.
+# All are NaN in the frames before a camera was added.
 TRACKLET, LAST_X, LAST_Y, LAST_TIME, LAST_LOOK, REPORTED, VIEW_WIDTH = range(7)
 
 # A box on the ground. A look is the serial number of a histogram, -1 without an image.

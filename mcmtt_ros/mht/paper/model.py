@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.mht.forest import ancestor
+from mcmtt_ros.mht.history import ancestor
 from mcmtt_ros.mht.model import (
     COV_XY,
     ESTIMATE_WIDTH,
@@ -56,11 +56,10 @@ class PaperModel:
     """Builds tracks from tracklets by spatial and temporal association, and scores them by eq. 27."""
 
     def __init__(self, cameras: Sequence[Camera], area: Floats, parameters: Parameters) -> None:
-        self.state_width = VIEWS + VIEW_WIDTH * len(cameras)
-        self.claim_width, self.memory = len(cameras), 0
+        self.memory = 0
         self._cameras = list(cameras)
         self._settings = Settings(*(getattr(parameters, f"paper_{name}") for name in Settings._fields))
-        self._site = Site(np.concatenate([camera.packed for camera in cameras]), area, self._settings)
+        self.set_area(area)
         self._looks, self._next_look = np.zeros((_LOOKS_KEPT, _LOOK_WIDTH), np.float32), 0
         self._times: list[float] = []  # of the frames that may still be read
 
@@ -105,6 +104,14 @@ class PaperModel:
     def offsets(self) -> Floats:
         """The paper takes the calibration as it is."""
         return np.zeros((len(self._cameras), 2))
+
+    def set_camera(self, index: int, camera: Camera) -> None:
+        self._cameras[index : index + 1] = [camera]
+        self.set_area(self._site.area)
+
+    def set_area(self, area: Floats) -> None:
+        self._site = Site(np.concatenate([camera.packed for camera in self._cameras]), area, self._settings)
+        self.claim_width, self.state_width = len(self._cameras), VIEWS + VIEW_WIDTH * len(self._cameras)
 
     def _remember(self, scan: Scan, settled_step: int) -> None:
         """Ask the engine to keep the frames that smoothing reaches, with a gap on either side."""

@@ -128,6 +128,6 @@ def _frame_score(site: Site, window: Floats, row: int, x: float, y: float) -> fl
         if window[row, view + LAST_TIME] == window[row, TIME]:
             boxes += 1
             error += math.hypot(window[row, view + LAST_X] - x, window[row, view + LAST_Y] - y)
-        elif window[row, view + REPORTED]:
+        elif window[row, view + REPORTED] > 0:
             misses += covers_point(site.cameras[camera], x, y, TORSO_HEIGHT)
     return reconstruction_score(site.settings, boxes, misses, error / max(boxes, 1), window[row, TOLERANCE])
