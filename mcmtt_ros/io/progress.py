@@ -1,7 +1,8 @@
-"""Progress bars, shown only on a terminal."""
+"""Progress, as bars on a terminal."""
 
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from threading import Timer
 from typing import TypeVar
@@ -9,6 +10,7 @@ from typing import TypeVar
 from tqdm import tqdm
 
 Item = TypeVar("Item")
+_LINE_PERIOD = 10.0  # seconds
 
 
 def progress(
@@ -31,3 +33,22 @@ def waiting(reason: str, patience: float = 5.0) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
+
+
+@contextmanager
+def long_task(description: str) -> Iterator[Callable[[float], None]]:
+    """Gives `report(share)`. A log file gets a line now and then instead of the bar."""
+    said = time.monotonic()
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=100, desc=description, bar_format=layout, disable=None, leave=False) as bar:
+
+        def report(share: float) -> None:
+            nonlocal said
+            bar.update(max(0, round(100 * share) - bar.n))
+            if bar.disable and time.monotonic() - said > _LINE_PERIOD:
+                said = time.monotonic()
+                say(f"{description}: {share:.0%}")
+
+        if bar.disable:
+            say(description)
+        yield report

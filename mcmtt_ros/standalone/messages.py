@@ -10,14 +10,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.progress import long_task
 from mcmtt_ros.io.share import share_folder
 from mcmtt_ros.numerics.cache import cache_folder
 
@@ -42,24 +43,22 @@ def ros_prefixes() -> list[Path]:
 def build_missing() -> list[Path]:
     """The prefix of each package of messages that the nodes need and this machine lacks."""
     declared = share_folder() / "resource" / "interfaces"
-    sources = {"vision_msgs": declared / "vision_msgs", "tf2_msgs": declared / "tf2_msgs"}
-    prefixes: list[Path] = []
-    for name, folder in {**sources, "mcmtt_ros": share_folder()}.items():
-        if not _is_installed(name):
-            prefixes.append(build_package(name, folder, prefixes))
-    return prefixes
+    sources = {name: declared / name for name in ("vision_msgs", "tf2_msgs")} | {"mcmtt_ros": share_folder()}
+    missing = {name: folder for name, folder in sources.items() if not _is_installed(name)}
+    with ThreadPoolExecutor() as pool:  # none of them uses another
+        return list(pool.map(build_package, missing, missing.values()))
 
 
-def build_package(name: str, folder: Path, underlays: Sequence[Path] = ()) -> Path:
+def build_package(name: str, folder: Path) -> Path:
     """The prefix that holds the package made of `folder`/msg. Concurrent callers wait for one build."""
     files = _source_files(name, folder)
-    prefix = cache_folder() / "messages" / f"{name}-{_fingerprint(files, underlays)}"
+    prefix = cache_folder() / "messages" / f"{name}-{_fingerprint(files)}"
     if not prefix.is_dir():
         prefix.parent.mkdir(exist_ok=True)
         with open(f"{prefix}.lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not prefix.is_dir():
-                _build(name, files, [*underlays, *ros_prefixes()], prefix)
+                _build(name, files, ros_prefixes(), prefix)
     return prefix
 
 
@@ -83,15 +82,14 @@ def _source_files(name: str, folder: Path) -> dict[str, str]:
     return files | {"package.xml": _MANIFEST.format(name=name)}
 
 
-def _fingerprint(files: dict[str, str], underlays: Sequence[Path]) -> str:
+def _fingerprint(files: dict[str, str]) -> str:
     """A digest of all that the binaries depend on."""
     manifests = [
         prefix / "share" / name / "package.xml" for prefix in ros_prefixes() for name in _ROS_VERSIONS
     ]
     versions = [manifest.read_text("utf-8") for manifest in manifests if manifest.is_file()]
     machine = [sys.implementation.cache_tag, platform.machine(), np.__version__]
-    inputs = [files, versions, machine, [underlay.name for underlay in underlays]]
-    return hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr([files, versions, machine]).encode()).hexdigest()[:16]
 
 
 def _build(name: str, files: dict[str, str], underlays: Sequence[Path], prefix: Path) -> None:
@@ -143,9 +141,7 @@ def _run_cmake(name: str, steps: list[list[str]], underlays: Sequence[Path], log
     search = os.pathsep.join(map(str, underlays))
     environment = os.environ | {"AMENT_PREFIX_PATH": search, "CMAKE_PREFIX_PATH": search, "PATH": programs}
     environment.pop("MAKEFLAGS", None)
-    layout = "Building the {desc} messages, only this once: {percentage:3.0f}%|{bar}| {elapsed}"
-    pause = 0.1 if sys.stderr.isatty() else 10  # a log file keeps every redraw
-    with log.open("w") as record, tqdm(total=100, desc=name, bar_format=layout, mininterval=pause) as bar:
+    with log.open("w") as record, long_task(f"Building the {name} messages, only this once") as report:
         for step in steps:
             with subprocess.Popen(
                 ["cmake", *step], env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
@@ -153,7 +149,7 @@ def _run_cmake(name: str, steps: list[list[str]], underlays: Sequence[Path], log
                 for line in cmake.stdout or ():
                     record.write(line.decode(errors="replace"))
                     if percent := re.match(rb"\[ *(\d+)%\]", line):
-                        bar.update(max(0, int(percent[1]) - bar.n))
+                        report(int(percent[1]) / 100)
             if cmake.returncode:
                 raise InputError(
                     f"building the {name} messages failed (is python3-dev installed?); see {log}"
