@@ -27,7 +27,7 @@ LENSES = {
     "none": (PINHOLE, 0),
     "tsai": (TSAI, 1),
     "plumb_bob": (RATIONAL, 5),
-    "rational_polynomial": (RATIONAL, 8),
+    "rational_polynomial": (RATIONAL, 14),  # with OpenCV's thin prism and tilt
     "equidistant": (EQUIDISTANT, 4),
 }
 TORSO_HEIGHT = 0.9
@@ -124,7 +124,7 @@ class Camera:
         packed = np.zeros(1, CAMERA)
         (fx, skew, cx), (_, fy, cy), _ = self.intrinsics
         lens, most = LENSES[self.lens]
-        coefficients = np.zeros(8)
+        coefficients = np.zeros(CAMERA["coefficients"].shape)
         coefficients[: len(self.distortion[:most])] = self.distortion[:most]
         if lens == RATIONAL and not coefficients.any():
             lens = PINHOLE

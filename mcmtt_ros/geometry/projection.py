@@ -19,7 +19,7 @@ CAMERA = np.dtype(
         ("cy", "f8"),
         ("skew", "f8"),
         ("lens", "i8"),
-        ("coefficients", "f8", (8,)),
+        ("coefficients", "f8", (14,)),  # in OpenCV's order
         ("max_radius", "f8"),  # of a ray; past it the lens polynomial folds back into the image
         ("rotation", "f8", (3, 3)),  # world to optical frame
         ("centre", "f8", (3,)),
@@ -44,10 +44,14 @@ def distort(camera: PackedCamera, x: float, y: float) -> tuple[float, float]:
         return x * scale, y * scale
     if camera.lens == RATIONAL:
         radial = (1 + r2 * (k[0] + r2 * (k[1] + r2 * k[4]))) / (1 + r2 * (k[5] + r2 * (k[6] + r2 * k[7])))
-        return (
-            x * radial + 2 * k[2] * x * y + k[3] * (r2 + 2 * x * x),
-            y * radial + 2 * k[3] * x * y + k[2] * (r2 + 2 * y * y),
-        )
+        u = x * radial + 2 * k[2] * x * y + k[3] * (r2 + 2 * x * x) + r2 * (k[8] + r2 * k[9])
+        v = y * radial + 2 * k[3] * x * y + k[2] * (r2 + 2 * y * y) + r2 * (k[10] + r2 * k[11])
+        if k[12] == 0 and k[13] == 0:
+            return u, v
+        # The sensor is tilted against the lens.
+        sin_x, cos_x, sin_y, cos_y = math.sin(k[12]), math.cos(k[12]), math.sin(k[13]), math.cos(k[13])
+        depth = sin_y * u + cos_y * (cos_x - sin_x * v)
+        return cos_x * u / depth, (cos_y * v - sin_x * sin_y * u) / depth
     if camera.lens == EQUIDISTANT and r2 > 0:
         angle = math.atan(math.sqrt(r2))
         a2 = angle * angle

@@ -13,9 +13,12 @@ LENSES = {
     "rational_polynomial": (0.3, -0.05, 0.001, 0.002, 0.01, 0.5, 0.02, 0.005),
     "equidistant": (-0.03, 0.01, -0.002, 0.0005),
 }
+PRISM_AND_TILT = (*LENSES["rational_polynomial"], 0.01, -0.002, -0.008, 0.003, 0.04, -0.06)
 
 
-@pytest.mark.parametrize(("lens", "distortion"), [*LENSES.items(), ("tsai", (-0.1,))])
+@pytest.mark.parametrize(
+    ("lens", "distortion"), [*LENSES.items(), ("tsai", (-0.1,)), ("rational_polynomial", PRISM_AND_TILT)]
+)
 def test_projection_round_trips(lens, distortion):
     rng = np.random.default_rng(1)
     for _ in range(20):
@@ -29,13 +32,16 @@ def test_projection_round_trips(lens, distortion):
         np.testing.assert_allclose(again[below_horizon], pixels[below_horizon], atol=1e-6)
 
 
-@pytest.mark.parametrize("lens", ["plumb_bob", "rational_polynomial", "equidistant"])
-def test_lenses_agree_with_opencv(lens):
-    camera = camera_at((1, -12, 5), lens=lens, distortion=LENSES[lens])
+@pytest.mark.parametrize(
+    ("lens", "distortion"),
+    [*list(LENSES.items())[2:], *(("rational_polynomial", PRISM_AND_TILT[:count]) for count in (12, 14))],
+)
+def test_lenses_agree_with_opencv(lens, distortion):
+    camera = camera_at((1, -12, 5), lens=lens, distortion=distortion)
     points = np.random.default_rng(2).uniform((-4, -4, 0), (4, 4, 2), (30, 3))
     project = cv2.fisheye.projectPoints if lens == "equidistant" else cv2.projectPoints
     pose = cv2.Rodrigues(camera.rotation)[0], camera.translation
-    expected = project(points[None], *pose, INTRINSICS, np.array(LENSES[lens]))[0]
+    expected = project(points[None], *pose, INTRINSICS, np.array(distortion))[0]
     np.testing.assert_allclose(camera.project(points), expected.reshape(-1, 2), atol=1e-6)
 
 
