@@ -1,37 +1,94 @@
-"""Imports point from the shells to the core, and the parameter page follows the declarations."""
+"""Imports follow the layers of the design, and the parameter page follows the declarations."""
 
 import ast
+from collections import defaultdict
 from dataclasses import fields
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
+
+import pytest
 
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.page import page
 
 ROOT = Path(__file__).parents[1]
-SHELLS = {"cli", "nodes", "standalone", "io", "__init__.py", "__main__.py"}
+PACKAGE = ROOT / "mcmtt_ros"
+# From the ground up. An import points down or along a row.
+LAYERS = (
+    "geometry parameters numerics results errors",
+    "tracker tracklets mht batch timing",
+    "io",
+    "calibration detection counting viewing simulation evaluation render",
+    "nodes",
+    "launching standalone",
+    "cli __init__ __main__",
+)
+LEVELS = {part: level for level, row in enumerate(LAYERS) for part in row.split()}
+MODULES = {file.relative_to(PACKAGE).with_suffix("").parts: file for file in PACKAGE.rglob("*.py")}
 
 
 def imports():
-    for file in (ROOT / "mcmtt_ros").rglob("*.py"):
-        part = file.relative_to(ROOT / "mcmtt_ros").parts[0]
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((part, alias.name.split(".")) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ((part, [*node.module.split("."), alias.name]) for alias in node.names)
+    """Each module with each dotted name that it imports, also inside a function or only for type checking."""
+    for module, file in MODULES.items():
+        for statement in ast.walk(ast.parse(file.read_text())):
+            if isinstance(statement, ast.Import):
+                yield from ((module, alias.name.split(".")) for alias in statement.names)
+            elif isinstance(statement, ast.ImportFrom):
+                assert not statement.level, f"{file} has a relative import"
+                yield from ((module, [*statement.module.split("."), alias.name]) for alias in statement.names)
 
 
-def test_the_core_imports_no_shell():
-    edges = {(part, name[1]) for part, name in imports() if name[0] == "mcmtt_ros" and name[1:]}
-    assert ("cli", "io") in edges
-    assert {(part, used) for part, used in edges if part not in SHELLS and used in SHELLS} == set()
+@pytest.fixture(scope="module")
+def edges():
+    def defined_in(name):
+        return next((m for m in (name, (*name, "__init__")) if m in MODULES), None) or defined_in(name[:-1])
+
+    own = [(module, tuple(name[1:])) for module, name in imports() if name[0] == "mcmtt_ros"]
+    found = {(module, defined_in(name)) for module, name in own if name[:1] != ("msg",)}
+    assert (("tracker",), ("mht", "engine")) in found
+    return found
+
+
+def circle(edges):
+    graph = defaultdict(set)
+    for user, used in edges:
+        graph["/".join(used)].add("/".join(user))
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return " imports ".join(reversed(error.args[1]))
+    return None
+
+
+def test_every_folder_has_its_layer():
+    assert {module[0] for module in MODULES} - set(LEVELS) == set()
+
+
+def test_no_import_points_up(edges):
+    upward = [(user, used) for user, used in edges if LEVELS[user[0]] < LEVELS[used[0]]]
+    assert not upward, "; ".join(f"{'/'.join(user)} imports {'/'.join(used)}" for user, used in upward)
+
+
+def test_modules_form_no_circle(edges):
+    assert circle(edges) is None
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_folders_form_no_circle(edges, depth):
+    """A folder counts as one module among its siblings."""
+    among_siblings = {
+        (user[:depth], used[:depth])
+        for user, used in edges
+        if user[: depth - 1] == used[: depth - 1] and user[:depth] != used[:depth]
+    }
+    assert circle(among_siblings) is None
 
 
 def test_only_the_nodes_import_ros():
     def is_ros(name):
         return name[0] in ("rclpy", "message_filters", "cv_bridge") or name[1:2] in (["msg"], ["srv"])
 
-    assert {part for part, name in imports() if is_ros(name)} == {"nodes"}
+    assert {module[0] for module, name in imports() if is_ros(name)} == {"nodes"}
 
 
 def test_no_parameter_is_declared_twice():

@@ -1,16 +1,14 @@
 """What it costs a trajectory to begin or end at a place (Hofmann et al., section 5.2)."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 import numpy as np
 
 from mcmtt_ros.geometry.area import PERSON_HEIGHT, SMALLEST_PERSON, depths_inside
+from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
-
-if TYPE_CHECKING:
-    from mcmtt_ros.batch.window import Site
 
 BORDER_COST = -math.log(0.1)  # the paper's greatest probability of entering
 INSIDE_COST = 9.0
@@ -20,22 +18,22 @@ _EDGE_RATE = 10.0  # nats for each second from the window's first or last frame
 _CELLS = 160
 
 
-def end_costs(site: "Site") -> tuple[Floats, Floats]:
+def end_costs(cameras: Iterable[Camera], area: Floats, origin: Floats) -> tuple[Floats, Floats]:
     """A map of the cost, and its grid: the x and y of its corner and its cells' width and depth.
 
     It is low near the area's border, and near ground where no camera sees a person well above the least size.
     """
     from scipy.ndimage import distance_transform_edt
 
-    corner = site.area.min(axis=0)
-    pitch = (site.area.max(axis=0) - corner) / _CELLS
+    corner = area.min(axis=0)
+    pitch = (area.max(axis=0) - corner) / _CELLS
     points = corner + pitch * (np.indices((_CELLS, _CELLS)).reshape(2, -1).T + 0.5)
     watched = np.zeros(len(points), bool)
-    for camera in site.cameras.values():
-        world = points + site.origin
+    for camera in cameras:
+        world = points + origin
         distances = np.linalg.norm(np.column_stack([world, np.ones(len(world))]) - camera.centre, axis=1)
         watched |= camera.covers(world) & (camera.intrinsics[1, 1] * PERSON_HEIGHT / distances > SMALL_PERSON)
-    depths = depths_inside(site.area, points).reshape(_CELLS, _CELLS)
+    depths = depths_inside(area, points).reshape(_CELLS, _CELLS)
     if not watched.all():
         depths = np.minimum(depths, distance_transform_edt(watched.reshape(_CELLS, _CELLS), sampling=pitch))
     costs = BORDER_COST + (INSIDE_COST - BORDER_COST) * np.clip(depths / BORDER_WIDTH - 0.5, 0, 1)

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcmtt_ros.batch.site import Site
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.numerics.arrays import Flags, Floats, Floats32, Image
 from mcmtt_ros.tracklets.cleaning import BoxCleaner
 from mcmtt_ros.tracklets.front_end import make_front_end
 
-if TYPE_CHECKING:
-    from mcmtt_ros.batch.window import Site
-
 Input = tuple[float, Mapping[str, ArrayLike], Mapping[str, Image] | None]
-Look = tuple[Floats32, ...]  # one box's histograms of colour, gradients and local binary patterns
+# The roots of a box's histograms of colour, gradients and local binary patterns, so that a dot product is
+# their Bhattacharyya coefficient.
+Appearance = tuple[Floats32, ...]
 SCORE, CAMERA, TRACKLET = 4, 5, 6
 
 
@@ -26,13 +26,13 @@ class Shot(NamedTuple):
     time: float
     reported: Flags  # by camera
     rows: Floats  # left, top, width, height, SCORE, CAMERA, TRACKLET; in the order of the cameras
-    looks: list[Look | None]  # by row
+    appearances: list[Appearance | None]  # by row
 
 
 class Intake:
-    """Cleans boxes. For a method that wants tracklets, it also links them and describes their look."""
+    """Cleans boxes. For a method that wants tracklets, it also links them and describes their appearance."""
 
-    def __init__(self, site: "Site", wants_tracklets: bool) -> None:
+    def __init__(self, site: Site, wants_tracklets: bool) -> None:
         self._cameras, self._time = site.cameras, -math.inf
         named = site.cameras.items()
         self._cleaners = {name: BoxCleaner(name, camera, site.parameters) for name, camera in named}
@@ -48,12 +48,14 @@ class Intake:
             if name not in self._cameras:
                 raise InputError(f"unknown camera '{name}'; {suggest(str(name), self._cameras)}")
         self._time = time
-        rows, looks = [np.empty((0, 7))], []
+        rows, appearances = [np.empty((0, 7))], []
         for number, name in enumerate(self._cameras):
             if name in boxes:
                 rows.append(self._rows(number, name, boxes[name], images.get(name)))
-                looks += self._looks(name, rows[-1][:, :4], images.get(name))
-        return Shot(time, np.array([name in boxes for name in self._cameras]), np.concatenate(rows), looks)
+                appearances += self._appearances(name, rows[-1][:, :4], images.get(name))
+        return Shot(
+            time, np.array([name in boxes for name in self._cameras]), np.concatenate(rows), appearances
+        )
 
     def _rows(self, number: int, name: str, boxes: ArrayLike, image: Image | None) -> Floats:
         if self._front_ends:
@@ -63,9 +65,17 @@ class Intake:
             kept, scores, ids, _ = self._cleaners[name].clean(boxes)
         return np.column_stack([kept, scores, np.full(len(kept), number), ids])
 
-    def _looks(self, name: str, boxes: Floats, image: Image | None) -> list[Look | None]:
+    def _appearances(self, name: str, boxes: Floats, image: Image | None) -> list[Appearance | None]:
         if image is None or not self._front_ends or not len(boxes):
             return [None] * len(boxes)
-        from mcmtt_ros.batch.stv.appearance import describe  # OpenCV is slow to import
+        return describe(name, self._cameras[name].size, image, boxes)
 
-        return list(describe(name, self._cameras[name].size, image, boxes))
+
+def describe(camera: str, size: tuple[int, int], image: Image, boxes: Floats) -> list[Appearance | None]:
+    from mcmtt_ros.tracklets import descriptors  # OpenCV is slow to import
+    from mcmtt_ros.tracklets.images import reduced
+
+    small = reduced(camera, image)
+    scale = np.array([small.shape[1] / size[0], small.shape[0] / size[1]] * 2)
+    roots = map(np.sqrt, descriptors.describe(small, boxes * scale))
+    return [histograms if histograms[0].any() else None for histograms in zip(*roots, strict=True)]

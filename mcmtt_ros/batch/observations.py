@@ -5,20 +5,16 @@ plane is linear in the cylinder, so a box is a quadratic form, and several boxes
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcmtt_ros.batch.intake import CAMERA, SCORE
 from mcmtt_ros.batch.sightings import BODY_WIDTH, BOX, HEIGHT_SPREAD, USUAL_HEIGHT, covered
+from mcmtt_ros.batch.site import Site, undistorted_edges
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.geometry.projection import pixel_to_ray
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.results import NO_SCORE
-
-if TYPE_CHECKING:
-    from mcmtt_ros.batch.window import Site
 
 _MIDDLE, _HEAD, _FEET, _WIDTH = range(4)  # the measurements of a box
 _EDGE_NOISE, _CUT_NOISE = 0.08, 0.5  # metres at the person
@@ -29,7 +25,7 @@ _BORDER = 0.015  # of the image's height; detectors stop a little short of the b
 _ECHO_COST, _SHAPE_WEIGHT, _MOST_SHAPE_COST = 2.5, 0.25, 3.0  # taken from the log odds of a box
 
 
-def observe(site: "Site", rows: Floats, frames: Ints) -> Records:
+def observe(site: Site, rows: Floats, frames: Ints) -> Records:
     """A BOX for each of a window's rows."""
     boxes = np.zeros(len(rows), BOX)
     boxes["frame"], boxes["camera"] = frames, rows[:, CAMERA]
@@ -43,13 +39,8 @@ def observe(site: "Site", rows: Floats, frames: Ints) -> Records:
     return boxes
 
 
-def image_bounds(camera: Camera) -> Floats:
-    """Left, top, right and bottom of the image, in focal lengths."""
-    return _undistorted(camera.packed, np.array([[0.0, 0.0, *camera.size]]))[0]
-
-
-def _measure(boxes: Records, pixels: Floats, camera: Camera, view: np.void, site: "Site") -> Records:
-    edges = _undistorted(camera.packed, pixels)
+def _measure(boxes: Records, pixels: Floats, camera: Camera, view: np.void, site: Site) -> Records:
+    edges = undistorted_edges(camera.packed, pixels)
     planes, distances = _planes(edges, view["rotation"], view["centre"])
     noise = _noise(pixels, camera, planes, distances)
     # A calibration error moves all edges of a box together.
@@ -114,21 +105,6 @@ def _score_odds(scores: Floats) -> Floats:
             given = given / (given.std() + 1e-9)
         odds[scored] = np.minimum(given - np.median(given), 0)
     return odds
-
-
-@kernel
-def _undistorted(packed: Records, pixels: Floats) -> Floats:
-    camera, edges = packed[0], np.empty((len(pixels), 4))
-    for i in range(len(pixels)):
-        for side in range(4):
-            axis = side % 2
-            u = pixels[i, 0] + pixels[i, 2] * (0.5 if axis else side // 2)
-            v = pixels[i, 1] + pixels[i, 3] * (side // 2 if axis else 0.5)
-            edge = pixel_to_ray(camera, u, v)[axis]
-            if math.isnan(edge):  # beyond what the lens model describes
-                edge = (v - camera.cy) / camera.fy if axis else (u - camera.cx) / camera.fx
-            edges[i, side] = edge
-    return edges
 
 
 @kernel

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmtt_ros.batch.intake import Input, Intake, Shot
+from mcmtt_ros.batch.site import Site
 from mcmtt_ros.batch.smoothing import frames_of
 from mcmtt_ros.batch.stitching import Stitcher
 from mcmtt_ros.batch.visits import by_visit
-from mcmtt_ros.batch.window import Site, Window
+from mcmtt_ros.batch.window import Window
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Ints

@@ -1,38 +1,16 @@
-"""The site, and a run of frames prepared for a method to solve."""
+"""A run of frames prepared for a method to solve."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mcmtt_ros.batch.ends import end_costs
 from mcmtt_ros.batch.intake import Shot
-from mcmtt_ros.batch.observations import image_bounds, observe
-from mcmtt_ros.batch.sightings import SIGHTING, VIEW, sight_all
-from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.area import as_polygon, covered_area
-from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.batch.observations import observe
+from mcmtt_ros.batch.sightings import SIGHTING, sight_all
+from mcmtt_ros.batch.site import Site
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
-from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.paper import PAPER_RATE
-
-
-class Site:
-    """What holds for a whole recording. Positions count from `origin`, so that no digits are lost."""
-
-    def __init__(self, cameras: Mapping[str, Camera], area: ArrayLike | None, parameters: Parameters) -> None:
-        if not cameras:
-            raise InputError("no cameras; give at least one")
-        self.cameras, self.parameters = dict(cameras), parameters
-        polygon = covered_area(cameras.values()) if area is None else as_polygon(area)
-        self.origin = polygon.mean(axis=0)
-        self.area = polygon - self.origin
-        self.views = np.zeros(len(cameras), VIEW)
-        for view, camera in zip(self.views, cameras.values(), strict=True):
-            view["rotation"], view["centre"] = camera.rotation, camera.centre - np.append(self.origin, 0)
-            view["edges"] = image_bounds(camera)
-        self.end_costs = end_costs(self)
 
 
 class Window:
@@ -46,7 +24,7 @@ class Window:
         # Frames in quick succession repeat each other's errors, so each counts for less.
         self.weight = min(1.0, self.interval * PAPER_RATE)
         self.rows = np.concatenate([shot.rows for shot in shots])
-        self.looks = [look for shot in shots for look in shot.looks]
+        self.appearances = [appearance for shot in shots for appearance in shot.appearances]
         counts = [len(shot.rows) for shot in shots]
         self.starts: Ints = np.cumsum([0, *counts])
         self.boxes = observe(site, self.rows, np.repeat(np.arange(len(shots)), counts))

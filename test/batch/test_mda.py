@@ -10,7 +10,8 @@ from mcmtt_ros.batch.intake import Intake
 from mcmtt_ros.batch.mda import costs
 from mcmtt_ros.batch.mda.hypothesis import Hypothesis, first_sightings
 from mcmtt_ros.batch.mda.masks import Masks, random_masks
-from mcmtt_ros.batch.window import Site, Window
+from mcmtt_ros.batch.site import Site
+from mcmtt_ros.batch.window import Window
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.simulation import Simulation
 

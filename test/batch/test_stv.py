@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from mcmtt_ros.batch.stv.appearance import appearance_affinities, describe
+from mcmtt_ros.batch.intake import describe
+from mcmtt_ros.batch.stv.appearance import appearance_affinities
 from mcmtt_ros.batch.stv.dense import dense_subgraphs, densest
 from mcmtt_ros.batch.stv.graph import connection_samples
 from mcmtt_ros.batch.stv.motion import spline_error

@@ -29,7 +29,7 @@ def stv_graph(window: Window, nodes: list[Node], random: np.random.Generator) ->
     _charge_gaps(motion, sightings, starts, window.boxes, window.views, miss_cost)
     motion[motion < LEAST_SCORE] = 0
     lasts, firsts = (np.array([node.members[end] for node in nodes]) for end in (-1, 0))
-    appearance = appearance_affinities(window.looks, lasts, firsts)
+    appearance = appearance_affinities(window.appearances, lasts, firsts)
     appearance = np.where(np.isnan(appearance), motion, appearance)
     links = (APPEARANCE_WEIGHT * appearance + MOTION_WEIGHT * motion) * (motion > 0)
     weights = np.array([node.weight for node in nodes])
