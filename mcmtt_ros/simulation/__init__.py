@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.errors import InputError
+from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.numerics.arrays import Floats, Image, Ints
-from mcmtt_ros.simulation.bodies import skeletons
+from mcmtt_ros.simulation.bodies import postures, skeletons
 from mcmtt_ros.simulation.crowd import Crowd
 from mcmtt_ros.simulation.detector import Detector
+from mcmtt_ros.simulation.occupants import Occupants
+from mcmtt_ros.simulation.room import Room, build_room
 from mcmtt_ros.simulation.site import build_site, miscalibrated
 
+SITES = {"square": build_site, "room": build_room}
 _LIMITS = {
-    "people": (0, 2000),
-    "cameras": (1, 64),
+    "people": (0, 4000),
+    "cameras": (1, 256),
     "frames": (1, 10_000_000),
     "frame_rate": (0.5, 120),
     "seed": (0, 2**63),
@@ -30,7 +33,9 @@ class SimulatedFrame(NamedTuple):
     time: float
     boxes: dict[str, Floats]  # (n, 5) left, top, width, height, score
     images: dict[str, Image]
-    truth: Floats  # (n, 5) frame, id, x, y, scored; people outside the area are not scored
+    truth: (
+        Floats  # (n, 6) frame, id, x, y, scored (in the area and in sight), posture (an index into POSTURES)
+    )
     owners: dict[str, Ints]  # the id behind each box; 0 for a false one
 
 
@@ -40,11 +45,15 @@ class Simulation:
     About `people` are in the area at once, and it has `space` square metres for each. `cameras` is the
     calibration to track with: it puts the ground about `calibration_error` metres from where `true_cameras`
     do. A seed gives the same walks at every frame rate, and the same boxes with and without images.
+
+    In the `square` adults walk. In the `room` adults and children also stand still, sit and fall. A large site is
+    split into parts with cameras of their own: at least four to a ring in the square, three in the room.
     """
 
     def __init__(
         self,
         *,
+        site: str = "square",
         people: int = 8,
         cameras: int = 3,
         frames: int = 200,
@@ -58,8 +67,10 @@ class Simulation:
         for (name, (low, high)), value in zip(_LIMITS.items(), given, strict=True):
             if not low <= value <= high:
                 raise InputError(f"{name}: {value} is out of range; choose from {low} to {high}")
+        if site not in SITES:
+            raise InputError(f"unknown site '{site}'; {suggest(site, SITES)}")
         self._people, self._frames, self._seed = people, frames, seed
-        self._site = build_site(people * space, cameras, self._random(0))
+        self._site = SITES[site](people * space, cameras, self._random(0))
         self.frame_rate, self.has_images = frame_rate, images
         self.area, self.true_cameras = self._site.area, self._site.cameras
         errors = self._random(1)
@@ -74,18 +85,20 @@ class Simulation:
     def __iter__(self) -> Iterator[SimulatedFrame]:
         from mcmtt_ros.simulation.painter import Painter  # OpenCV is slow to import
 
-        crowd = Crowd(self._site, self._people, self._random(2))
+        site, walks = self._site, (self._people, self._random(2))
+        crowd = Occupants(site, *walks) if isinstance(site, Room) else Crowd(site, *walks)
         detector = Detector(self._site, crowd.capacity, self.frame_rate, self._random(3))
         painter = Painter(self._site, self._seed) if self.has_images else None
         for number in range(1, self._frames + 1):
             time = round((number - 1) * 1e9 / self.frame_rate) / 1e9
             people = crowd.at(time)
             joints = skeletons(people.poses)
-            boxes, owners = detector.detect(people, joints)
+            boxes, owners, in_sight = detector.detect(people, joints)
             images = painter.paint(time, people, joints) if painter else {}
             places = people.poses[:, :2]
-            scored = (np.abs(places) < self._site.half_size).all(axis=1)
-            truth = np.column_stack([np.full(len(places), number), people.ids, places, scored])
+            scored = in_sight & (np.abs(places) < self._site.half_size).all(axis=1)
+            numbers = np.full(len(places), number)
+            truth = np.column_stack([numbers, people.ids, places, scored, postures(people.poses)])
             yield SimulatedFrame(number, time, boxes, images, truth, owners)
 
     def _random(self, stream: int) -> np.random.Generator:

@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.simulation.bodies import OUTER_JOINTS, skeletons
 from mcmtt_ros.simulation.crowd import People
 from mcmtt_ros.simulation.outlines import outlines, visibility
+from mcmtt_ros.simulation.room import Room
+from mcmtt_ros.simulation.sight import visible_parts
 from mcmtt_ros.simulation.site import Site
 
 _MEMORY = 0.8  # seconds for which luck and box errors last
@@ -16,6 +19,7 @@ _LUCK, _CUT, _WILD, _CHANNELS = 4, 5, 6, 7  # channels 0 to 3 are the edges' err
 _RANDOM_FALSE_BOXES = 0.15  # a frame and camera
 _DECOYS = 2  # things in each view that look like a person
 _LOWEST_SCORE = 0.3
+_SMALLEST_SCORED = 25  # pixels
 
 
 class Detector:
@@ -27,27 +31,40 @@ class Detector:
         self._drifts = random.standard_normal((len(site.cameras), capacity + _DECOYS, _CHANNELS))
         self._phantoms = [self._person_sized_boxes(camera, 1024) for camera in site.cameras.values()]
 
-    def detect(self, people: People, joints: Floats) -> tuple[dict[str, Floats], dict[str, Ints]]:
-        """By camera, the boxes in the order of their scores, and the id behind each (0: nobody)."""
+    def detect(self, people: People, joints: Floats) -> tuple[dict[str, Floats], dict[str, Ints], Flags]:
+        """By camera, the boxes in the order of their scores and the id behind each (0: nobody); and who is in
+        sight: in some image, large enough to detect, and in a room not mostly hidden."""
+        in_sight = np.zeros(len(joints), bool)
         boxes, owners, random = {}, {}, self._random
+        outer = joints if isinstance(self._site, Room) else joints[:, :OUTER_JOINTS].copy()
         for index, (name, camera) in enumerate(self._site.cameras.items()):
-            found = outlines(camera.packed, joints, self._site.columns)
-            shown = visibility(camera.packed, found, len(joints))
+            found = outlines(camera.packed, outer, self._site.columns)
             strays = random.poisson(_RANDOM_FALSE_BOXES)
             phantoms = self._phantoms[index][:_DECOYS]
             if strays:
                 phantoms = np.vstack([phantoms, random.choice(self._phantoms[index], strays)])
             noise = random.standard_normal((len(joints) + len(phantoms), 2, _CHANNELS))
             _drift(self._drifts[index], people.slots, noise, self._kept)
+            if isinstance(self._site, Room):
+                shown = visible_parts(camera.packed, joints, found, self._site.furniture)
+                in_sight |= _in_view(camera.packed, found, len(joints)) & (shown[:, 0] > 0.3)
+            else:
+                shown = visibility(camera.packed, found, _detectable(found, noise, len(joints)))
+                in_sight |= _in_view(camera.packed, found, len(joints))
             rows = _report(camera.packed, found, shown, people.ids, phantoms, noise)
             rows = rows[np.argsort(-rows[:, 4], kind="stable")]
             boxes[name], owners[name] = rows[:, :5].copy(), rows[:, 5].astype(np.int64)
-        return boxes, owners
+        return boxes, owners, in_sight
 
     def _person_sized_boxes(self, camera: Camera, count: int) -> Floats:
         """Left, top, right, bottom of boxes that stand in view, some of a plausible size and some not."""
         places = self._random.uniform(-1, 1, (64 * count, 2)) * (self._site.half_size + 1)
         places = np.resize(places[camera.covers(places, 0.0) & camera.covers(places, 1.8)], (count, 2))
+        if isinstance(self._site, Room):  # where people may lie at any angle in the image
+            poses = np.zeros((count, 9))
+            poses[:, :2], poses[:, 5], poses[:, 6] = places, self._random.uniform(1.0, 1.9, count), 1.2
+            found = outlines(camera.packed, skeletons(poses), self._site.columns)
+            return np.resize(found[found[:, 4] < math.inf, :4], (count, 4))
         feet, heads = (camera.project(np.column_stack([places, np.full(count, z)])) for z in (0.0, 1.7))
         tall = np.abs(feet[:, 1] - heads[:, 1]) * self._random.lognormal(-0.1, 0.25, count)
         half = tall * self._random.uniform(0.15, 0.25, count)
@@ -66,6 +83,37 @@ def _drift(drifts: Floats, slots: Ints, noise: Floats, kept: float) -> None:
 
 
 @kernel
+def _in_view(packed: Records, found: Floats, people: int) -> Flags:
+    in_view = np.zeros(people, np.bool_)
+    for body in range(people):
+        left, top, right, bottom, distance = found[body]
+        inside = 0 < left + right < 2 * packed[0].width and 0 < top + bottom < 2 * packed[0].height
+        in_view[body] = distance < math.inf and inside and max(right - left, bottom - top) >= _SMALLEST_SCORED
+    return in_view
+
+
+@kernel
+def _evidence(box: Floats, share: float, errors: Floats) -> float:
+    """The log odds of a person's score, from the size, the share that shows, and luck."""
+    smallness = max(0.0, 1 - max(box[3] - box[1], box[2] - box[0]) / 40)
+    return 2.2 - 5.5 * (1 - share) - 9 * smallness + _luck(errors)
+
+
+@kernel
+def _luck(errors: Floats) -> float:
+    return float(1.3 * errors[0, _LUCK] + 0.7 * errors[1, _LUCK])
+
+
+@kernel
+def _detectable(found: Floats, noise: Floats, people: int) -> Flags:
+    """Who would be reported if nothing hid them. On a large site most of those in view are too small."""
+    detectable, least = np.zeros(people, np.bool_), math.log(_LOWEST_SCORE / (1 - _LOWEST_SCORE))
+    for body in range(people):
+        detectable[body] = found[body, 4] < math.inf and _evidence(found[body], 1.0, noise[body]) >= least
+    return detectable
+
+
+@kernel
 def _report(
     packed: Records, found: Floats, shown: Floats, ids: Ints, phantoms: Floats, noise: Floats
 ) -> Floats:
@@ -73,18 +121,15 @@ def _report(
     rows, count = np.empty((len(noise), 6)), 0
     for body in range(len(noise)):
         errors = noise[body]
-        luck = 1.3 * errors[0, _LUCK] + 0.7 * errors[1, _LUCK]
         if body < len(ids):
             if shown[body, 0] < 0.15:
                 continue
-            left, top, right, bottom = found[body, :4]
-            smallness = max(0.0, 1 - (bottom - top) / 40)
-            evidence, looseness = 2.2 - 5.5 * (1 - shown[body, 0]) - 9 * smallness + luck, 2 - shown[body, 0]
-            if shown[body, 1] > 0 and errors[0, _CUT] > -0.3:  # else it guesses where the hidden feet are
-                bottom = top + (bottom - top) * shown[body, 1]
+            cut = errors[0, _CUT] > -0.3  # else it guesses where the hidden parts are
+            left, top, right, bottom = shown[body, 1:] if cut else found[body, :4]
+            evidence, looseness = _evidence(found[body], shown[body, 0], errors), 2 - shown[body, 0]
         else:
             left, top, right, bottom = phantoms[body - len(ids)]
-            fixed = body < len(ids) + _DECOYS
+            fixed, luck = body < len(ids) + _DECOYS, _luck(errors)
             evidence, looseness = (0.8 * luck - 1.3, 0.5) if fixed else (0.7 * abs(luck) - 0.8, 3.0)
         rows[count, 4] = 1 / (1 + math.exp(-evidence))
         rows[count, 5] = ids[body] if body < len(ids) else 0
@@ -94,11 +139,7 @@ def _report(
         right = min(packed[0].width, right + spread * (0.7 * errors[0, 2] + 0.7 * errors[1, 2]))
         bottom = min(packed[0].height, bottom + spread * (errors[0, 3] + errors[1, 3]))
         if rows[count, 4] >= _LOWEST_SCORE and right - left > 3 and bottom - top > 6:
-            rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = (
-                left,
-                top,
-                right - left,
-                bottom - top,
-            )
+            rows[count, 0], rows[count, 1] = left, top
+            rows[count, 2], rows[count, 3] = right - left, bottom - top
             count += 1
     return rows[:count]

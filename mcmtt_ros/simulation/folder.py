@@ -9,9 +9,11 @@ from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.detections import mot_line
 from mcmtt_ros.io.scene import write_scene
+from mcmtt_ros.results import POSTURES
 from mcmtt_ros.simulation import SimulatedFrame, Simulation
 
 Progress = Callable[[Simulation], Iterable[SimulatedFrame]]
+_TRUTH = "{:.0f},{:.0f},{:.3f},{:.3f},{:.0f},{}\n"
 _MARK = "# A simulated scene, made by `mcmtt simulate`. Nothing in it is real.\n"
 
 
@@ -45,12 +47,12 @@ def _write(simulation: Simulation, folder: Path, progress: Progress) -> None:
             (folder / "images" / name).mkdir(parents=True)
     with ExitStack() as files:
         truth = files.enter_context((folder / "truth.csv").open("w"))
-        truth.write("frame,id,x,y,scored\n")
+        truth.write("frame,id,x,y,scored,posture\n")
         boxes = {
             name: files.enter_context((folder / "detections" / f"{name}.txt").open("w")) for name in cameras
         }
         for frame in progress(simulation):
-            truth.writelines("{:.0f},{:.0f},{:.3f},{:.3f},{:.0f}\n".format(*row) for row in frame.truth)
+            truth.writelines(_TRUTH.format(*row[:5], POSTURES[int(row[5])]) for row in frame.truth)
             for name, rows in frame.boxes.items():
                 boxes[name].writelines(mot_line(frame.number, row) for row in rows)
             for name, image in frame.images.items():

@@ -8,12 +8,13 @@ import cv2
 import numpy as np
 
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.numerics.arrays import Floats, Image, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.simulation.bodies import ELBOW, FOOT, HAND, HEAD, HIP, KNEE, SHOULDER
 from mcmtt_ros.simulation.crowd import People
-from mcmtt_ros.simulation.outlines import outlines
+from mcmtt_ros.simulation.outlines import outlines, pixels_a_metre
 from mcmtt_ros.simulation.scenery import paint_scenery
-from mcmtt_ros.simulation.site import COLUMN_HEIGHT, COLUMN_RADIUS, IMAGE_SIZE, Site
+from mcmtt_ros.simulation.site import COLUMN_HEIGHT, COLUMN_RADIUS, Site
 
 # Blue, green, red. As in a real street, many wear the same dark colours.
 _COATS = [
@@ -48,25 +49,31 @@ class Painter:
     def __init__(self, site: Site, seed: int) -> None:
         self._site, self._seed, self._random = site, seed, np.random.default_rng([seed, 5])
         self._empty = {name: paint_scenery(site, camera, seed) for name, camera in site.cameras.items()}
-        self._noise = (
-            self._random.normal(8, 2, (2 * IMAGE_SIZE[1], IMAGE_SIZE[0], 3)).clip(0).astype(np.uint8)
-        )
+        width, height = np.max([camera.size for camera in site.cameras.values()], axis=0)
+        self._noise = self._random.normal(8, 2, (2 * height, width, 3)).clip(0).astype(np.uint8)
 
     def paint(self, time: float, people: People, joints: Floats) -> dict[str, Image]:
         """A BGR image for each camera."""
         images = {}
         for name, camera in self._site.cameras.items():
-            image = self._empty[name].copy()
-            ranges = outlines(camera.packed, joints, self._site.columns)[:, 4]
+            empty, furniture = self._empty[name]
+            image, found = empty.copy(), outlines(camera.packed, joints, self._site.columns)
+            ranges = found[:, 4]
             in_view = [body for body in np.argsort(-ranges) if ranges[body] < math.inf]
             _cast_shadows(image, camera, joints[[body for body in in_view if body < len(joints)]])
+            cv2.copyTo(empty, np.isfinite(furniture).view(np.uint8), image)  # shadows fall on the floor alone
             for body in in_view:
                 if body < len(joints):
                     clothes = _clothes(self._seed, int(people.ids[body]))
                     _paint_person(image, camera, joints[body], people.poses[body, 2], clothes)
+                    left, top, right, bottom = (found[body, :4] + (-3, -3, 4, 4)).clip(0, 1e4).astype(int)
+                    part = np.s_[top:bottom, left:right]
+                    distance = math.dist(people.poses[body, :2], camera.centre[:2])
+                    np.copyto(image[part], empty[part], where=furniture[part][..., None] < distance)
                 else:
                     _paint_column(image, camera, self._site.columns[body - len(joints)])
-            noise = self._noise[self._random.integers(IMAGE_SIZE[1]) :][: IMAGE_SIZE[1]]
+            width, height = camera.size
+            noise = self._noise[self._random.integers(height) :][:height, :width]
             cv2.addWeighted(image, 1 + 0.04 * math.sin(time / 7), noise, 1, -8, dst=image)
             images[name] = image
         return images
@@ -84,10 +91,17 @@ def _clothes(seed: int, person: int) -> _Clothes:
 
 def _balls(camera: Camera, joints: Floats) -> Floats:
     """Outlines (n, points, 2) of balls (x, y, z, radius), in OpenCV's fixed-point pixels."""
-    depths = (joints[:, :3] - camera.centre) @ camera.rotation[2]
-    radii = joints[:, 3] * camera.intrinsics[0, 0] / np.maximum(depths, 0.1) - 0.4  # smoothing adds the rest
+    radii = joints[:, 3] * _scales(camera.packed, joints) - 0.4  # smoothing adds the rest
     pixels = np.nan_to_num(camera.project(joints[:, :3]))[:, None] - 0.5 + radii[:, None, None] * _ROUND
     return pixels.clip(-1e4, 1e4) * 2**_SHIFT
+
+
+@kernel
+def _scales(packed: Records, points: Floats) -> Floats:
+    scales = np.empty(len(points))
+    for i in range(len(points)):
+        scales[i] = pixels_a_metre(packed[0], points[i, 0], points[i, 1], points[i, 2])
+    return scales
 
 
 def _fill(image: Image, points: Floats, colour: Floats) -> None:

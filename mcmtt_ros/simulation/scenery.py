@@ -1,4 +1,4 @@
-"""The empty site as a camera sees it: paving, a lawn and house fronts."""
+"""The empty site as a camera sees it: paving, a lawn and house fronts, or a furnished room."""
 
 from typing import Any
 
@@ -9,30 +9,78 @@ from numpy.typing import NDArray
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.simulation.crowd import MARGIN
+from mcmtt_ros.simulation.room import CEILING, DOOR_HEIGHT, DOOR_WIDTH, WALL_GAP, Room
 from mcmtt_ros.simulation.site import Site
 
 Field = NDArray[Any]  # a value for each pixel
 _SLAB = 1.0  # metres; the joints lie on whole coordinates, so ground points can be read off an image
 _PAVING, _LAWN, _GLASS = np.array([(158, 164, 168), (84, 132, 104), (112, 92, 76)], np.float32)
 _FRONTS = np.array([(150, 178, 200), (112, 128, 172), (188, 194, 196), (140, 160, 176)], np.float32)
+_PLASTER, _DOOR, _WOOD = np.array([(206, 214, 218), (70, 78, 88), (104, 150, 188)], np.float32)
 
 
-def paint_scenery(site: Site, camera: Camera, seed: int) -> Image:
-    """Cast a ray through each pixel."""
+def paint_scenery(site: Site, camera: Camera, seed: int) -> tuple[Image, Field]:
+    """Cast a ray through each pixel. Gives the picture, and how far along the ground furniture is, or inf."""
     grain = np.random.default_rng([seed, 4]).standard_normal((256, 256), np.float32)
-    u, v = np.meshgrid(*(np.arange(length, dtype=np.float32) + 0.5 for length in camera.size))
-    to_world = (camera.rotation.T @ np.linalg.inv(camera.intrinsics)).astype(np.float32)
-    dx, dy, dz = (row[0] * u + row[1] * v + row[2] for row in to_world)
-    (x, y, z), (wall_x, wall_y) = camera.centre.tolist(), (1.5 * site.half_size + 8).tolist()
+    rays, in_lens = _rays(camera)
+    (dx, dy, dz), (x, y, z) = rays, camera.centre.tolist()
+    wall_x, wall_y = (
+        site.half_size + WALL_GAP if isinstance(site, Room) else 1.5 * site.half_size + 8
+    ).tolist()
     to_x, to_y = ((np.copysign(w, d) - at) / (d + 1e-12) for w, d, at in ((wall_x, dx, x), (wall_y, dy, y)))
     to_ground = z / np.maximum(-dz, 1e-6)
     reach = np.minimum(to_ground, np.minimum(to_x, to_y))
     xs, ys, zs = x + reach * dx, y + reach * dy, z + reach * dz
     blur = reach / float(camera.intrinsics[0, 0])  # metres a pixel
     ground = _ground(site, grain, xs, ys, blur * np.sqrt(reach / z))
-    fronts = _fronts(grain, np.where(to_x < to_y, ys, xs), zs, blur)
-    picture = np.where((reach == to_ground)[..., None], ground, fronts)
-    return np.asarray(cv2.GaussianBlur(picture.clip(0, 255).astype(np.uint8), (3, 3), 0.5), np.uint8)
+    along, distances = np.where(to_x < to_y, ys, xs), np.full(reach.shape, np.inf, np.float32)
+    walls = (
+        _walls(site, to_x < to_y, along, zs) if isinstance(site, Room) else _fronts(grain, along, zs, blur)
+    )
+    picture = np.where((reach == to_ground)[..., None], ground, walls)
+    if isinstance(site, Room):
+        distances = _furnish(picture, site, camera, rays) * np.hypot(dx, dy)
+    picture = (picture * in_lens[..., None]).clip(0, 255).astype(np.uint8)
+    return np.asarray(cv2.GaussianBlur(picture, (3, 3), 0.5), np.uint8), distances
+
+
+def _rays(camera: Camera) -> tuple[Field, Field]:
+    """Each pixel's direction in the world (3, rows, columns), and whether the lens has one for it."""
+    u, v = np.meshgrid(*(np.arange(length, dtype=np.float32) + 0.5 for length in camera.size))
+    if camera.lens == "none":
+        to_world = (camera.rotation.T @ np.linalg.inv(camera.intrinsics)).astype(np.float32)
+        return np.array([row[0] * u + row[1] * v + row[2] for row in to_world]), np.ones(u.shape, bool)
+    level = camera.back_project(np.column_stack([u.ravel(), v.ravel()])) - camera.centre[:2]
+    rays = np.vstack([np.nan_to_num(level.T, nan=1.0), np.full(len(level), -camera.centre[2])])
+    rays = (rays / np.linalg.norm(rays, axis=0)).astype(np.float32)
+    return rays.reshape(3, *u.shape), np.isfinite(level[:, 0]).reshape(u.shape)
+
+
+def _walls(room: Room, has_door: Field, along: Field, up: Field) -> Field:
+    door = has_door & (np.abs(along - room.door_y) < DOOR_WIDTH / 2) & (up < DOOR_HEIGHT)
+    shade = np.where(up > CEILING, 1.1, np.where(has_door, 0.92, 1.0) - 0.3 * (up < 0.1))
+    return np.where(door[..., None], _DOOR, shade[..., None] * _PLASTER)
+
+
+def _furnish(picture: Field, room: Room, camera: Camera, rays: Field) -> Field:
+    """Paint the furniture. Gives how many times its length each ray runs until it meets some."""
+    nearest = np.full(rays.shape[1:], np.inf, np.float32)
+    for corners in room.furniture:
+        outline = camera.project(np.array(np.meshgrid(*corners.T)).reshape(3, -1).T)
+        if np.isnan(outline).all():
+            continue
+        (left, top), (right, bottom) = (0, 0), camera.size
+        if camera.lens == "none" and not np.isnan(outline).any():
+            (left, top), (right, bottom) = np.clip([outline.min(0), outline.max(0) + 1], 0, 1e4).astype(int)
+        part = np.s_[top:bottom, left:right]
+        offsets = (corners - camera.centre).astype(np.float32)[..., None, None]
+        crossings = offsets / (rays[:, top:bottom, left:right] + 1e-12)
+        enters, leaves = crossings.min(axis=0), crossings.max(axis=0).min(axis=0)
+        reach = enters.max(axis=0)
+        hit = (reach > 0) & (reach < leaves) & (reach < nearest[part])
+        nearest[part][hit] = reach[hit]
+        picture[part][hit] = np.array([0.62, 0.76, 1.0])[enters.argmax(axis=0)[hit], None] * _WOOD
+    return nearest
 
 
 def _ground(site: Site, grain: Field, x: Field, y: Field, blur: Field) -> Field:

@@ -30,12 +30,7 @@ class Site:
 def build_site(ground: float, cameras: int, random: np.random.Generator) -> Site:
     """A site of about `ground` square metres. A large one is split, with a ring of cameras round each part."""
     ground = max(ground, _SMALLEST_GROUND)
-    half_size = np.round(np.sqrt(ground * np.array([4 / 3, 3 / 4])) / 2, 1)
-    most_rings = max(1, min(cameras // 4, round(ground / _GROUND_PER_RING)))
-    rows = math.isqrt(most_rings)
-    grid = np.array([most_rings // rows, rows])
-    part = half_size / grid
-    middles = [(2 * np.array(cell) + 1) * part - half_size for cell in np.ndindex(*grid)]
+    half_size, part, middles = grid_of_parts(ground, _GROUND_PER_RING, cameras // 4)
     placed = []
     for ring, middle in enumerate(middles):
         count = len(range(ring, cameras, len(middles)))
@@ -43,6 +38,30 @@ def build_site(ground: float, cameras: int, random: np.random.Generator) -> Site
             placed.append(_camera_round(middle, part, 2 * math.pi * turn - 1.9, random))
     named = {f"cam{number}": camera for number, camera in enumerate(placed, 1)}
     return Site(half_size, named, _columns(half_size, int(ground / _GROUND_PER_COLUMN), random))
+
+
+def grid_of_parts(ground: float, ground_per_part: float, most: int) -> tuple[Floats, Floats, list[Floats]]:
+    """Half the size of a site and of its equal parts, and the middles of those."""
+    half_size = np.round(np.sqrt(ground * np.array([4 / 3, 3 / 4])) / 2, 1)
+    count = max(1, min(most, round(ground / ground_per_part)))
+    rows = math.isqrt(count)
+    grid = np.array([count // rows, rows])
+    part = half_size / grid
+    return half_size, part, [(2 * np.array(cell) + 1) * part - half_size for cell in np.ndindex(*grid)]
+
+
+def aimed_camera(
+    centre: Floats, target: Floats, focal_range: tuple[float, float], random: np.random.Generator
+) -> Camera:
+    """A nearly level pinhole camera. Its focal length is drawn from a range, given in image widths."""
+    forward = (target - centre) / np.linalg.norm(target - centre)
+    right = np.cross(forward, [random.normal(0, 0.01), random.normal(0, 0.01), 1])
+    right /= np.linalg.norm(right)
+    rotation = np.array([right, np.cross(forward, right), forward])
+    width, height = IMAGE_SIZE
+    focal = width * random.uniform(*focal_range)
+    intrinsics = np.array([[focal, 0, width / 2], [0, focal, height / 2], [0, 0, 1]])
+    return Camera(IMAGE_SIZE, intrinsics, rotation, -rotation @ centre)
 
 
 def miscalibrated(camera: Camera, error: float, random: np.random.Generator) -> Camera:
@@ -62,15 +81,7 @@ def _camera_round(middle: Floats, part: Floats, bearing: float, random: np.rando
     reach = float(np.linalg.norm(part))
     place = middle + outward * (np.abs(outward) @ part + random.uniform(1.5, 2.5) + 0.25 * reach)
     centre = np.append(place, 2.4 + 0.25 * min(reach, 25) + random.uniform(0, 1.2))
-    forward = np.append(middle + 0.12 * reach * outward, 0.6) - centre
-    forward /= np.linalg.norm(forward)
-    right = np.cross(forward, [random.normal(0, 0.01), random.normal(0, 0.01), 1])
-    right /= np.linalg.norm(right)
-    rotation = np.array([right, np.cross(forward, right), forward])
-    width, height = IMAGE_SIZE
-    focal = width * random.uniform(0.78, 0.9)
-    intrinsics = np.array([[focal, 0, width / 2], [0, focal, height / 2], [0, 0, 1]])
-    return Camera(IMAGE_SIZE, intrinsics, rotation, -rotation @ centre)
+    return aimed_camera(centre, np.append(middle + 0.12 * reach * outward, 0.6), (0.78, 0.9), random)
 
 
 def _columns(half_size: Floats, count: int, random: np.random.Generator) -> Floats:
