@@ -1,14 +1,12 @@
 """The pixels of sensor_msgs images. Messages are duck-typed, so that nodes and the bag reader share this."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.pixels import MOST_PIXELS, BitDepth, declared_size, decompress
 from mcmtt_ros.numerics.arrays import Image
-
-MOST_PIXELS = 100_000_000
 
 # Encoding: channels, bytes in each, and OpenCV's conversion to BGR. OpenCV names a Bayer pattern by its
 # second row, ROS by its first.
@@ -17,10 +15,14 @@ _LAYOUTS: dict[str, tuple[int, int, str | None]] = {
     "uyvy": (2, 1, "YUV2BGR_UYVY"),
     "yuv422_yuy2": (2, 1, "YUV2BGR_YUY2"),
     "yuyv": (2, 1, "YUV2BGR_YUY2"),
+    "nv12": (1, 1, "YUV2BGR_NV12"),
+    "nv21": (1, 1, "YUV2BGR_NV21"),
+    "nv24": (1, 1, None),
     "8uc1": (1, 1, None),
     "8uc3": (3, 1, None),
     "8uc4": (4, 1, "BGRA2BGR"),
     "16uc1": (1, 2, None),
+    "16uc3": (3, 2, None),
 } | {
     f"{name}{8 * size}": (channels, size, conversion)
     for name, channels, conversion in (
@@ -36,89 +38,80 @@ _LAYOUTS: dict[str, tuple[int, int, str | None]] = {
     )
     for size in (1, 2)
 }
-_PNG_START = b"\x89PNG\r\n\x1a\n"
+# These have a plane of luma and then one of chroma: the bytes of both, for each byte of the first.
+PLANAR = {"nv12": 1.5, "nv21": 1.5, "nv24": 3}
+# Y, U, V and 1 to B, G, R, as OpenCV converts the other YUV encodings (ITU-R BT.601, limited range).
+_YUV_TO_BGR = np.array(
+    [[1.164, 2.018, 0, -276.93], [1.164, -0.391, -0.813, 135.49], [1.164, 0, 1.596, -222.91]]
+)
 
 
-def decode_image(message: Any) -> Image:
-    """An Image or CompressedImage as 8-bit BGR (height, width, 3) or grey (height, width)."""
-    if hasattr(message, "format"):
-        return _decompress(message)
-    return to_bgr(raw_pixels(message), message.encoding)
+def decode_image(message: Any, depth: BitDepth | None = None) -> Image:
+    """An Image or CompressedImage as 8-bit BGR (height, width, 3) or grey (height, width).
+
+    Pass the same `depth` with all images of a camera, so that those of 16 bits are scaled alike.
+    """
+    return to_bgr(*stored_pixels(message), depth)
 
 
-def check_layout(message: Any) -> tuple[int, int]:
-    """The channels of an Image and the bytes in each, if its fields agree with each other."""
+def stored_pixels(message: Any) -> tuple[np.ndarray, str]:
+    """The unconverted pixels of an Image or CompressedImage, and their encoding."""
+    if not hasattr(message, "format"):
+        return raw_pixels(message), message.encoding
+    if declared_size(data := bytes(message.data)) is None:
+        raise InputError(f"a compressed image ({message.format[:40]!r}) is not JPEG, PNG or TIFF")
+    pixels = decompress(data)
+    # image_transport writes "ENCODING; CODEC compressed", and then another encoding if it converted to that.
+    original, _, codec = message.format.lower().partition(";")
+    encoding = codec.partition("compressed")[2].strip() or original.strip()
+    if pixels.ndim == 3:
+        return pixels, "rgb8" if codec and encoding.startswith("rgb") else "bgr8"
+    return pixels, encoding if encoding.startswith("bayer") and encoding in _LAYOUTS else "mono8"
+
+
+def check_layout(message: Any) -> tuple[int, int, int, int]:
+    """The rows of an Image, their length in bytes, the channels and the bytes in each, if its fields agree."""
     if (layout := _LAYOUTS.get(message.encoding.lower())) is None:
         raise InputError(f"image encoding {message.encoding[:40]!r} is not supported; publish bgr8 or mono8")
-    width, height, step = message.width, message.height, message.step
+    width, height, step, length = message.width, message.height, message.step, len(message.data)
     if not 0 < width * height <= MOST_PIXELS:
         raise InputError(f"an image of {width}x{height} is empty or has more than {MOST_PIXELS} pixels")
-    if step < width * layout[0] * layout[1] or len(message.data) < height * step:
+    planes = PLANAR.get(message.encoding.lower(), 1)
+    rows = int(height * planes)
+    if length == height * step:  # some publishers count both planes in the step
+        step = int(step / planes)
+    if step < width * layout[0] * layout[1] or length < rows * step:
         raise InputError(
-            f"a {width}x{height} {message.encoding} image cannot have rows of {step} bytes and "
-            f"{len(message.data)} bytes in all; check the publisher's encoding and step"
+            f"a {width}x{height} {message.encoding} image cannot have rows of {message.step} bytes and "
+            f"{length} bytes in all; check the publisher's encoding and step"
         )
-    return layout[:2]
+    return rows, step, *layout[:2]
 
 
 def raw_pixels(message: Any) -> np.ndarray:
     """The unconverted pixels of an Image, without the padding of its rows."""
-    channels, size = check_layout(message)
-    rows = np.frombuffer(message.data, np.uint8, message.height * message.step).reshape(message.height, -1)
-    pixels = np.ascontiguousarray(rows[:, : message.width * channels * size])
+    count, step, channels, size = check_layout(message)
+    width, height = message.width, message.height
+    rows = np.frombuffer(message.data, np.uint8, count * step).reshape(count, step)
+    if message.encoding.lower() == "nv24":
+        chroma = rows[height:].reshape(height, step, 2)
+        return np.dstack([rows[:height, :width], chroma[:, :width]])
+    pixels = np.ascontiguousarray(rows[:, : width * channels * size])
     if size == 2:
         pixels = pixels.view(">u2" if message.is_bigendian else "<u2").astype(np.uint16)
-    return pixels.reshape(message.height, message.width, channels) if channels > 1 else pixels
+    return pixels.reshape(height, width, channels) if channels > 1 else pixels
 
 
-def to_bgr(pixels: np.ndarray, encoding: str) -> Image:
+def to_bgr(pixels: np.ndarray, encoding: str, depth: BitDepth | None = None) -> Image:
     """Pixels of a ROS encoding as 8-bit BGR, or grey if they have no colour."""
     import cv2  # slow to import, and a camera without images never needs it
 
-    pixels = _eight_bits(pixels)
+    pixels = (depth or BitDepth()).to_8_bits(pixels)
+    if encoding.lower() == "nv24":
+        return np.asarray(cv2.transform(pixels, _YUV_TO_BGR))
     if (conversion := _LAYOUTS[encoding.lower()][2]) is None:
         return pixels
     try:
         return np.asarray(cv2.cvtColor(pixels, getattr(cv2, f"COLOR_{conversion}")))
     except cv2.error:
-        raise InputError(f"a {encoding} image cannot be {pixels.shape[1]}x{pixels.shape[0]}") from None
-
-
-def _eight_bits(pixels: np.ndarray) -> Image:
-    if pixels.dtype == np.uint8:
-        return pixels
-    # Sensors put 10, 12 or 14 bits into the 16, and their images would be black if scaled by the type.
-    used = int(pixels.max()).bit_length()
-    return np.asarray(pixels >> max(0, used + used % 2 - 8), np.uint8)
-
-
-def _decompress(message: Any) -> Image:
-    import cv2
-
-    data = np.frombuffer(message.data, np.uint8)
-    if (size := _declared_size(data.tobytes())) is None:
-        raise InputError(f"a compressed image ({message.format[:40]!r}) is neither JPEG nor PNG")
-    if size[0] * size[1] > MOST_PIXELS:
-        raise InputError(f"an image of {size[0]}x{size[1]} has more than {MOST_PIXELS} pixels")
-    pixels = cv2.imdecode(data, cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION)
-    if pixels is None:
-        raise InputError(f"a compressed image of {len(data)} bytes is damaged or cut off")
-    # image_transport compresses colour as BGR, but leaves a Bayer mosaic as it is.
-    mosaic = re.match(r"bayer_(rggb|bggr|gbrg|grbg)(8|16)", message.format)
-    return to_bgr(pixels, mosaic[0]) if mosaic and pixels.ndim == 2 else _eight_bits(pixels)
-
-
-def _declared_size(data: bytes) -> tuple[int, int] | None:
-    """The width and height in the header of a PNG or JPEG, before memory is spent on them."""
-    if data.startswith(_PNG_START):
-        return int.from_bytes(data[16:20], "big"), int.from_bytes(data[20:24], "big")
-    if not data.startswith(b"\xff\xd8"):
-        return None
-    at = 2
-    while (at := data.find(b"\xff", at)) >= 0 and at + 9 <= len(data):
-        marker = data[at + 1]
-        if 0xC0 <= marker <= 0xCF and marker not in (0xC4, 0xC8, 0xCC):
-            return int.from_bytes(data[at + 7 : at + 9], "big"), int.from_bytes(data[at + 5 : at + 7], "big")
-        bare = marker in (0x00, 0x01, 0xFF) or 0xD0 <= marker <= 0xD9
-        at += 1 if bare else 2 + int.from_bytes(data[at + 2 : at + 4], "big")
-    return 0, 0
+        raise InputError(f"the width or the height of a {encoding} image is odd, or too small") from None

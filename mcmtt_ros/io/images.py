@@ -3,19 +3,25 @@
 import logging
 import math
 import re
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.numerics.arrays import Image
+from mcmtt_ros.io.pixels import BitDepth, decompress
+from mcmtt_ros.numerics.arrays import Floats, Image
 
 SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp")
+_DEPTH_SAMPLES = 32
 _log = logging.getLogger(__name__)
 
 
 class Images(Protocol):
+    rate: float | None  # Hz, if a video states it
+
     def __len__(self) -> int: ...
 
     def read(self, frame: int) -> Image | None:
@@ -23,6 +29,9 @@ class Images(Protocol):
 
     def file(self, frame: int) -> Path | None:
         """The file that holds just this frame, if there is one."""
+
+    def times(self) -> Floats | None:
+        """Seconds from a video's first frame to each, by its own timestamps. None if there are none."""
 
 
 def open_images(path: Path) -> Images:
@@ -32,6 +41,8 @@ def open_images(path: Path) -> Images:
 
 
 class _Folder:
+    rate: float | None = None
+
     def __init__(self, path: Path) -> None:
         files = [file for file in path.iterdir() if file.suffix.lower() in SUFFIXES and file.name[0] != "."]
         if not files:
@@ -52,18 +63,30 @@ class _Folder:
     def file(self, frame: int) -> Path | None:
         return self._files.get(frame)
 
+    def times(self) -> Floats | None:
+        return None
+
     def read(self, frame: int) -> Image | None:
         import cv2
 
         if (file := self.file(frame)) is None:
             return None
         try:
-            image = cv2.imdecode(np.fromfile(file, np.uint8), cv2.IMREAD_COLOR)
-        except (OSError, cv2.error):
-            image = None
-        if image is None:
-            _log.warning(f"{file}: not a readable image; frame {frame} goes on without it")
-        return None if image is None else np.asarray(image, np.uint8)
+            pixels = decompress(file.read_bytes())
+        except (OSError, InputError) as error:
+            _log.warning(f"{file}: not a readable image; frame {frame} goes on without it ({error})")
+            return None
+        image = pixels if pixels.dtype == np.uint8 else self._depth.to_8_bits(pixels)
+        return image if image.ndim == 3 else np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2BGR))
+
+    @cached_property
+    def _depth(self) -> BitDepth:
+        """From images of the whole recording, since it may start in the dark."""
+        depth, files = BitDepth(), list(self._files.values())
+        for file in (*files[:: math.ceil(len(files) / _DEPTH_SAMPLES)], files[-1]):
+            with suppress(OSError, InputError):
+                depth.observe(decompress(file.read_bytes()))
+        return depth
 
 
 def _parts(file: Path) -> list[str]:
@@ -90,16 +113,18 @@ class _Video:
     def __init__(self, path: Path) -> None:
         import cv2
 
-        self._path, self._next, self._ended = path, 1, False
-        self._capture: Any = cv2.VideoCapture(str(path.absolute()))
-        self._count = int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
+        self._path = path
+        self._capture: Any = cv2.VideoCapture()
+        self._rewind()
         if not self._capture.isOpened():
             raise InputError(
                 f"{path}: not a video that OpenCV can read; convert it, or give a folder of images"
             )
+        stated = self._capture.get(cv2.CAP_PROP_FPS)
+        self.rate = stated if 0 < stated < 1000 else None  # without a rate, FFmpeg gives the time base
+        self._count = int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
         if self._count <= 0:
-            self._count = sum(1 for _ in iter(self._capture.grab, False))
-            self._capture.open(str(path.absolute()))
+            self._count = len(self._stamps)
 
     def __len__(self) -> int:
         return self._count
@@ -107,10 +132,19 @@ class _Video:
     def file(self, frame: int) -> Path | None:
         return None
 
+    def times(self) -> Floats | None:
+        # Where the rate varies, the stated number of frames may be just the duration times a nominal rate.
+        self._count = len(self._stamps)
+        steps = np.diff(self._stamps)
+        if not self._count or (len(steps) and not (steps > 0).any()):
+            return None
+        if not (steps > 0).all():  # OpenCV 4.5 stamps the last frames 0, and joined videos start again
+            steps[~(steps > 0)] = np.median(steps[steps > 0])
+        return np.r_[0, np.cumsum(steps)].round(9)
+
     def read(self, frame: int) -> Image | None:
         if frame < self._next:
-            self._capture.open(str(self._path.absolute()))
-            self._next, self._ended = 1, False
+            self._rewind()
         while self._next <= frame <= self._count and not self._ended:
             self._ended = not self._capture.grab()
             if self._ended:
@@ -118,3 +152,17 @@ class _Video:
             self._next += 1
         found, image = (False, None) if self._ended or frame > self._count else self._capture.retrieve()
         return np.asarray(image, np.uint8) if found else None
+
+    @cached_property
+    def _stamps(self) -> Floats:
+        """In seconds. It takes a pass through the whole video."""
+        import cv2
+
+        self._rewind()
+        stamps = [self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000 for _ in iter(self._capture.grab, False)]
+        self._rewind()
+        return np.array(stamps)
+
+    def _rewind(self) -> None:
+        self._capture.open(str(self._path.absolute()))
+        self._next, self._ended = 1, False
