@@ -1,6 +1,7 @@
 """Finds people in images, for cameras that have no boxes."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
 from typing import Protocol, TypeVar
 
 from mcmtt_ros.errors import InputError, suggest
@@ -34,33 +35,41 @@ class FrameWithImages(Protocol):
 AnyFrame = TypeVar("AnyFrame", bound=FrameWithImages)
 
 
-def make_detector(kind: str, camera: Camera, parameters: Parameters, name: str = "") -> Detector:
-    """The detector of that kind for one camera, whose name serves in error messages."""
+def make_detector(
+    kind: str, camera: Camera, parameters: Parameters, name: str = "", area: Floats | None = None
+) -> Detector:
+    """The detector of that kind for one camera. The name serves in errors; the area says where to look closely."""
     if kind == "motion":
         from mcmtt_ros.detection.motion import MotionDetector
 
         return MotionDetector(name, camera, parameters)
     if kind == "onnx":
-        from mcmtt_ros.detection.yolo import YoloDetector
+        from mcmtt_ros.detection.neural import NeuralDetector
 
-        return YoloDetector(name, camera, parameters)
+        return NeuralDetector(name, camera, parameters, area)
     raise InputError(f"'{kind}' is no detector; {suggest(kind, DETECTORS)}")
 
 
 def with_detections(
-    frames: Iterable[AnyFrame], cameras: Mapping[str, Camera], parameters: Parameters
+    frames: Iterable[AnyFrame],
+    cameras: Mapping[str, Camera],
+    parameters: Parameters,
+    area: Floats | None = None,
 ) -> Iterator[AnyFrame]:
     """The frames, with the boxes of these cameras replaced by what `parameters.detector` finds.
 
-    A camera without an image in a frame does not report in it. A bad model fails at this call, not later.
+    A camera does not report in a frame where it has no image, or one that `detector_every` skips.
+    A bad model fails at this call, not later.
     """
     detectors = {
-        name: make_detector(parameters.detector, camera, parameters, name) for name, camera in cameras.items()
+        name: make_detector(parameters.detector, camera, parameters, name, area)
+        for name, camera in cameras.items()
     }
+    counts = {name: count() for name in cameras}
 
     def detected(frame: AnyFrame) -> AnyFrame:
         for name, detector in detectors.items():
-            if name in frame.images:
+            if name in frame.images and next(counts[name]) % parameters.detector_every == 0:
                 frame.boxes[name] = detector.detect(frame.time, frame.images[name])
             else:
                 frame.boxes.pop(name, None)

@@ -20,12 +20,11 @@ class DetectionParameters:
         "auto", "onnx: how to feed the model and read its output.", choices=("auto", *FAMILIES)
     )
     detector_tiles: int = parameter(
-        0,
-        "onnx: the most runs of the model on parts of one image; 0 lets the calibration decide.",
-        "",
-        (0, 64),
+        4, "onnx: the most extra runs, on parts of an image where people are small.", limits=(0, 64)
     )
-    detector_threads: int = parameter(2, "onnx: the most threads of one model.", limits=(1, 256))
+    detector_threads: int = parameter(
+        2, "The most threads of an ONNX model, also of reid_model.", limits=(1, 256)
+    )
     detector_every: int = parameter(1, "The detector looks at every nth image.", limits=(1, 1000))
     detector_class: int = parameter(0, "onnx: the model's class number for people.", limits=(0, 100_000))
     detector_threshold: float = parameter(0.25, "onnx: boxes that score lower are dropped.", limits=(0, 1))

@@ -3,9 +3,9 @@ import pytest
 
 from mcmtt_ros import Camera
 from mcmtt_ros.detection import make_detector
-from mcmtt_ros.detection.yolo import providers
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.parameters import resolve
+from mcmtt_ros.tracklets.network import providers
 
 onnx = pytest.importorskip("onnx")
 pytest.importorskip("onnxruntime")

@@ -1,0 +1,118 @@
+"""Embeds a few good crops of each tracklet with a re-identification model, within a budget."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.tracklets.frame import CameraFrame, Embeddings
+from mcmtt_ros.tracklets.images import as_bgr, checked
+from mcmtt_ros.tracklets.network import Network
+from mcmtt_ros.tracklets.overlap import intersections
+
+SMALLEST_CROP = 40.0  # pixels of the image, along the longer side
+_MOST_SHARED = 0.2  # of a box, with another box or with what lies off the image
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 1.0  # seconds between a tracklet's crops
+_EAGER_CROPS = 4  # of a tracklet that is new, or was hidden
+_BURST = 0.3  # seconds for which the budget may be saved up
+_DEFAULT_SIZE, _RETAIL_LENGTH = (128, 256), 256
+_IMAGENET_MEAN, _IMAGENET_STD = (
+    np.array([123.675, 116.28, 103.53], "f"),
+    np.array([58.395, 57.12, 57.375], "f"),
+)
+
+
+class ReidModel:
+    """Turns the crop of a person into a vector of unit length."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._network = network = Network(parameters.reid_model, "reid_model", parameters.detector_threads)
+        self._size = network.input_size(_DEFAULT_SIZE)
+        shape = np.shape(self._run(np.zeros((*self._size[::-1], 3), np.float32)))
+        self.length = math.prod(shape)
+        if self.length < 2 or self.length != max(shape):
+            raise InputError(
+                f"{network.path}: gives the shape {list(shape)}; reid_model must give one vector"
+            )
+        self.pixels = parameters.reid_pixels
+        if self.pixels == "auto":
+            is_retail = not network.channels_first or self.length == _RETAIL_LENGTH
+            self.pixels = "bgr" if is_retail else "rgb" if network.takes_bytes else "imagenet"
+
+    def embed(self, crop: Image) -> Floats32:
+        """All NaN if the model gives nothing of use."""
+        import cv2  # slow to import
+
+        pixels: np.ndarray = cv2.resize(as_bgr(crop), self._size)
+        if self.pixels != "bgr":
+            pixels = cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
+        if self.pixels == "imagenet":
+            pixels = (pixels - _IMAGENET_MEAN) / _IMAGENET_STD
+        vector = np.ravel(self._run(pixels)).astype(np.float32)
+        return np.asarray(vector / np.float32(np.linalg.norm(vector) or np.nan))
+
+    def _run(self, pixels: np.ndarray) -> np.ndarray:
+        return np.asarray(next(iter(self._network.run(pixels).values())))
+
+
+@dataclass(slots=True)
+class _Turn:
+    due: float
+    crops: int = 0
+
+
+class Embedder:
+    """Serves one camera. The budget counts crops per second of capture time, so that a replay repeats exactly."""
+
+    def __init__(self, camera: Camera, model: ReidModel, rate: float) -> None:
+        self._size, self._model, self._rate = camera.size, model, rate
+        self._turns: dict[int, _Turn] = {}  # by tracklet
+        self._credit, self._time = 0.0, -math.inf
+
+    def embed(self, frame: CameraFrame, image: Image) -> Embeddings:
+        image = checked(frame.camera, image)
+        boxes = frame.boxes * np.tile(np.divide(image.shape[1::-1], self._size), 2)
+        rows = self._choose(frame, boxes, image.shape[1::-1])
+        vectors = np.empty((len(rows), self._model.length), np.float32)
+        for vector, (left, top, width, height) in zip(vectors, boxes[rows], strict=True):
+            crop = image[
+                max(int(top), 0) : math.ceil(top + height), max(int(left), 0) : math.ceil(left + width)
+            ]
+            vector[:] = self._model.embed(crop)
+        usable = np.isfinite(vectors).all(axis=1)
+        return Embeddings(frame.ids[rows][usable], vectors[usable])
+
+    def _choose(self, frame: CameraFrame, boxes: Floats, size: tuple[int, ...]) -> list[int]:
+        """The rows of the good crops whose turn it is; those with the fewest crops, then the longest wait, first."""
+        interval, self._time = round(abs(frame.time - self._time), 6), frame.time
+        saved = max(1.0, self._rate * max(_BURST, min(interval, 1.0)))
+        self._credit = min(self._credit + self._rate * interval, saved)
+        self._turns = {one: self._turns.get(one) or _Turn(0.0) for one in frame.ids.tolist()}
+        waiting = []
+        for row, (turn, is_good) in enumerate(
+            zip(self._turns.values(), _good_crops(boxes, size), strict=True)
+        ):
+            turn.due -= min(interval, _LONGEST_PAUSE)
+            if not is_good:
+                turn.crops = 0
+            elif turn.due < 1e-6:
+                waiting.append((turn.due - _LONGEST_PAUSE * (turn.crops < _EAGER_CROPS), row, turn))
+        chosen = sorted(waiting)[: int(self._credit + 1e-6)]
+        self._credit -= len(chosen)
+        for _, _, turn in chosen:
+            turn.crops += 1
+            turn.due = _FIRST_PAUSE if turn.crops < _EAGER_CROPS else _LONGEST_PAUSE
+        return [row for _, row, _ in chosen]
+
+
+def _good_crops(boxes: Floats, size: tuple[int, ...]) -> list[bool]:
+    """Large, inside the image, and of one person. A box that ends lower is nearer, and suffers less."""
+    areas, bottoms = boxes[:, 2] * boxes[:, 3], boxes[:, 1] + boxes[:, 3]
+    shared = intersections(boxes, boxes) * np.where(bottoms[:, None] > bottoms, 0.5, 1.0)
+    np.fill_diagonal(shared, areas - intersections(boxes, np.array([[0, 0, *size]]))[:, 0])
+    is_clear = shared.max(axis=1, initial=0) <= _MOST_SHARED * areas
+    return list(is_clear & (boxes[:, 2:].max(axis=1) >= SMALLEST_CROP))
