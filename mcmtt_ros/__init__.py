@@ -8,16 +8,17 @@ if TYPE_CHECKING:
     from mcmtt_ros.errors import InputError
     from mcmtt_ros.geometry.camera import Camera
     from mcmtt_ros.io.scene import load_scene
-    from mcmtt_ros.results import Frame, Result, Track
+    from mcmtt_ros.results import Correction, Frame, Result, Track
     from mcmtt_ros.tracker import Tracker
 
 # The generated messages, mcmtt_ros.msg, are built into another folder of this name.
 __path__ = extend_path(__path__, __name__)
 
-__all__ = ["Camera", "Frame", "InputError", "Result", "Track", "Tracker", "load_scene"]
+__all__ = ["Camera", "Correction", "Frame", "InputError", "Result", "Track", "Tracker", "load_scene"]
 
 _HOMES = {
     "Camera": "geometry.camera",
+    "Correction": "results",
     "Frame": "results",
     "InputError": "errors",
     "Result": "results",

@@ -50,9 +50,10 @@ def recorded_frames(
         with_boxes = [name for name, source in scene.sources.items() if source.detections]
         with_images = [name for name, source in scene.sources.items() if source.images]
         served = _served(with_boxes, with_images, parameters, arguments)
-        frames = progress(Recording(scene, images or served), description)
+        frames = progress(Recording(scene, images or served, parameters), description)
     if served:
         frames = with_detections(frames, {name: scene.cameras[name] for name in served}, parameters)
+        frames = (f._replace(ids={n: ids for n, ids in f.ids.items() if n not in served}) for f in frames)
     return frames if images else (frame._replace(images={}) for frame in frames)
 
 

@@ -14,7 +14,7 @@ from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
-from mcmtt_ros.io.overwriting import check_distinct
+from mcmtt_ros.io.overwriting import check_distinct, input_files
 from mcmtt_ros.io.progress import say, waiting
 from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.scene import Scene
@@ -44,11 +44,7 @@ def run(arguments: Namespace) -> None:
     parameters = read_parameters(scene, arguments, arguments.preset)
     if arguments.instant and arguments.method != "mht":
         raise InputError(f"--instant: the method {arguments.method} is offline and has no instant result")
-    inputs = [
-        *scene.files,
-        arguments.bag,
-        Path(parameters.detector_model) if parameters.detector_model else None,
-    ]
+    inputs = [*input_files(scene, parameters), arguments.bag]
     check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
     tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
     reads_images = tracks_images or bool(arguments.video and not arguments.no_images)
@@ -95,7 +91,7 @@ def _online(
     spent = []
     for frame in frames:
         start = perf_counter()
-        result = tracker.update(frame.time, frame.boxes, frame.images)
+        result = tracker.update(frame.time, frame.boxes, frame.images, ids=frame.ids, times=frame.times)
         spent.append(1000 * (perf_counter() - start))
         yield from [Frame(result.time, result.tracks)] if instant else result.settled
     stats.update(frames=len(spent), mean_ms=np.mean(spent or 0.0), p99_ms=np.percentile(spent or 0.0, 99))

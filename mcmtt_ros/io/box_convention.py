@@ -50,8 +50,10 @@ def as_xywh(boxes: Floats, box_format: str) -> Floats:
 
 def are_shares(boxes: Floats) -> bool:
     """Nobody is two pixels large, so numbers that small are shares of the image."""
-    numbers = boxes[:, :4][np.isfinite(boxes[:, :4])]
-    return bool(np.abs(numbers).max(initial=0) <= _LARGEST_SHARE and (numbers % 1).any())
+    if not (boxes[:, 3] <= _LARGEST_SHARE).any():  # the usual case, quickly
+        return False
+    sound = boxes[np.isfinite(boxes[:, :4]).all(axis=1) & (boxes[:, 2:4] > 0).all(axis=1), :4]
+    return bool((sound % 1).any() and np.median(np.abs(sound).max(axis=1)) <= _LARGEST_SHARE)
 
 
 def _mapped(boxes: Floats, scale: Floats, shift: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +22,13 @@ from mcmtt_ros.io.sources import KEYS, PartialCalibration, as_frame_rate, read_s
 from mcmtt_ros.io.sources import LiveCalibration as LiveCalibration
 from mcmtt_ros.io.sources import Source as Source
 from mcmtt_ros.io.text import read_text
+from mcmtt_ros.io.zones import read_lines, read_zones
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import declarations, resolve
 from mcmtt_ros.parameters.limits import MAX_AREA_CORNERS, MAX_CAMERAS, MAX_SETTINGS_BYTES
 
 VERSION = 1
-_KEYS = ("version", "frame_rate", "area", "truth", "parameters", "cameras")
+_KEYS = ("version", "frame_rate", "area", "truth", "parameters", "cameras", "zones", "lines")
 _NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
 _MODELS = ("detector_model", "reid_model")
 
@@ -43,6 +44,8 @@ class Scene:
     sources: dict[str, Source]
     parameters: dict[str, object]
     truth: Path | None
+    zones: dict[str, Floats] = field(default_factory=dict)
+    lines: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def uncalibrated(self) -> list[str]:
@@ -156,7 +159,15 @@ def _scene(path: Path, document: Any) -> Scene:
         raise InputError(f"area: more than the limit of {MAX_AREA_CORNERS} corners")
     truth = as_path("truth", given["truth"], path.parent) if "truth" in given else None
     return Scene(
-        path, frame_rate, area, cameras, sources, _parameters(given.get("parameters", {}), path.parent), truth
+        path=path,
+        frame_rate=frame_rate,
+        area=area,
+        cameras=cameras,
+        sources=sources,
+        parameters=_parameters(given.get("parameters", {}), path.parent),
+        truth=truth,
+        zones=read_zones(given.get("zones", {})),
+        lines=read_lines(given.get("lines", {})),
     )
 
 

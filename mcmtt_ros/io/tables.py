@@ -14,9 +14,9 @@ from mcmtt_ros.io.text import read_text
 from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.parameters.limits import MAX_FRAME, MAX_TABLE_BYTES
 
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-# A spreadsheet's error, such as #DIV/0! or #N/A, is a damaged cell and not a comment.
-_COMMENT = re.compile(r"#(?!N/A\b|NV\b|[A-Z/0]+[!?])")
+_NUMBER = re.compile(r"[-+]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_COLUMN_NAME = re.compile(r"(frame\S*|x|x_?min|x1)$", re.IGNORECASE)
 _MAX_TITLE_LINES = 20
 _MAX_LINE = 100_000
 
@@ -43,9 +43,9 @@ class Table:
                 raise self.error(i, f"{name} {cell!r} is not a finite number")
         return values
 
-    def texts(self, index: int) -> list[str]:
-        """One column in lower case."""
-        return [row[index].lower() if index < len(row) else "" for row in self.rows]
+    def texts(self, index: int, lower: bool = True) -> list[str]:
+        cells = [row[index] if index < len(row) else "" for row in self.rows]
+        return [cell.lower() for cell in cells] if lower else cells
 
     def named(self, names: Sequence[str]) -> Floats:
         """The columns with these names, (rows, names). Without a header they are the first columns."""
@@ -73,16 +73,14 @@ def parse_table(path: Path, text: str) -> Table:
     first = next((i for i, (_, line) in enumerate(lines[:_MAX_TITLE_LINES]) if _is_data(line)), None)
     if first is None:
         header = _cells(lines[-1][1], _separator(lines[-1][1])) if lines else []
-        if lines and (
-            len(lines) >= _MAX_TITLE_LINES or not {"frame", "x"} & {cell.lower() for cell in header}
-        ):
+        if lines and (len(lines) >= _MAX_TITLE_LINES or not any(map(_COLUMN_NAME.match, header))):
             raise InputError(
                 f"{path}, line {lines[0][0]}: expected rows of numbers, not {lines[0][1][:40]!r}"
             )
         return Table(path, [cell.lower() for cell in header], [], np.empty(0, np.int64))
     separator = _separator(lines[first][1])
     titles = [_cells(line, separator) for _, line in lines[:first]]
-    body = [(number, _cells(line, separator)) for number, line in lines[first:] if not _COMMENT.match(line)]
+    body = [(number, _cells(line, separator)) for number, line in lines[first:] if not _is_comment(line)]
     header = max(reversed(titles), key=lambda cells: sum(map(bool, cells)), default=[])
     body = [(number, cells) for number, cells in body if cells != header]  # joined files repeat it
     is_header = sum(map(bool, header)) >= 3 and not any(_NUMBER.fullmatch(cell) for cell in header[:3])
@@ -100,21 +98,35 @@ def _content(path: Path, text: str) -> Iterator[tuple[int, str]]:
 
 
 def _is_data(line: str) -> bool:
-    cells = [cell for cell in _cells(line, _separator(line)) if cell]
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return not _COMMENT.match(line) and numbers >= 3 and 2 * numbers > len(cells)
+    return not _is_comment(line) and _is_mostly_numbers(line)
+
+
+def _is_comment(line: str) -> bool:
+    """A row that starts with a spreadsheet's error, such as #DIV/0! or #N/A, is damaged and no comment."""
+    return line[0] == "#" and not (_SPREADSHEET_ERROR.match(line) and _is_mostly_numbers(line))
+
+
+def _is_mostly_numbers(line: str) -> bool:
+    separator = _separator(line)
+    cells = [cell for cell in _cells(line, separator) if cell]
+    numbers = sum(bool(_NUMBER.fullmatch(cell) or _SPREADSHEET_ERROR.fullmatch(cell)) for cell in cells)
+    return numbers >= 3 and (2 * numbers > len(cells) or (numbers >= 5 and bool(separator)))
 
 
 def _separator(line: str) -> str:
-    """An empty one stands for spaces. Commas come last, because they may be decimal ones."""
-    for separator in ";\t|":
-        if separator in line.strip():
-            return separator
+    """The one that gives the most numbers; an empty one stands for spaces. Commas may be decimal ones."""
     words = line.split()
     is_spaced = len(words) >= 3 and not any(
         word[0] == "," or word[-1] == "," or word.count(",") > 1 for word in words
     )
-    return "," if "," in line and not is_spaced else ""
+    candidates = [one for one in ";\t|" if one in line.strip()]
+    candidates.append("," if "," in line and not is_spaced else "")
+
+    def merit(separator: str) -> tuple[bool, int]:
+        cells = _cells(line, separator) or [""]
+        return cells[0].count(",") < 2, sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+    return max(candidates, key=merit)
 
 
 def _cells(line: str, separator: str) -> list[str]:

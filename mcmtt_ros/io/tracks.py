@@ -37,7 +37,7 @@ class TrackWriter:
 
     def write(self, number: int, frame: Frame) -> None:
         """On an OSError, as from a full disk, the file holds whole frames only, and one may try again."""
-        self._append("".join(_lines(number, frame)))
+        self._append("".join(track_lines(number, frame)))
         self.rows += len(frame.tracks)
 
     def finish(self) -> None:
@@ -159,7 +159,7 @@ def _checked(table: Table, rows: Floats) -> Floats:
     return rows[order]
 
 
-def _lines(number: int, frame: Frame) -> Iterator[str]:
+def track_lines(number: int, frame: Frame) -> Iterator[str]:
     for track in sorted(frame.tracks, key=lambda track: track.id):
         (x, y), (vx, vy), ((xx, xy), (_, yy)) = track.position, track.velocity, track.covariance
         yield (

@@ -10,3 +10,4 @@ MAX_NESTING = 32  # of YAML and XML
 MAX_YAML_VALUES = 200_000  # with aliases expanded
 MAX_CAMERA_HEIGHT = 150.0  # metres
 MAX_TIME_OFFSET = 4_000_000_000  # seconds; enough for a clock that starts in 1970
+MAX_LABEL_FILES = 1_000_000  # in a YOLO label folder
