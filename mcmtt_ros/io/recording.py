@@ -117,7 +117,11 @@ class Recording:
         for name, images in found.items():
             source, rate = self.scene.sources[name], self.scene.frame_rate
             is_stated = source.frame_rate or source.video_times
-            if images.rate and not is_stated and len(images) * abs(rate / images.rate - 1) > 0.5:
+            if (
+                getattr(images, "rate", None)
+                and not is_stated
+                and len(images) * abs(rate / images.rate - 1) > 0.5
+            ):
                 _log.warning(
                     f"camera {name}: its video states {images.rate:.4g} Hz but is taken at the scene's "
                     f"{rate:.4g}; give the camera 'frame_rate: video', or a number"

@@ -21,23 +21,28 @@ _log = logging.getLogger(__name__)
 class TrackWriter:
     """Writes each frame at once to `partial`, a visible NAME.partial.csv, which `finish` renames to `path`.
 
-    So a kill loses no row, and a run that fails spoils no earlier file.
+    So a kill loses no row, and a run that fails spoils no earlier file. `resume` names the `partial` of a
+    writer that was killed, to go on in it.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, resume: Path | None = None) -> None:
         if path.is_dir():
             raise InputError(f"{path}: is a folder; name a file")
         self.path, self.rows, self._size = path, 0, 0
         self._is_stream = path.exists() and not path.is_file()  # a pipe or a device must not be replaced
         try:
-            self.partial = path if self._is_stream else _unused_name(path.resolve())
-            self._file = self.partial.open("wb", buffering=0)
+            if resume and resume.is_file():
+                self.partial = resume
+                self._count_whole_lines()
+            else:
+                self.partial = path if self._is_stream else _unused_name(path.resolve())
+            self._file = self.partial.open("ab", buffering=0)
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
     def write(self, number: int, frame: Frame) -> None:
         """On an OSError, as from a full disk, the file holds whole frames only, and one may try again."""
-        self._append("".join(track_lines(number, frame)))
+        self._append("".join(_lines(number, frame)))
         self.rows += len(frame.tracks)
 
     def finish(self) -> None:
@@ -52,6 +57,13 @@ class TrackWriter:
         if not (self.rows or self._is_stream):
             self.partial.unlink(missing_ok=True)
 
+    def _count_whole_lines(self) -> None:
+        with self.partial.open("r+b") as file:
+            for row, line in enumerate(file):
+                if line.endswith(b"\n"):
+                    self.rows, self._size = row, self._size + len(line)
+            file.truncate(self._size)
+
     def _append(self, text: str) -> None:
         data = rest = (text if self._size else f"{HEADER}\n{text}").encode()
         try:
@@ -59,8 +71,7 @@ class TrackWriter:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
             with suppress(OSError):
-                self._file.seek(self._size)
-                self._file.truncate()
+                self._file.truncate(self._size)
             error.filename = os.fspath(self.partial)
             raise
         self._size += len(data)
@@ -159,7 +170,7 @@ def _checked(table: Table, rows: Floats) -> Floats:
     return rows[order]
 
 
-def track_lines(number: int, frame: Frame) -> Iterator[str]:
+def _lines(number: int, frame: Frame) -> Iterator[str]:
     for track in sorted(frame.tracks, key=lambda track: track.id):
         (x, y), (vx, vy), ((xx, xy), (_, yy)) = track.position, track.velocity, track.covariance
         yield (

@@ -106,7 +106,7 @@ def test_any_text_reads_or_gives_a_message(tmp_path_factory, text):
         (read_detections, "1,-1,1,2,3,4,1\n2,-1,1,2,3,4", "line 2: only 6 cells"),
         (read_detections, "1,-1,1,5,2,5,3,4,0,9,-1,-1,-1\n", "decimals are commas"),
         (read_detections, "99999999999,-1,1,2,3,4\n", "not a whole number from 0 to 10,000,000"),
-        (read_detections, "frame,id,x1,y1,x2,y2\n1,-1,1,2,3,4\n", "left, top, width, height"),
+        (read_detections, "time,id,x1,y1,x2,y2\n1,-1,1,2,3,4\n", "must name .frame. and a box"),
         (read_detections, "1,-1,1,2,3,4\n" * 10_001, "more than the limit"),
         (read_detections, '<dataset><frame number="0"><object/></frame></dataset>', "needs the numbers"),
         (read_truth, "frame,id,x,y,scored\n1,1,0,5,2,5,1\n", "scored is 2|decimals"),

@@ -13,7 +13,7 @@ from mcmtt_ros.io.detection_messages import as_box_id
 from mcmtt_ros.io.detections.coco import coco_rows, is_json
 from mcmtt_ros.io.detections.columns import table_rows
 from mcmtt_ros.io.detections.cvml import cvml_rows
-from mcmtt_ros.io.detections.rows import Rows
+from mcmtt_ros.io.detections.rows import WORDS_FOR_PEOPLE, Rows
 from mcmtt_ros.io.detections.yolo import yolo_rows
 from mcmtt_ros.io.documents import is_xml, parse_xml
 from mcmtt_ros.io.tables import parse_table
@@ -23,7 +23,6 @@ from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.limits import MAX_BOXES_PER_FRAME, MAX_TABLE_BYTES
 from mcmtt_ros.results import BoxId
 
-_WORDS_FOR_PEOPLE = {"person", "persons", "people", "pedestrian", "human"}
 _log = logging.getLogger(__name__)
 
 
@@ -100,7 +99,7 @@ def _are_people(path: Path, rows: Rows, classes: str) -> Flags:
     if not present or "*" in wanted:
         return np.ones(len(rows.frames), np.bool_)
     if classes == Parameters.classes:
-        wanted |= _WORDS_FOR_PEOPLE
+        wanted |= WORDS_FOR_PEOPLE
         # YOLO counts its classes from 0, COCO and MOTChallenge from 1; people come first in all.
         if "0" not in present and not path.is_dir():
             wanted.add("1")

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.detections.rows import Rows, frames_by_name
+from mcmtt_ros.io.detections.rows import WORDS_FOR_PEOPLE, Rows, frames_by_name
 from mcmtt_ros.io.tables import Table
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import NO_SCORE
@@ -26,7 +26,7 @@ _NAMES = {
     "height": "height h sizey",
     "score": "score conf confidence scores prob probability confidencescore detscore detconf objectness",
     "flag": "flag consider considered valid notignored",
-    "class name": "classname categoryname labelname label class category objectclass objecttype name type",
+    "class name": "classname categoryname labelname objectclass objecttype name label class category type",
     "class number": "classid categoryid labelid cls clsid classidx classindex class category label",
     "id": "trackid trackerid trackingid objectid objid personid targetid track identity id",
 }
@@ -138,9 +138,9 @@ def _are_flags(scores: Floats, ids: list[str]) -> bool:
 def _classes(table: Table, places: dict[str, int]) -> list[str]:
     """Names where the table has them, since a number means what the model was trained to mean."""
     found = {key: table.texts(places[key]) for key in ("class name", "class number") if key in places}
-    if "class name" in found and _plain(table.header[places["class name"]]) in ("name", "type"):
-        if "class number" not in found and "person" not in found["class name"]:
-            return []  # these words may as well name a camera or someone
+    is_vague = "class name" in found and _plain(table.header[places["class name"]]) in ("name", "type")
+    if is_vague and WORDS_FOR_PEOPLE.isdisjoint(found["class name"]):
+        del found["class name"]  # such a column may as well name a camera or someone
     classes = next((cells for cells in found.values() if any(cells)), [])
     spelled = {}
     for name in set(classes):

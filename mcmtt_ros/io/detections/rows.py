@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters.limits import MAX_FRAME
 
+WORDS_FOR_PEOPLE = {"person", "persons", "people", "pedestrian", "human"}
 _LAST_NUMBER = re.compile(r"(?<![0-9])([0-9]+)[^0-9]*$")
 _SUFFIX = re.compile(r"\.[A-Za-z]\w{1,3}$")
 
