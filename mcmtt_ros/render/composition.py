@@ -1,25 +1,26 @@
 """Lays out the map and the camera views as one picture."""
 
 import math
-from collections import deque
 from collections.abc import Mapping
 
 import cv2
 import numpy as np
 
-from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.numerics.arrays import Floats, Image
-from mcmtt_ros.render.panels import BACKGROUND, MapPanel, ViewPanel
+from mcmtt_ros.numerics.arrays import Image
+from mcmtt_ros.render.colours import BACKGROUND
+from mcmtt_ros.render.panels import MapPanel, ViewPanel
+from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.trails import Trails
 from mcmtt_ros.results import Frame
 
 HEIGHT, WIDEST_VIEW = 720, 640
-TRAIL = 3.0  # seconds
 
 
 class Composition:
     """Call `draw` for each frame in turn; it remembers the trails."""
 
-    def __init__(self, cameras: Mapping[str, Camera], area: Floats) -> None:
+    def __init__(self, site: Site) -> None:
+        cameras = site.cameras
         columns = max(1, round(math.sqrt(len(cameras) - 0.5)))
         self._rows = max(1, math.ceil(len(cameras) / columns))
         aspect = max((camera.size[0] / camera.size[1] for camera in cameras.values()), default=0.0)
@@ -30,33 +31,22 @@ class Composition:
         self._columns = columns
         self.size = HEIGHT + columns * self._cell[0], HEIGHT
         self._empty = np.full((HEIGHT, self.size[0], 3), BACKGROUND, np.uint8)
-        self._map = MapPanel(cameras, area, HEIGHT)
+        self._map = MapPanel(site, HEIGHT)
         room = self._cell[0] - 2, self._cell[1] - 2
-        self._views = {name: ViewPanel(name, camera, area, room) for name, camera in cameras.items()}
-        self._trails: dict[int, deque[tuple[float, float, float]]] = {}
+        self._views = {name: ViewPanel(site, name, room) for name in cameras}
+        self._trails = Trails()
 
     def draw(self, frame: Frame, images: Mapping[str, Image]) -> Image:
-        trails = self._extend_trails(frame)
+        trails = self._trails.extend(frame)
         canvas = self._empty.copy()
         canvas[:, :HEIGHT] = self._map.draw(frame.time, frame.tracks, trails)
         for number, (name, view) in enumerate(self._views.items()):
-            picture, (row, column) = (
-                view.draw(frame.tracks, trails, images.get(name)),
-                divmod(number, self._columns),
-            )
+            picture = view.draw(frame.tracks, trails, images.get(name))
+            row, column = divmod(number, self._columns)
             top = row * self._cell[1] + (self._cell[1] - picture.shape[0]) // 2
             left = HEIGHT + column * self._cell[0] + (self._cell[0] - picture.shape[1]) // 2
             canvas[top : top + picture.shape[0], left : left + picture.shape[1]] = picture
         return canvas
-
-    def _extend_trails(self, frame: Frame) -> dict[int, Floats]:
-        self._trails = {track.id: self._trails.get(track.id, deque()) for track in frame.tracks}
-        for track in frame.tracks:
-            trail = self._trails[track.id]
-            trail.append((frame.time, *track.position))
-            while trail[0][0] < frame.time - TRAIL:
-                trail.popleft()
-        return {person: np.array(trail)[:, 1:] for person, trail in self._trails.items()}
 
 
 def shrunk(image: Image) -> Image:

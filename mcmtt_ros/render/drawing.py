@@ -22,6 +22,15 @@ def polyline(canvas: Image, pixels: Floats, colour: Sequence[int], width: int = 
     cv2.polylines(canvas, pieces, False, colour, width, cv2.LINE_AA, _SHIFT)
 
 
+def polygon(canvas: Image, corners: Floats, colour: Sequence[int], filled: bool) -> None:
+    """A convex one."""
+    polyline(canvas, np.r_[corners, corners[:1]], colour, 1 if filled else 2)
+    if filled and (np.abs(corners) < _FAR).all():
+        cv2.fillConvexPoly(
+            canvas, np.round(corners * 2**_SHIFT).astype(np.int32), colour, cv2.LINE_AA, _SHIFT
+        )
+
+
 def label(
     canvas: Image, text: str, at: ArrayLike, colour: Sequence[int], ground: Sequence[int] | None = None
 ) -> None:

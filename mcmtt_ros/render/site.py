@@ -1,0 +1,65 @@
+"""What every picture shows apart from the people."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.geometry.area import covered_area
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.render.colours import LINE, ZONE
+
+_ARROW = np.array([[[0, 0], [0, 0.6]], [[-0.15, 0.4], [0, 0.6]], [[0.15, 0.4], [0, 0.6]]])  # metres
+
+
+@dataclass(frozen=True)
+class Site:
+    cameras: Mapping[str, Camera]
+    area: Floats
+    zones: Mapping[str, Floats]
+    lines: Mapping[str, Floats]
+
+    @classmethod
+    def of(cls, scene: Scene, places: Floats | None = None) -> "Site":
+        """A scene without an area or a calibration gets a rectangle round its shapes and the `places` (n, 2)."""
+        area = scene.area
+        if area is None and scene.cameras:
+            area = covered_area(scene.cameras.values())
+        if area is None:
+            known = np.concatenate(
+                [*scene.zones.values(), *scene.lines.values(), np.empty((0, 2)) if places is None else places]
+            )
+            known = known if len(known) else np.zeros((1, 2))
+            (left, bottom), (right, top) = known.min(axis=0) - 1, known.max(axis=0) + 1
+            area = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
+        return cls(scene.cameras, area, scene.zones, scene.lines)
+
+
+class Shape(NamedTuple):
+    """A zone or a line, as it is drawn."""
+
+    name: str
+    segments: Floats  # (n, 2, 2)
+    label_at: Floats  # on the side that is lowest on a map, where a label hides nobody
+    colour: tuple[int, int, int]
+
+
+def shapes(zones: Mapping[str, Floats], lines: Mapping[str, Floats]) -> list[Shape]:
+    """The zones, then the lines. A line has an arrow that points to its left."""
+    drawn = []
+    for name, corners in zones.items():
+        sides = edges(corners)
+        drawn.append(Shape(name, sides, min(sides.mean(axis=1), key=lambda middle: middle[1]), ZONE))
+    for name, ends in lines.items():
+        dx, dy = (ends[1] - ends[0]) / np.linalg.norm(ends[1] - ends[0])
+        arrow = ends.mean(axis=0) + _ARROW @ [[dx, dy], [-dy, dx]]
+        drawn.append(Shape(name, np.concatenate([ends[None], arrow]), ends[ends[:, 1].argmin()], LINE))
+    return drawn
+
+
+def edges(corners: Floats) -> Floats:
+    """Segments (n, 2, 2) round a polygon."""
+    return np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
