@@ -1,0 +1,1 @@
+"""How many people, where and for how long: events at zones and lines, from tracks alone."""

@@ -1,0 +1,131 @@
+"""The rules of counting, on made-up walks."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcmtt_ros.counting.counter import Counter
+from mcmtt_ros.results import Frame, Track
+
+SQUARE = {"queue": np.array([[0.0, 0], [3, 0], [3, 2], [0, 2]])}
+DOOR = {"door": np.array([[0.0, 0], [0, 2]])}  # its left is x < 0
+
+
+def person(place, number=1):
+    return Track(number, np.array(place, float), np.zeros(2), np.eye(2), 1.7, {})
+
+
+def count(places, zones=None, lines=None, rate=10.0):
+    """One person's events. None is a frame in which they are missing."""
+    counter, events = Counter(zones or {}, lines or {}, rate), []
+    for number, place in enumerate(places):
+        events += counter.update(number, Frame(number / rate, [] if place is None else [person(place)]))
+    return events + counter.finish()
+
+
+def kinds(*arguments, **options):
+    return [event.kind for event in count(*arguments, **options)]
+
+
+def walk(*corners, rate=10.0):
+    """At 1 m/s."""
+    legs = zip(np.array(corners[:-1]), np.array(corners[1:]), strict=True)
+    return [
+        p for a, b in legs for p in np.linspace(a, b, round(np.linalg.norm(b - a) * rate), endpoint=False)
+    ]
+
+
+@pytest.mark.parametrize("rate", [1, 7, 30])
+def test_a_visit_is_dated_at_the_border_whatever_the_rate(rate):
+    enter, leave = count(walk((-2.01, 1), (5.99, 1), rate=rate), SQUARE, rate=rate)
+    assert (enter.kind, enter.frame, leave.kind, leave.frame) == (
+        "enter",
+        2 * rate + 1,
+        "leave",
+        5 * rate + 1,
+    )
+    assert leave.dwell == pytest.approx(3.0)
+
+
+def test_left_and_right_are_seen_from_the_first_point():
+    there_and_back = walk((2, 1), (-2, 1), (2, 1))
+    assert kinds(there_and_back, lines=DOOR) == ["to_left", "to_right"]
+    assert kinds(there_and_back, lines={"door": DOOR["door"][::-1]}) == ["to_right", "to_left"]
+
+
+def test_a_walker_who_turns_back_just_past_the_line_crosses_twice():
+    assert kinds(walk((3, 1), (-0.45, 1), (3, 1)), lines=DOOR) == ["to_left", "to_right"]
+    assert kinds(walk((3, 1), (-0.2, 1), (3, 1)), lines=DOOR) == []
+
+
+@pytest.mark.parametrize("rate", [1, 10, 30])
+@pytest.mark.parametrize("jitter", ["white", "slow", "alternating"])
+def test_long_jitter_on_a_border_counts_once(rate, jitter):
+    times = np.arange(1500) / rate
+    offsets = {
+        "white": np.random.default_rng(rate).normal(0, 0.15, len(times)),
+        "slow": 0.4 * np.sin(times / 3),
+        "alternating": 0.25 * (-1) ** np.arange(len(times)),
+    }[jitter]
+    standing = [(x, 1) for x in offsets]
+    through = [*walk((-3, 1), (0, 1), rate=rate), *standing, *walk((0, 1), (2.1, 1), rate=rate), (2, 1)]
+    assert sorted(kinds(through, SQUARE, DOOR, rate)) == ["enter", "leave", "to_right"]
+    assert len(kinds(standing, lines=DOOR, rate=rate)) <= 1
+    assert kinds(standing, SQUARE, rate=rate) in ([], ["enter", "leave"])
+
+
+def test_a_step_between_two_frames_counts_unless_it_passes_the_end():
+    assert kinds([(-2, 1), (5, 1)], SQUARE, DOOR) == ["enter", "leave", "to_right"]
+    assert kinds([(-0.2, 1), (0.2, 1)], lines=DOOR) == ["to_right"]
+    assert kinds([(-2, 2.1), (5, 2.1)], SQUARE, DOOR) == []
+    assert kinds(walk((-2, 1), (-2, 3), (2, 3), (2, 1), (-2, 1)), lines=DOOR) == ["to_left"]
+
+
+def test_narrow_and_hollow_zones():
+    strip = {"strip": np.array([[0.0, 0], [0.3, 0], [0.3, 5], [0, 5]])}
+    assert kinds(walk((-2.4, 1), (2.6, 1), rate=1), strip, rate=1) == ["enter", "leave"]
+    horseshoe = {"u": np.array([[0.0, 0], [7, 0], [7, 4], [5, 4], [5, 1], [2, 1], [2, 4], [0, 4]])}
+    assert kinds(walk((-2, 3), (9, 3)), horseshoe) == ["enter", "leave"] * 2
+
+
+def test_a_visit_ends_with_its_track_but_outlasts_a_short_gap():
+    inside = [(1, 1)] * 11
+    assert [(one.kind, one.frame) for one in count(inside + [None] * 10 + inside, SQUARE)] == [
+        ("enter", 0),
+        ("leave", 31),
+    ]
+    leaves = count(inside + [None] * 30 + inside, SQUARE)[1::2]
+    assert [(one.frame, one.dwell) for one in leaves] == [(10, pytest.approx(1)), (51, pytest.approx(1))]
+
+
+@pytest.mark.parametrize("jump", [-500.0, 500.0])
+def test_a_jump_in_time_ends_visits_and_is_no_crossing(jump):
+    counter = Counter(SQUARE, DOOR, 10)
+    for time in (1000.0, 1001.0):
+        counter.update(0, Frame(time, [person((1, 1))]))
+    assert counter.counts.zones == {"queue": (1, 1)}
+    (leave,) = counter.update(0, Frame(1001 + jump, [person((-3, 1))]))
+    assert (leave.kind, leave.time, leave.dwell) == ("leave", 1001, 1)
+    assert counter.counts == ({"queue": (0, 1)}, {"door": (0, 0)})
+
+
+def test_a_change_of_id_does_not_double_the_occupancy():
+    counter = Counter(SQUARE, {}, 10)
+    for number in range(10):
+        counter.update(number, Frame(number / 10, [person((1, 1), 1 + number // 5)]))
+        assert counter.counts.zones["queue"][0] == 1
+
+
+@given(
+    st.lists(st.none() | st.tuples(st.floats(-2, 5), st.floats(-1, 3)), max_size=60), st.sampled_from([1, 7])
+)
+def test_a_file_without_empty_frames_and_with_rounded_numbers_gives_the_same_events(places, rate):
+    live = count(places, SQUARE, DOOR, rate)
+    counter, offline = Counter(SQUARE, DOOR, rate), []
+    for number, place in enumerate(places):
+        if place:
+            offline += counter.update(number, Frame(round(number / rate, 6), [person(np.round(place, 3))]))
+    assert [event[1:5] for event in offline + counter.finish()] == [event[1:5] for event in live]
+    visits = [event.kind for event in live if event.name == "queue"]
+    assert visits == ["enter", "leave"] * (len(visits) // 2)
