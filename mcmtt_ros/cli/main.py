@@ -15,6 +15,8 @@ from mcmtt_ros.errors import InputError, suggest
 COMMANDS = {
     "track": "Track a recorded scene or a bag, without ROS",
     "live": "Run the nodes as separate processes, without ros2 launch",
+    "count": "Count people at a scene's zones and lines, from a track file",
+    "view": "Play a track file in a web browser",
     "eval": "Score tracks against a scene's truth",
     "bag": "Write a recording as a rosbag2 bag",
     "pets": "Make a scene from the official PETS 2009 folders",
@@ -42,10 +44,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 128 + signal.SIGPIPE
     except (InputError, OSError) as error:
-        is_file_error = isinstance(error, OSError) and error.filename
         cause = (
             f"{error.filename}: {error.strerror}"
-            if isinstance(error, OSError) and is_file_error
+            if isinstance(error, OSError) and error.filename
             else str(error)
         )
         print("mcmtt:", " ".join(cause.splitlines()), file=sys.stderr)

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from mcmtt_ros.errors import InputError
 
 HOST, PORT = "127.0.0.1", 8080
+PERIOD = 1 / 15  # seconds between two updates of the page, at least
 
 
 def check_view(port: int = PORT) -> None:
