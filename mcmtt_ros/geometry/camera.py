@@ -47,6 +47,9 @@ class Camera:
     lens: str = "none"
     distortion: tuple[float, ...] = ()
     ignore: tuple[Floats, ...] = ()  # polygons (n, 2) in pixels; a box whose middle lies in one is dropped
+    mirrored: bool = (
+        False  # the world is left-handed, like a floor plan with y down; `rotation` then reflects
+    )
     packed: Records = field(init=False, repr=False)  # one CAMERA record, for kernels
 
     def __post_init__(self) -> None:
@@ -73,7 +76,12 @@ class Camera:
         upper, rotation = rq(matrix[:, :3])
         signs = np.diag(np.sign(np.diag(upper)))
         upper, rotation = upper @ signs, signs @ rotation
-        return cls(size, upper / upper[2, 2], rotation, np.linalg.solve(upper, matrix[:, 3]))
+        intrinsics, translation = upper / upper[2, 2], np.linalg.solve(upper, matrix[:, 3])
+        _, down, forward = rotation[:, 2]
+        # Above the ground, looking up, and not upright: the matrix has the other sign, in a left-handed world.
+        if (rotation.T @ translation)[2] < 0 and forward > 0 and down > -0.3 * forward:
+            return cls(size, intrinsics, -rotation, -translation, mirrored=True)
+        return cls(size, intrinsics, rotation, translation)
 
     @property
     def centre(self) -> Floats:
@@ -112,7 +120,7 @@ class Camera:
             raise InputError("intrinsics: the focal length is not positive; is the camera uncalibrated?")
         if not np.allclose(self.rotation @ self.rotation.T, np.eye(3), atol=1e-3):
             raise InputError("rotation: the matrix is not orthonormal; check the order of the numbers")
-        if np.linalg.det(self.rotation) < 0:
+        if (np.linalg.det(self.rotation) < 0) != self.mirrored:
             raise InputError("rotation: the matrix mirrors; the world frame must be right-handed")
         if self.lens not in LENSES:
             raise InputError(f"unknown distortion model '{self.lens}'; {suggest(self.lens, LENSES)}")

@@ -35,7 +35,6 @@ def posed_camera(
     if rectified is not None:
         turn, intrinsics = np.reshape(rectified[0], (3, 3)), np.reshape(rectified[1], (3, 4))[:, :3]
         rotation, model, d = turn @ rotation if turn.any() else rotation, "none", ()
-    model = {"": "plumb_bob", "fisheye": "equidistant"}.get(model, model)
     return Camera(size, intrinsics, rotation, -rotation @ np.asarray(position, float), model, tuple(d))
 
 

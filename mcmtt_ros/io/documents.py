@@ -1,6 +1,7 @@
-"""Reads YAML and XML within limits, so that no file can exhaust time or memory."""
+"""Reads YAML, TOML and XML within limits, so that no file can exhaust time or memory."""
 
 import re
+import sys
 from collections.abc import Collection, Mapping
 from io import StringIO
 from pathlib import Path
@@ -15,6 +16,11 @@ from defusedxml.ElementTree import iterparse
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters.limits import MAX_NESTING, MAX_YAML_VALUES
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -37,7 +43,8 @@ class _TextLoader(yaml.SafeLoader):
 
 for _tag in ("bool", "int", "float", "timestamp", "value"):
     _TextLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda loader, node: node.value)
-_TextLoader.add_constructor("tag:yaml.org,2002:opencv-matrix", _TextLoader.construct_matrix)
+for _tag in ("opencv-matrix", "opencv-nd-matrix"):
+    _TextLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", _TextLoader.construct_matrix)
 
 
 def parse_yaml(path: Path, text: str) -> Any:
@@ -72,6 +79,19 @@ def _check_size(path: Path, text: str) -> None:
             raise InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels")
         if total > MAX_YAML_VALUES:
             raise InputError(f"{path}: more than the limit of {MAX_YAML_VALUES:,} values, aliases expanded")
+
+
+def parse_toml(path: Path, text: str) -> dict[str, Any]:
+    too_deep = InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels")
+    # The parser's time grows with the square of the dots in a key.
+    if any(part.count(".") > MAX_NESTING for part in re.split(r"[,=\n]", re.sub(r"(?m)^ *#.*", "", text))):
+        raise too_deep
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
 
 
 def is_xml(text: str) -> bool:

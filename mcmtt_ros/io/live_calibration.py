@@ -1,5 +1,6 @@
 """A camera from a CameraInfo message and TF. Messages are duck-typed, so this needs no ROS."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting, posed_camera
+from mcmtt_ros.io.calibration_lens import lens_model
 from mcmtt_ros.io.scene import LiveCalibration
 from mcmtt_ros.numerics.arrays import Floats
 
 _MOST_FRAMES = 10_000
+_log = logging.getLogger(__name__)
 
 
 class Transforms:
@@ -47,12 +50,29 @@ class Transforms:
 
 def camera_from(info: Any, transforms: Transforms, live: LiveCalibration, world: str) -> Camera:
     pose = transforms.pose(live.frame or info.header.frame_id, world)
+    if (info.p[3] or info.p[7]) and info.p[0] and info.p[5] and not live.frame:
+        pose = _second_of_pair(info, pose, live)
     rectified = (info.r, info.p) if live.rectified else None
-    camera = posed_camera(
-        (info.width, info.height), info.k, pose[:3, 3], pose[:3, :3], info.distortion_model, info.d, rectified
-    )
+    size, model = (info.width, info.height), lens_model(info.distortion_model, len(info.d))
+    camera = posed_camera(size, info.k, pose[:3, 3], pose[:3, :3], model, info.d, rectified)
     roi = info.roi
     if roi.width and (roi.width, roi.height) != camera.size:
         raise InputError("its CameraInfo has a region of interest; calibrate the cropped image instead")
     check_mounting(camera)
     return camera.resized((info.width // max(1, info.binning_x), info.height // max(1, info.binning_y)))
+
+
+def _second_of_pair(info: Any, pose: Floats, live: LiveCalibration) -> Floats:
+    """The pose of a camera whose P has Tx or Ty. P projects from the first camera's frame, which stereo drivers
+    therefore name in both messages; yet some name each camera's own."""
+    baseline = -np.array([info.p[3] / info.p[0], info.p[7] / info.p[5], 0])
+    found = f"{live.camera_info}: Tx or Ty in P puts it {np.linalg.norm(baseline):.3f} m beside its stereo partner"
+    if not live.rectified:
+        _log.warning(f"{found}; unless '{info.header.frame_id}' is its own frame, name that under 'frame'")
+        return pose
+    _log.warning(
+        f"{found}, so it was moved from '{info.header.frame_id}'; if that is its own frame, say so with 'frame'"
+    )
+    step, turn = np.eye(4), np.reshape(info.r, (3, 3))
+    step[:3, :3], step[:3, 3] = turn if turn.any() else np.eye(3), baseline
+    return np.asarray(pose @ step)
