@@ -48,6 +48,12 @@ def as_xywh(boxes: Floats, box_format: str) -> Floats:
     return boxes
 
 
+def from_xywh(boxes: Floats, box_format: str) -> Floats:
+    """The inverse of `as_xywh`."""
+    with np.errstate(all="ignore"):
+        return 2 * boxes - as_xywh(boxes, box_format)
+
+
 def are_shares(boxes: Floats) -> bool:
     """Nobody is two pixels large, so numbers that small are shares of the image."""
     if not (boxes[:, 3] <= _LARGEST_SHARE).any():  # the usual case, quickly

@@ -1,0 +1,72 @@
+"""What boxes say about the people in them, from any direction and with no tracker."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.numerics.arrays import Flags, Floats
+
+ADULT = 1.7  # metres
+_RING = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(6) * np.pi / 3])
+# The outline of someone upright, about their middle: feet, hips, shoulders and crown.
+_OUTLINE = np.concatenate(
+    [
+        np.column_stack([radius * _RING, np.full(len(_RING), z - ADULT / 2)])
+        for z, radius in ((0.0, 0.18), (0.8, 0.3), (1.4, 0.28), (ADULT, 0.08))
+    ]
+)
+
+
+class Bodies(NamedTuple):
+    """For each box, the upright person on the ground who would fill it. NaN where there is none."""
+
+    places: Floats  # (n, 2)
+    statures: Floats
+    widths: Floats  # the logarithm of how much wider for its height the box is than that person's
+    whole: Flags  # the image's border has not cut the box
+
+    def possible(self) -> float:
+        """The share of boxes that can hold a person: a toddler, or seated, lying or half hidden."""
+        fits = (self.statures > 0.4) & (self.statures < 2.7) & (self.widths > -1.0) & (self.widths < 2.2)
+        return float(np.mean(fits | (~self.whole & (self.statures < 3.5))))
+
+    def adult(self, stature: float = ADULT) -> float:
+        """How well the whole boxes fit upright people of that stature, from 0 to 1."""
+        with np.errstate(all="ignore"):
+            errors = (np.log(self.statures / stature) / 0.13) ** 2 + (self.widths / 0.4) ** 2
+        fits = np.nan_to_num(np.exp(-errors / 2))[self.whole]
+        return float(fits.sum() / max(len(fits), len(self.whole) / 4))
+
+
+def fit_bodies(camera: Camera, boxes: Floats) -> Bodies:
+    """Slides an adult along the ray through each box's middle until the sizes agree.
+
+    Scaled about the camera so as to touch the ground, that adult has the same box.
+    """
+    with np.errstate(all="ignore"):
+        sizes, middles = boxes[:, 2:4], boxes[:, :2] + boxes[:, 2:4] / 2
+        is_seen = ((sizes > 0) & (middles >= 0) & (middles <= camera.size)).all(axis=1)
+        rays, lengths = _rays(camera, np.where(is_seen[:, None], middles, np.nan)), np.hypot(*sizes.T)
+        distances = np.maximum(ADULT * camera.intrinsics[1, 1] / lengths, 1.5)
+        for _ in range(3):
+            points = (camera.centre + rays * distances[:, None])[:, None] + _OUTLINE
+            outlines = np.ptp(camera.project(points).reshape(len(boxes), len(_OUTLINE), 2), axis=1)
+            distances = np.maximum(distances * np.hypot(*outlines.T) / lengths, 1.2)
+        scales = camera.centre[2] / (ADULT / 2 - rays[:, 2] * distances)
+        scales[~(scales > 0)] = np.nan
+        widths = np.log(sizes[:, 0] / sizes[:, 1] * outlines[:, 1] / outlines[:, 0])
+        gaps = np.column_stack([boxes[:, :2], camera.size - boxes[:, :2] - sizes])
+        whole = ~(np.abs(gaps) < 0.01 * max(camera.size)).any(axis=1) | ~is_seen
+        places = camera.centre[:2] + rays[:, :2] * (distances * scales)[:, None]
+    return Bodies(places, ADULT * scales, widths, whole)
+
+
+def _rays(camera: Camera, pixels: Floats) -> Floats:
+    """Unit vectors in the world, from where each ray meets a plane below or above the camera."""
+    below, above = (camera.back_project(pixels, camera.centre[2] + rise) for rise in (-1.0, 1.0))
+    is_down = np.isfinite(below[:, :1])
+    rays = np.column_stack(
+        [np.where(is_down, below, above) - camera.centre[:2], np.where(is_down, -1.0, 1.0)]
+    )
+    return np.asarray(rays / np.linalg.norm(rays, axis=1, keepdims=True))

@@ -1,0 +1,131 @@
+"""Compares where two cameras see people, to find a wrong clock or a misread box."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.diagnosis.bodies import fit_bodies
+from mcmtt_ros.diagnosis.readings import Reading, centred, rectified
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.io.box_convention import BoxConvention
+from mcmtt_ros.numerics.arrays import Floats
+
+WINDOW = 30.0  # seconds that are compared at a time
+_INTERVAL, _MOST_BOXES = 0.09, 12  # between the frames that are kept; of a frame, the largest
+_LARGEST_LAG = 3.0
+_NEAR = 0.4  # metres; the scale on which two places agree
+_FRAMES, _FEWEST_PEOPLE = 60, 40  # compared at each lag
+
+
+class Places(NamedTuple):
+    times: Floats
+    points: Floats  # (frames, people, 2), filled up with NaN
+
+
+class History:
+    """One camera's boxes of the last `WINDOW` seconds."""
+
+    def __init__(self, camera: Camera, stated: BoxConvention, min_confidence: float) -> None:
+        self.camera, self._stated, self._min_confidence = camera, stated, min_confidence
+        self._frames: deque[tuple[float, Floats]] = deque()
+        self._time = -math.inf
+
+    @property
+    def frame_count(self) -> int:
+        return len(self._frames)
+
+    def add(self, time: float, boxes: Floats) -> None:
+        if time - self._time >= _INTERVAL:
+            self._time = time
+            if len(boxes) > _MOST_BOXES:
+                boxes = boxes[np.lexsort((-boxes[:, 3], -boxes[:, 4].round(1)))[:_MOST_BOXES]]
+            self._frames.append((time, boxes.copy()))
+            while self._frames[0][0] < time - WINDOW:
+                self._frames.popleft()
+
+    def readings(self) -> list[Reading]:
+        """The stated reading, then those that one camera alone can hardly tell from it."""
+        boxes = np.concatenate([np.empty((0, 5)), *(boxes for _, boxes in self._frames)])
+        others = [*centred(self.camera, boxes, self._stated), *rectified(self.camera, boxes)]
+        return [Reading(self.camera, boxes, ""), *others]
+
+    def places(self, reading: Reading, other: Camera) -> Places:
+        """Of the whole boxes of people whom the other camera should see too."""
+        bodies, scores = fit_bodies(reading.camera, reading.boxes), reading.boxes[:, 4]
+        is_good = (
+            bodies.whole & other.covers(bodies.places) & ((scores >= self._min_confidence) | (scores < 0))
+        )
+        counts = np.array([len(boxes) for _, boxes in self._frames], np.int64)
+        points = np.full((len(counts), counts.max(initial=1), 2), np.nan)
+        points[np.arange(points.shape[1]) < counts[:, None]] = np.where(
+            is_good[:, None], bodies.places, np.nan
+        )
+        return Places(np.array([time for time, _ in self._frames]), points)
+
+
+class Comparison(NamedTuple):
+    lag: float  # seconds by which the second camera shows things later; 0 if no lag fits clearly better
+    causes: tuple[str, str]  # for each camera, a reading under which they agree far better
+
+
+def compare(one: History, other: History) -> Comparison | None:
+    """None if they saw too few people together."""
+    first, second = one.readings(), other.readings()
+    ours, theirs = one.places(first[0], other.camera), other.places(second[0], one.camera)
+    if min(len(ours.times), len(theirs.times)) < 8:
+        return None
+    period = max(float(np.median(np.diff(places.times))) for places in (ours, theirs))
+    reach = min(_LARGEST_LAG, float(np.ptp(ours.times)) / 5)
+    frames = np.flatnonzero((ours.times >= ours.times[0] + reach) & (ours.times <= ours.times[-1] - reach))
+    frames = frames[:: len(frames) // _FRAMES + 1]
+
+    def gaps(ours: Places, theirs: Places, lag: float = 0.0) -> tuple[Floats, float]:
+        return _gaps(Places(ours.times[frames], ours.points[frames]), theirs, lag, period)
+
+    plain = gaps(ours, theirs)[0]
+    if len(plain) < _FEWEST_PEOPLE:
+        return None
+    steps = int(reach / period)
+    lag = _best_lag(gaps(ours, theirs, step * period) for step in range(-steps, steps + 1))
+    causes, bar = ("", ""), max(1.5 * _agreement(plain), 0.4 * len(plain))
+    if bar < len(plain):
+        our_others = [ours, *(one.places(reading, other.camera) for reading in first[1:])]
+        their_others = [theirs, *(other.places(reading, one.camera) for reading in second[1:])]
+        for a, b in np.ndindex(len(first), len(second)):
+            if (agreement := _agreement(gaps(our_others[a], their_others[b])[0])) > bar:
+                causes, bar = (first[a].cause, second[b].cause), agreement
+    return Comparison(lag, causes)
+
+
+def _gaps(ours: Places, theirs: Places, lag: float, period: float) -> tuple[Floats, float]:
+    """Vectors between people who are each other's nearest, and the lag that the frames really have."""
+    nearest = np.searchsorted((theirs.times[1:] + theirs.times[:-1]) / 2, ours.times + lag)
+    lags = theirs.times[nearest] - ours.times
+    is_near = np.abs(lags - lag) <= 0.75 * period
+    table = theirs.points[nearest[is_near], None] - ours.points[is_near, :, None]
+    lengths = table[..., 0] ** 2 + table[..., 1] ** 2
+    is_pair = lengths == np.fmin.reduce(lengths, axis=1, keepdims=True)
+    is_pair &= lengths == np.fmin.reduce(lengths, axis=2, keepdims=True)
+    return table[is_pair], float(lags[is_near].mean()) if is_near.any() else lag
+
+
+def _agreement(gaps: Floats) -> float:
+    return float(np.exp(-(gaps**2).sum(axis=1) / _NEAR**2).sum())
+
+
+def _best_lag(gaps_by_lag: Iterable[tuple[Floats, float]]) -> float:
+    gaps, lags = zip(*gaps_by_lag, strict=True)
+    # A steady shift is taken out first: if most people walk one way, it would pass for a lag.
+    scores = np.array([_agreement(one - np.median(one, axis=0)) if len(one) else 0.0 for one in gaps])
+    best, now = int(scores.argmax()), len(scores) // 2
+    gain = scores[best] - scores[now]
+    if gain < max(0.1 * scores[now], 1.5 * math.sqrt(scores[best])) or scores[best] < 0.3 * len(gaps[best]):
+        return 0.0
+    if not 0 < best < len(scores) - 1:
+        return float(lags[best])
+    before, peak, after = scores[best - 1 : best + 2]
+    vertex = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
+    return float(lags[best] + vertex * (lags[best + 1] - lags[best - 1]) / 2)
