@@ -12,6 +12,7 @@ import numpy as np
 
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
+from mcmtt_ros.diagnosis.watch import Watch
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.overwriting import check_distinct, input_files
@@ -56,6 +57,8 @@ def run(arguments: Namespace) -> None:
         draw = outputs.enter_context(drawing_video(arguments.video, scene)) if arguments.video else None
         pending: deque[tuple[int, dict[str, Image]]] = deque()
         frames = _noting(frames, pending, bool(draw), tracks_images)
+        watch = Watch(scene, parameters, lambda text: say(f"mcmtt: {text}"), arguments.method == "mht")
+        frames = watch.frames(frames)
         if arguments.method == "mht":
             results = _online(scene, parameters, frames, arguments.instant, stats)
         else:
@@ -63,8 +66,10 @@ def run(arguments: Namespace) -> None:
         for result in results:
             number, images = pending.popleft()
             write(number, result)
+            watch.add_tracks(result.tracks)
             if draw:
                 draw(result, images)
+        stats.update(warnings=watch.finish())
         if stats_file:
             stats_file.write_text(json.dumps(stats, indent=2) + "\n")
 

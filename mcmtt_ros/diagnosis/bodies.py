@@ -9,13 +9,10 @@ from mcmtt_ros.numerics.arrays import Flags, Floats
 
 ADULT = 1.7  # metres
 _RING = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(6) * np.pi / 3])
-# The outline of someone upright, about their middle: feet, hips, shoulders and crown.
+# The outline of someone upright, about their middle: feet, shoulders and crown.
 _OUTLINE = np.concatenate(
-    [
-        np.column_stack([radius * _RING, np.full(len(_RING), z - ADULT / 2)])
-        for z, radius in ((0.0, 0.18), (0.8, 0.3), (1.4, 0.28), (ADULT, 0.08))
-    ]
-)
+    [np.c_[0.2 * _RING, np.zeros(6)], np.c_[0.3 * _RING, np.full(6, 1.35)], [[0, 0, ADULT + 0.02]]]
+) - [0, 0, ADULT / 2]
 
 
 class Bodies(NamedTuple):
@@ -49,9 +46,9 @@ def fit_bodies(camera: Camera, boxes: Floats) -> Bodies:
         is_seen = ((sizes > 0) & (middles >= 0) & (middles <= camera.size)).all(axis=1)
         rays, lengths = _rays(camera, np.where(is_seen[:, None], middles, np.nan)), np.hypot(*sizes.T)
         distances = np.maximum(ADULT * camera.intrinsics[1, 1] / lengths, 1.5)
-        for _ in range(3):
-            points = (camera.centre + rays * distances[:, None])[:, None] + _OUTLINE
-            outlines = np.ptp(camera.project(points).reshape(len(boxes), len(_OUTLINE), 2), axis=1)
+        for _ in range(2):
+            points = _OUTLINE[:, None] + (camera.centre + rays * distances[:, None])
+            outlines = np.ptp(camera.project(points).reshape(len(_OUTLINE), len(boxes), 2), axis=0)
             distances = np.maximum(distances * np.hypot(*outlines.T) / lengths, 1.2)
         scales = camera.centre[2] / (ADULT / 2 - rays[:, 2] * distances)
         scales[~(scales > 0)] = np.nan

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from mcmtt_ros.diagnosis.bodies import fit_bodies
 from mcmtt_ros.diagnosis.readings import Reading, centred, rectified
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.box_convention import BoxConvention
-from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.results import NO_SCORE
 
 WINDOW = 30.0  # seconds that are compared at a time
 _INTERVAL, _MOST_BOXES = 0.09, 12  # between the frames that are kept; of a frame, the largest
@@ -23,6 +25,7 @@ _FRAMES, _FEWEST_PEOPLE = 60, 40  # compared at each lag
 class Places(NamedTuple):
     times: Floats
     points: Floats  # (frames, people, 2), filled up with NaN
+    cause: str  # of the reading
 
 
 class History:
@@ -40,30 +43,36 @@ class History:
     def add(self, time: float, boxes: Floats) -> None:
         if time - self._time >= _INTERVAL:
             self._time = time
+            boxes = boxes[(boxes[:, 4] >= self._min_confidence) | (boxes[:, 4] == NO_SCORE)]
             if len(boxes) > _MOST_BOXES:
                 boxes = boxes[np.lexsort((-boxes[:, 3], -boxes[:, 4].round(1)))[:_MOST_BOXES]]
-            self._frames.append((time, boxes.copy()))
+            self._frames.append((time, boxes))
             while self._frames[0][0] < time - WINDOW:
                 self._frames.popleft()
 
-    def readings(self) -> list[Reading]:
-        """The stated reading, then those that one camera alone can hardly tell from it."""
-        boxes = np.concatenate([np.empty((0, 5)), *(boxes for _, boxes in self._frames)])
-        others = [*centred(self.camera, boxes, self._stated), *rectified(self.camera, boxes)]
-        return [Reading(self.camera, boxes, ""), *others]
+    @property
+    def times(self) -> Floats:
+        return np.array([time for time, _ in self._frames])
 
-    def places(self, reading: Reading, other: Camera) -> Places:
-        """Of the whole boxes of people whom the other camera should see too."""
-        bodies, scores = fit_bodies(reading.camera, reading.boxes), reading.boxes[:, 4]
-        is_good = (
-            bodies.whole & other.covers(bodies.places) & ((scores >= self._min_confidence) | (scores < 0))
-        )
-        counts = np.array([len(boxes) for _, boxes in self._frames], np.int64)
-        points = np.full((len(counts), counts.max(initial=1), 2), np.nan)
-        points[np.arange(points.shape[1]) < counts[:, None]] = np.where(
-            is_good[:, None], bodies.places, np.nan
-        )
-        return Places(np.array([time for time, _ in self._frames]), points)
+    def boxes(self) -> Floats:
+        return np.concatenate([np.empty((0, 5)), *(boxes for _, boxes in self._frames)])
+
+    def places(self, frames: Ints, other: Camera) -> Iterator[Places]:
+        """Of the whole boxes of people whom the other camera should see too.
+
+        First as stated, then by the readings that one camera alone can hardly tell from that.
+        """
+        kept = list(self._frames)
+        boxes = np.concatenate([kept[frame][1] for frame in frames])
+        counts = np.array([len(kept[frame][1]) for frame in frames])
+        others = [*centred(self.camera, boxes, self._stated), *rectified(self.camera, boxes)]
+        for reading in [Reading(self.camera, boxes, ""), *others]:
+            bodies = fit_bodies(reading.camera, reading.boxes)
+            is_good = bodies.whole & other.covers(bodies.places)
+            points = np.full((len(counts), counts.max(initial=1), 2), np.nan)
+            is_filled = np.arange(points.shape[1]) < counts[:, None]
+            points[is_filled] = np.where(is_good[:, None], bodies.places, np.nan)
+            yield Places(self.times[frames], points, reading.cause)
 
 
 class Comparison(NamedTuple):
@@ -73,36 +82,37 @@ class Comparison(NamedTuple):
 
 def compare(one: History, other: History) -> Comparison | None:
     """None if they saw too few people together."""
-    first, second = one.readings(), other.readings()
-    ours, theirs = one.places(first[0], other.camera), other.places(second[0], one.camera)
-    if min(len(ours.times), len(theirs.times)) < 8:
+    our_times, their_times = one.times, other.times
+    if min(len(our_times), len(their_times)) < 8:
         return None
-    period = max(float(np.median(np.diff(places.times))) for places in (ours, theirs))
-    reach = min(_LARGEST_LAG, float(np.ptp(ours.times)) / 5)
-    frames = np.flatnonzero((ours.times >= ours.times[0] + reach) & (ours.times <= ours.times[-1] - reach))
+    period = max(float(np.median(np.diff(times))) for times in (our_times, their_times))
+    reach = min(_LARGEST_LAG, float(np.ptp(our_times)) / 5)
+    frames = np.flatnonzero((our_times >= our_times[0] + reach) & (our_times <= our_times[-1] - reach))
+    if not len(frames):
+        return None
     frames = frames[:: len(frames) // _FRAMES + 1]
-
-    def gaps(ours: Places, theirs: Places, lag: float = 0.0) -> tuple[Floats, float]:
-        return _gaps(Places(ours.times[frames], ours.points[frames]), theirs, lag, period)
-
-    plain = gaps(ours, theirs)[0]
-    if len(plain) < _FEWEST_PEOPLE:
+    our_readings = one.places(frames, other.camera)
+    ours, theirs = next(our_readings), next(other.places(np.arange(len(their_times)), one.camera))
+    if len(plain := _gaps(ours, theirs, 0.0, period)[0]) < _FEWEST_PEOPLE:
         return None
     steps = int(reach / period)
-    lag = _best_lag(gaps(ours, theirs, step * period) for step in range(-steps, steps + 1))
+    lag = _best_lag(_gaps(ours, theirs, step * period, period) for step in range(-steps, steps + 1))
     causes, bar = ("", ""), max(1.5 * _agreement(plain), 0.4 * len(plain))
     if bar < len(plain):
-        our_others = [ours, *(one.places(reading, other.camera) for reading in first[1:])]
-        their_others = [theirs, *(other.places(reading, one.camera) for reading in second[1:])]
-        for a, b in np.ndindex(len(first), len(second)):
-            if (agreement := _agreement(gaps(our_others[a], their_others[b])[0])) > bar:
-                causes, bar = (first[a].cause, second[b].cause), agreement
+        their_readings = other.places(np.unique(_nearest(their_times, ours.times)), one.camera)
+        for a, b in product([ours, *our_readings], their_readings):
+            if (agreement := _agreement(_gaps(a, b, 0.0, period)[0])) > bar:
+                causes, bar = (a.cause, b.cause), agreement
     return Comparison(lag, causes)
+
+
+def _nearest(times: Floats, wanted: Floats) -> Ints:
+    return np.searchsorted((times[1:] + times[:-1]) / 2, wanted)
 
 
 def _gaps(ours: Places, theirs: Places, lag: float, period: float) -> tuple[Floats, float]:
     """Vectors between people who are each other's nearest, and the lag that the frames really have."""
-    nearest = np.searchsorted((theirs.times[1:] + theirs.times[:-1]) / 2, ours.times + lag)
+    nearest = _nearest(theirs.times, ours.times + lag)
     lags = theirs.times[nearest] - ours.times
     is_near = np.abs(lags - lag) <= 0.75 * period
     table = theirs.points[nearest[is_near], None] - ours.points[is_near, :, None]

@@ -124,7 +124,7 @@ class TrackJudge:
                 yield from self._verdicts[name][1]
 
     def _judge(self, name: str, never: bool) -> Iterator[Finding]:
-        camera, boxes, _ = self._histories[name].readings()[0]
+        camera, boxes = self._histories[name].camera, self._histories[name].boxes()
         if self._area is not None:
             boxes = boxes[depths_inside(self._area, fit_bodies(camera, boxes).places) > 0.5]
         # A stray false box now and then is no reason to speak.

@@ -53,15 +53,17 @@ class Recording:
             name: read_boxes(scene, name, classes, found.get(name)) for name, s in sources if s.detections
         }
         _check_counting(scene, self.detections)
+        # This comes first, since it corrects the length of a video whose rate varies.
+        self._stamps = {name: found[name].times() for name, source in sources if source.video_times}
         counts = {name: len(found.get(name, ())) for name in scene.sources}
         counts |= {name: max(counts[name], one.last_frame) for name, one in self.detections.items()}
         if not any(counts.values()):
             raise InputError(f"{scene.path}: holds no recording; {_cure_for_nothing(scene)}")
-        self._timelines = {name: self._timeline(name, counts[name], found.get(name)) for name in counts}
+        self._timelines = {name: self._timeline(name, counts[name]) for name in counts}
         self._length = max(int(timeline.slots.max(initial=0)) for timeline in self._timelines.values())
         for name in self.detections:
             if not _has_own_clock(scene.sources[name]):  # it sees nobody until the others end
-                self._timelines[name] = self._timeline(name, self._length, None)
+                self._timelines[name] = self._timeline(name, self._length)
         self._warn(found)
 
     def __len__(self) -> int:
@@ -87,11 +89,11 @@ class Recording:
                     ids[name] = detections.ids[rows]
         return RecordedFrame(number, time, boxes, images, times, ids)
 
-    def _timeline(self, name: str, count: int, images: Images | None) -> Timeline:
+    def _timeline(self, name: str, count: int) -> Timeline:
         source, rate = self.scene.sources[name], self.scene.frame_rate
         times = np.arange(count) / (source.frame_rate or rate)
-        if source.video_times and images:
-            stamps = images.times()
+        if source.video_times:
+            stamps = self._stamps[name]
             if stamps is None or len(stamps) < 2:
                 raise InputError(f"{source.images}: has no timestamps; give 'frame_rate' as a number")
             # Boxes past the video's end go on at its mean rate.
@@ -117,11 +119,7 @@ class Recording:
         for name, images in found.items():
             source, rate = self.scene.sources[name], self.scene.frame_rate
             is_stated = source.frame_rate or source.video_times
-            if (
-                getattr(images, "rate", None)
-                and not is_stated
-                and len(images) * abs(rate / images.rate - 1) > 0.5
-            ):
+            if images.rate and not is_stated and len(images) * abs(rate / images.rate - 1) > 0.5:
                 _log.warning(
                     f"camera {name}: its video states {images.rate:.4g} Hz but is taken at the scene's "
                     f"{rate:.4g}; give the camera 'frame_rate: video', or a number"

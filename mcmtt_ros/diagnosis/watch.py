@@ -1,0 +1,49 @@
+"""Runs a diagnosis beside an offline tracker, and says each finding once."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from mcmtt_ros.diagnosis import Diagnosis, Finding
+from mcmtt_ros.io.recording import RecordedFrame
+from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.results import Track
+
+
+class Watch:
+    """`is_online` is whether tracks follow their frames within seconds. If not, only the end can judge them."""
+
+    def __init__(
+        self, scene: Scene, parameters: Parameters, say: Callable[[str], None], is_online: bool
+    ) -> None:
+        self._diagnosis = Diagnosis(scene.cameras, scene.area, parameters, scene.sources)
+        self._say, self._is_online = say, is_online
+        self._said: dict[tuple[str, str], str] = {}
+        self._boxes = self._rows = 0
+
+    def frames(self, frames: Iterable[RecordedFrame]) -> Iterator[RecordedFrame]:
+        due = 0.0
+        for frame in frames:
+            self._diagnosis.add(frame.time, frame.boxes, frame.times)
+            self._boxes += sum(map(len, frame.boxes.values()))
+            if frame.time >= due:
+                due, found = frame.time + 1, self._diagnosis.findings()
+                self._report(one for one in found if self._is_online or one.kind != "no track")
+            yield frame
+
+    def add_tracks(self, tracks: list[Track]) -> None:
+        self._rows += len(tracks)
+        self._diagnosis.add_tracks(tracks)
+
+    def finish(self) -> list[str]:
+        """All that was said."""
+        self._report(self._diagnosis.findings(final=True))
+        if not (self._rows or self._said):
+            self._said["", ""] = f"nobody was tracked, from {self._boxes:,} boxes; run `mcmtt check`"
+            self._say(self._said["", ""])
+        return list(self._said.values())
+
+    def _report(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if (finding.camera, finding.kind) not in self._said:
+                self._said[finding.camera, finding.kind] = finding.text
+                self._say(finding.text)
