@@ -12,6 +12,7 @@ from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters, resolve
 from mcmtt_ros.results import Box, BoxId, Frame, Result
 from mcmtt_ros.tracklets.box_ids import attach_box_ids, ids_by_box, read_box_ids
+from mcmtt_ros.tracklets.embedding import Embedder, ReidModel
 from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end
 
 _LARGEST_DELAY = 10.0  # seconds; a camera that is further off has another clock
@@ -34,6 +35,7 @@ class Tracker:
         self._parameters = parameters if isinstance(parameters, Parameters) else resolve(preset, parameters)
         self._cameras = dict(cameras)
         self._engine = Engine(cameras, area, self._parameters)
+        self._reid_model = ReidModel(self._parameters) if self._parameters.reid_model else None
         self._box_ids: dict[float, dict[str, dict[Box, BoxId]]] = {}  # of the open frames, by time and camera
         self._start_front_ends()
 
@@ -59,6 +61,9 @@ class Tracker:
             self._front_ends[name].update(times.get(name, time), rows, images.get(name), box_ids.get(name))
             for name, rows in boxes.items()
         ]
+        for frame in tracklets if self._embedders else ():
+            if images.get(frame.camera) is not None:
+                frame.embeddings = self._embedders[frame.camera].embed(frame, images[frame.camera])
         result = self._engine.update(time, tracklets)
         if box_ids:
             self._box_ids[time] = {
@@ -105,3 +110,5 @@ class Tracker:
         self._front_ends = {
             name: make_front_end(name, camera, self._parameters) for name, camera in self._cameras.items()
         }
+        model, rate = self._reid_model, self._parameters.reid_rate
+        self._embedders = {name: Embedder(one, model, rate) for name, one in self._cameras.items() if model}

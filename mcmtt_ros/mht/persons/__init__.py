@@ -1,0 +1,145 @@
+"""One id for a person: across blind gaps by course and timing, across returns and crossings by appearance.
+
+The engine gives each visit an id of its own. This layer reads the settled tracks and changes nothing but ids.
+"""
+
+import math
+from collections.abc import Sequence
+
+from mcmtt_ros.mht.persons.gallery import Sample, gallery_of, samples_of
+from mcmtt_ros.mht.persons.gaps import BASELINE, Course, course, exit_course, sure_links
+from mcmtt_ros.mht.persons.person import Person
+from mcmtt_ros.mht.persons.reid import Lineup, Strangers, is_described
+from mcmtt_ros.mht.persons.roster import Roster
+from mcmtt_ros.numerics.arrays import Floats32
+from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.results import Box, Frame, Result, Track
+from mcmtt_ros.tracklets.frame import CameraFrame
+
+_TIDYING_PERIOD = 1.0  # seconds
+
+
+class Persons:
+    """With a re-identification model, settled frames are held back for `reid_delay`."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self._delay = parameters.reid_delay if parameters.reid_model else 0.0
+        self._start()
+
+    def update(self, result: Result, tracklets: Sequence[CameraFrame]) -> Result:
+        """Take the engine's result, and the embeddings that came with its frame."""
+        roster = self._roster
+        if self._parameters.reid_model:
+            self._embeddings[result.time] = _embeddings_by_box(tracklets)
+        elif not self._parameters.blind_gap:
+            return result
+        for frame in result.settled:
+            self._settle(frame, result.time, result.tracks)
+        roster.relabel(result.tracks)
+        result.settled = []
+        while roster.held and roster.held[-1].time - roster.held[0].time >= self._delay - 1e-5:
+            result.settled.append(roster.held.popleft())
+        if roster.corrections:
+            result.corrections, roster.corrections = roster.corrections, []
+        return result
+
+    def finish(self, frames: list[Frame]) -> list[Frame]:
+        """Take the last settled frames, give out all that are held, and forget everybody."""
+        for frame in frames:
+            self._settle(frame, frames[-1].time, frames[-1].tracks if frame is not frames[-1] else [])
+        self._bridge_gaps(math.inf)
+        held = list(self._roster.held)
+        self._start()
+        return held
+
+    def _start(self) -> None:
+        self._roster, self._strangers = Roster(), Strangers()
+        self._embeddings: dict[float, dict[tuple[str, Box], Floats32]] = {}  # of the open frames
+        self._entries: dict[Person, Course | None] = {}  # of the newcomers who may have crossed a gap
+        self._next_tidying = -math.inf
+
+    def _settle(self, frame: Frame, now: float, latest: list[Track]) -> None:
+        roster, embeddings = self._roster, self._embeddings.pop(frame.time, None)
+        samples = _samples_by_visit(frame, embeddings) if embeddings else {}
+        newcomers = roster.follow(frame)
+        if frame.time >= self._next_tidying:
+            self._forget(frame.time)
+        if samples:
+            self._reidentify(samples)
+        if newcomers and self._parameters.blind_gap:
+            self._entries.update(dict.fromkeys(newcomers))
+        if self._entries:
+            self._measure_entries(now, latest)
+            self._bridge_gaps(frame.time - self._delay)
+
+    def _reidentify(self, samples: dict[int, list[Sample]]) -> None:
+        roster, strangers = self._roster, self._strangers
+        updated = [roster.present[visit] for visit in samples]
+        for person in updated:
+            person.gallery = gallery_of(samples_of(person.gallery) + samples[person.visit])
+        strangers.learn(updated, roster.present.values())
+        lineup = Lineup(roster, strangers)
+        for person in filter(is_described, updated):
+            if not person.earlier and (former := lineup.returned(person)):
+                roster.merge(person, former)
+            elif swap := lineup.swapped(person):
+                roster.swap(person, *swap)
+            else:
+                continue
+            lineup = Lineup(roster, strangers)
+
+    def _measure_entries(self, now: float, latest: list[Track]) -> None:
+        """A newcomer's course leads from its first settled place to its latest one."""
+        ready = [one for one, entry in self._entries.items() if not entry and now - one.entry[0] >= BASELINE]
+        tracks = {track.id: track for track in latest} if ready else {}
+        for person in ready:
+            place = tracks[person.visit].position.tolist() if person.visit in tracks else (math.nan, math.nan)
+            self._entries[person] = course(person.entry, (now, *place))
+
+    def _bridge_gaps(self, due: float) -> None:
+        """Decide on those who came by this time. Appearance has had its say by then, and may object."""
+        roster = self._roster
+        entries = {one: entry for one, entry in self._entries.items() if entry and not one.earlier}
+        decided = {one for one, entry in self._entries.items() if entry and entry[0] <= due + 1e-5}
+        self._entries = {one: entry for one, entry in self._entries.items() if one not in decided}
+        if not (decided and entries and roster.away):
+            return
+        away, newcomers = list(roster.away), list(entries)
+        exits = [exit_course(person) for person in away]
+        for row, column in sure_links(exits, list(entries.values()), self._parameters.blind_gap):
+            person, newcomer = away[row], newcomers[column]
+            if (
+                newcomer in decided
+                and person in roster.away
+                and not self._strangers.includes(person, newcomer)
+            ):
+                roster.merge(newcomer, person)
+
+    def _forget(self, time: float) -> None:
+        roster, self._next_tidying = self._roster, time + _TIDYING_PERIOD
+        oldest = time - self._parameters.reid_memory
+        for person in (*roster.present.values(), *roster.away) if self._parameters.reid_model else ():
+            if person.gallery and person.gallery.samples[0].time < oldest:
+                person.gallery = gallery_of(samples_of(person.gallery, begin=oldest))
+        roster.forget(time - self._parameters.blind_gap - self._delay - BASELINE)
+
+
+def _embeddings_by_box(tracklets: Sequence[CameraFrame]) -> dict[tuple[str, Box], Floats32]:
+    found = {}
+    for frame in tracklets:
+        if frame.embeddings and len(frame.embeddings.ids):
+            boxes = dict(zip(frame.ids.tolist(), frame.boxes.tolist(), strict=True))
+            pairs = zip(frame.embeddings.ids.tolist(), frame.embeddings.vectors, strict=True)
+            found.update({(frame.camera, tuple(boxes[one])): vector for one, vector in pairs if one in boxes})
+    return found
+
+
+def _samples_by_visit(frame: Frame, embeddings: dict[tuple[str, Box], Floats32]) -> dict[int, list[Sample]]:
+    samples: dict[int, list[Sample]] = {}
+    for track in frame.tracks:
+        for box in track.boxes.items():
+            if box in embeddings:
+                height = track.height if track.posture in ("standing", "unknown") else math.nan
+                samples.setdefault(track.id, []).append(Sample(frame.time, embeddings[box], height))
+    return samples

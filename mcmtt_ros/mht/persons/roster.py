@@ -1,0 +1,101 @@
+"""Who is here, who is away, and which id each of the engine's tracks carries."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from mcmtt_ros.mht.persons.gallery import gallery_of, samples_of
+from mcmtt_ros.mht.persons.person import TRAIL_PERIOD, Person
+from mcmtt_ros.results import Correction, Frame, Track
+
+MOST_AWAY = 500  # people; those who left first are forgotten first
+_MOST_SPANS = 50
+
+
+class Roster:
+    """Follows the settled frames, and holds them while their ids may change.
+
+    Ids only ever change by an exchange, so no frame can hold one twice.
+    """
+
+    def __init__(self) -> None:
+        self.present: dict[int, Person] = {}  # by visit
+        self.away: dict[Person, float] = {}  # since when, oldest first
+        self.held: deque[Frame] = deque()
+        self.corrections: list[Correction] = []
+        self._ids: dict[int, int] = {}  # by visit, where the two differ
+        self._visits: list[int] = []
+        self._next_point = -float("inf")
+
+    def follow(self, frame: Frame) -> list[Person]:
+        """Take a settled frame with the ids of visits. Returns those who are new in it."""
+        visits = [track.id for track in frame.tracks]
+        newcomers = [] if visits == self._visits else self._call_roll(frame)
+        self._visits = visits
+        if frame.time >= self._next_point:
+            self._next_point = frame.time + 0.9 * TRAIL_PERIOD
+            for track in frame.tracks:
+                if track.boxes:
+                    self.present[track.id].trail.append((frame.time, *track.position.tolist()))
+        self.relabel(frame.tracks)
+        self.held.append(frame)
+        return newcomers
+
+    def relabel(self, tracks: Iterable[Track]) -> None:
+        for track in tracks if self._ids else ():
+            track.id = self._ids.get(track.id, track.id)
+
+    def merge(self, newcomer: Person, person: Person) -> None:
+        """The newcomer is this person, who was away."""
+        for frame in self.held:  # a lost track coasts on for a while
+            if any(track.id == newcomer.id for track in frame.tracks):
+                frame.tracks = [track for track in frame.tracks if track.id != person.id]
+        self._correct(newcomer.entry[0], {newcomer.id: person.id})
+        self._exchange_ids(newcomer, person)
+        newcomer.earlier = person.spans[-_MOST_SPANS:]
+        newcomer.gallery = gallery_of(samples_of(person.gallery) + samples_of(newcomer.gallery))
+        del self.away[person]
+
+    def swap(self, one: Person, other: Person, since: float) -> None:
+        """Each one's track has followed the other since that time."""
+        self._correct(since, {one.id: other.id, other.id: one.id})
+        self._exchange_ids(one, other)
+        one.earlier, other.earlier = other.earlier, one.earlier
+        one.gallery, other.gallery = (
+            gallery_of(samples_of(old.gallery, end=since) + samples_of(new.gallery, begin=since))
+            for old, new in ((other, one), (one, other))
+        )
+
+    def forget(self, oldest: float) -> None:
+        """Drop those who left before a time, unless they still have embeddings."""
+        for person, since in list(self.away.items()):
+            if (since < oldest and not person.gallery) or len(self.away) > MOST_AWAY:
+                del self.away[person]
+        if self._ids:
+            people = (*self.present.values(), *self.away)
+            in_use = {person.visit for person in people} | {person.id for person in people}
+            self._ids = {visit: one for visit, one in self._ids.items() if visit in in_use}
+
+    def _call_roll(self, frame: Frame) -> list[Person]:
+        before, self.present, newcomers = self.present, {}, []
+        missed = {person.visit: person for person in self.away}
+        for track in frame.tracks:
+            person = before.pop(track.id, None) or missed.get(track.id)
+            if person is None:
+                person = Person(
+                    self._ids.get(track.id, track.id), track.id, (frame.time, *track.position.tolist())
+                )
+                newcomers.append(person)
+            self.present[track.id] = person
+            self.away.pop(person, None)
+        self.away.update(dict.fromkeys(before.values(), frame.time))
+        return newcomers
+
+    def _correct(self, since: float, ids: dict[int, int]) -> None:
+        changed = [frame for frame in self.held if frame.time >= since]
+        for track in (track for frame in changed for track in frame.tracks):
+            track.id = ids.get(track.id, track.id)
+        self.corrections.append(Correction(changed[0].time, ids))
+
+    def _exchange_ids(self, one: Person, other: Person) -> None:
+        one.id, other.id = other.id, one.id
+        self._ids.update({one.visit: one.id, other.visit: other.id})
