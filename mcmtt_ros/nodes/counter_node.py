@@ -90,7 +90,7 @@ class CounterNode(SceneNode):
             border = Marker(ns="zones" if shape.colour == ZONE else "lines", type=Marker.LINE_LIST)
             border.points = [Point(x=x, y=y, z=0.02) for x, y in shape.segments.reshape(-1, 2).tolist()]
             text = Marker(ns="counts", type=Marker.TEXT_VIEW_FACING, text=caption)
-            text.pose.position.x, text.pose.position.y, text.pose.position.z = *shape.label_at.tolist(), 0.3
+            text.pose.position = Point(x=float(shape.label_at[0]), y=float(shape.label_at[1]), z=0.3)
             border.scale.x, text.scale.x, text.scale.z = 0.06, 0.15, 0.4  # a text's x is the width of a space
             for marker in (border, text):
                 marker.header.frame_id, marker.id = self.parameters.world_frame, number

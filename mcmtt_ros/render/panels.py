@@ -14,7 +14,10 @@ from mcmtt_ros.results import Box, Track
 
 # A person on the map, in units of a body's radius. The direction in which someone lies is not known.
 _CIRCLE = np.c_[np.cos(np.arange(24) * np.pi / 12), np.sin(np.arange(24) * np.pi / 12)]
-_FIGURES = {"seated": 0.9 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]), "lying": _CIRCLE * (2.2, 0.7)}
+_FIGURES: dict[str, Floats] = {
+    "seated": 0.9 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]),
+    "lying": _CIRCLE * (2.2, 0.7),
+}
 
 
 def grid_lines(area: Floats) -> tuple[float, list[Floats]]:

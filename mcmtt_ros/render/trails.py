@@ -13,7 +13,7 @@ _STEP = 0.2  # seconds between two points that are kept
 
 class Trails:
     def __init__(self) -> None:
-        self._points: dict[int, deque[tuple[float, float, float]]] = {}
+        self._points: dict[int, deque[tuple[float, ...]]] = {}
 
     def extend(self, frame: Frame) -> dict[int, Floats]:
         """The trail (n, 2) of everybody in the frame, ending where they are."""

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import Any
 
 import numpy as np
+from viser import ClientHandle
 
 from mcmtt_ros.counting.counter import Counts
 from mcmtt_ros.numerics.arrays import Floats, Image
@@ -33,7 +33,7 @@ class Page:
         server.scene.configure_environment_map(environment_intensity=0.35)
         self._status = gui.add_html("", order=0)
         viewpoint = gui.add_button_group("View", list(_VIEWPOINTS))
-        viewpoint.on_click(lambda event: event.client and self._aim(event.client.camera, event.target.value))
+        viewpoint.on_click(lambda event: self._aim(event.client, event.target.value))
         self._with_ids, self._with_fields = (
             gui.add_checkbox("Ids", True),
             gui.add_checkbox("Fields of view", True),
@@ -66,7 +66,7 @@ class Page:
         self._scenery.show_health({})
         self._people.origin = self._scenery.origin
         self._camera.options = [_NO_CAMERA, *site.cameras]
-        self._aim(self.server.initial_camera, "3D")
+        self._aim(None, "3D")
 
     def show_people(self, tracks: Sequence[Track], trails: Mapping[int, Floats], remark: str = "") -> None:
         postures = [track.posture for track in tracks]
@@ -108,10 +108,12 @@ class Page:
         rows = [((name, text), HEALTH_COLOURS[level]) for name, (level, text) in health.items()]
         self._health.content = _table(("Camera", "Health"), rows)
 
-    def _aim(self, camera: Any, viewpoint: str) -> None:
+    def _aim(self, client: ClientHandle | None, viewpoint: str) -> None:
+        """Move one browser's camera, or the one that new browsers start with."""
+        camera = client.camera if client else self.server.initial_camera
         angle, tilt = _VIEWPOINTS[viewpoint]
         distance = (0.5 * max(self._scenery.extent * (0.9, 1.0)) + 1.5) / math.tan(angle / 2)
-        with self.server.atomic():
+        with (client or self.server).atomic():
             camera.fov, camera.near, camera.far = angle, distance / 50, 20 * distance
             camera.position = 0.0, -distance * math.sin(tilt), distance * math.cos(tilt)
             camera.look_at = 0.0, 0.0, 0.0

@@ -37,7 +37,7 @@ class Playback:
         self._last = max(scene.time_of(self._numbers[-1]), self._first + period)
         self._is_playing, self._sought = True, list[float]()
         self._button = gui.add_button("Pause", order=0.1)
-        self._slider = gui.add_slider(
+        self._slider: Any = gui.add_slider(
             "Time (s)", self._first, self._last, _tidy(period), self._first, order=0.2, marks=()
         )
         self._speed = gui.add_dropdown("Speed", list(_SPEEDS), initial_value="1 x", order=0.3)

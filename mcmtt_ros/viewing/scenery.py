@@ -68,7 +68,7 @@ class Scenery:
             scale=0.3,
             thickness=2,
             thickness_units="screen",
-            wxyz=SO3.from_matrix(camera.rotation.T).wxyz,
+            wxyz=SO3.from_matrix(camera.rotation.T * (-1 if camera.mirrored else 1, 1, 1)).wxyz,
             position=at,
         )
         self._scene.add_label(
