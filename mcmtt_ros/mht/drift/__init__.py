@@ -1,0 +1,192 @@
+"""Notices a camera that was bumped, keeps it out of the tracking, and learns its new direction from the others.
+
+Every few seconds a cheap review asks how many of each camera's boxes lie where the other cameras expect them.
+Only a camera for which that share has fallen is searched for a turn.
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.mht.drift.sightings import (
+    Sample,
+    Sightings,
+    Triangulation,
+    bare_lens,
+    closeness,
+    places_of,
+    tabulate,
+    take_sample,
+)
+from mcmtt_ros.mht.drift.turns import Turn, find_turn
+from mcmtt_ros.results import Frame
+from mcmtt_ros.tracklets.frame import CameraFrame
+
+_SAMPLES = 5  # to a review
+_CALM, _ALERT = (1.5, 8), (0.5, 1)  # the least seconds and frames from one sample to the next
+_CROWD = 20  # boxes a camera; a frame with more counts for several samples
+_SUSPECT_SHARE = 0.6  # of a camera's usual agreement
+_POOLED_REVIEWS, _LEARNING_REVIEWS, _ROUTINE_REVIEWS = 3, 2, 8
+_STRIKES_IF_TURNED, _STRIKES_IF_LOST = 2, 5  # reviews in a row that must blame one camera
+
+
+@dataclass(frozen=True)
+class MovedCamera:
+    """What is known of a camera that no longer points as calibrated."""
+
+    time: float  # when that was noticed
+    message: str
+    trusted: bool  # whether its boxes are used
+    corrected: Camera | None = None  # its new calibration, once that is learned
+
+
+@dataclass
+class _Watched:
+    index: int
+    camera: Camera
+    lens: Camera
+    usual: float = 0.7  # the share of its boxes that lie where the others expect them
+    familiar: set[int] = field(default_factory=set)  # the places at which they have
+
+
+class DriftMonitor:
+    """Reads each camera's boxes against the settled tracks that the other cameras support."""
+
+    def __init__(self, cameras: Mapping[str, Camera], active: bool = True) -> None:
+        self.moved: dict[str, MovedCamera] = {}
+        self._watched: dict[str, _Watched] = {}
+        self._distrusted: dict[str, int] = {}  # since which review
+        self._active, self._reviews = active, 0
+        for name, camera in cameras.items():
+            self.set_camera(name, camera)
+        camera.back_project([0, 0])  # so that no frame waits for that kernel
+        self.restart()
+
+    def set_camera(self, name: str, camera: Camera) -> None:
+        """Take a new camera or calibration, and trust it."""
+        index = self._watched[name].index if name in self._watched else len(self._watched)
+        self._watched[name] = _Watched(index, camera, bare_lens(camera))
+        self._distrusted.pop(name, None)
+        if name in self.moved and self.moved[name].corrected is not camera:
+            del self.moved[name]
+
+    def restart(self) -> None:
+        """Forget the frames, since time may start again. What was learned of the cameras stays."""
+        self._waiting: dict[float, Sequence[CameraFrame]] = {}
+        self._batches: deque[list[Sample]] = deque([[]], _POOLED_REVIEWS)
+        self._pace, self._sampled, self._frames, self._weight = _CALM, -math.inf, 0, 0.0
+        self._blamed: tuple[set[str], int] = (set(), 0)
+
+    def trusted(self, time: float, reports: Sequence[CameraFrame]) -> Sequence[CameraFrame]:
+        """The reports to track with. Call it with those of every frame."""
+        self._frames += 1
+        is_due = self._frames >= self._pace[1] and time >= self._sampled + self._pace[0]
+        if is_due and self._active and len(reports) > 1:
+            self._waiting[time], self._frames = reports, 0
+            self._sampled = time + self._pace[0] * (_weight(reports) - 1)
+        return [r for r in reports if r.camera not in self._distrusted] if self._distrusted else reports
+
+    def review(self, settled: Sequence[Frame]) -> dict[str, Camera]:
+        """Hear the frames that were settled. Gives the calibrations that the tracker must change to."""
+        corrected = {}
+        for frame in settled:
+            if reports := self._waiting.pop(frame.time, None):
+                indices = {name: watched.index for name, watched in self._watched.items()}
+                self._batches[-1].append(take_sample(frame, reports, indices))
+                self._weight += _weight(reports)
+            if self._weight >= _SAMPLES:
+                corrected |= self._review(frame.time)
+                self._batches.append([])
+                self._weight = 0.0
+        return corrected
+
+    def _review(self, time: float) -> dict[str, Camera]:
+        self._reviews += 1
+        suspects = self._suspects(self._tabulate(self._batches[-1])) | self._blamed[0] | set(self._distrusted)
+        self._pace = _ALERT if suspects else _CALM
+        if self._reviews % _ROUTINE_REVIEWS == 0:  # a camera may also sag slowly
+            suspects.add(list(self._watched)[self._reviews // _ROUTINE_REVIEWS % len(self._watched)])
+        if not suspects:
+            return {}
+        seen = self._tabulate([sample for batch in self._batches for sample in batch])
+        triangulation = Triangulation(seen)
+        turns = {
+            name: find_turn(seen, triangulation, watched.index, watched.camera, watched.familiar)
+            for name, watched in self._watched.items()
+            if name in suspects
+        }
+        learned = {name: self._learn(name, turns.pop(name)) for name in list(self._distrusted)}
+        self._blame(time, turns)
+        if not (self._blamed[0] or self._distrusted) and all(turn.is_supported for turn in turns.values()):
+            self._pace = _CALM
+        return {name: camera for name, camera in learned.items() if camera}
+
+    def _tabulate(self, samples: Sequence[Sample]) -> Sightings:
+        return tabulate(samples, [(watched.camera, watched.lens) for watched in self._watched.values()])
+
+    def _suspects(self, seen: Sightings) -> set[str]:
+        """The cameras whose boxes lie less often than usual where the others expect them."""
+        rows, count, suspects = np.flatnonzero(seen.owners >= 0), len(self._watched), set()
+        expected = Triangulation(seen).expect(seen.owners[rows], rows, seen.origins[rows], seen.fields[rows])
+        close = closeness(seen.rays[rows], expected.precisions) * np.isfinite(expected.sizes)
+        cameras, places = seen.cameras[rows], places_of(expected.points)
+        # Most boxes that no track took are false.
+        boxes = np.bincount(seen.cameras, np.where(seen.owners >= 0, 1.0, 0.2), count).tolist()
+        agreeing = np.bincount(cameras, close, count).tolist()
+        for index, (name, watched) in enumerate(self._watched.items()):
+            if boxes[index] >= 1 and name not in self._distrusted:
+                agreement = agreeing[index] / boxes[index]
+                if agreement < _SUSPECT_SHARE * watched.usual:
+                    suspects.add(name)
+                else:
+                    watched.familiar.update(places[(cameras == index) & (close > 0.5)].tolist())
+                watched.usual += 0.2 * (agreement - watched.usual)
+        return suspects
+
+    def _blame(self, time: float, turns: dict[str, Turn]) -> None:
+        """One bump puts the neighbours in doubt too, so blame only the camera whose turn explains the most."""
+        ranks = {
+            name: (turn.partner is None, turn.is_bump, turn.matched - turn.matched_before)
+            for name, turn in turns.items()
+            if turn.is_bump or turn.is_lost
+        }
+        if not ranks:
+            self._blamed = (set(), 0)
+            return
+        name = max(ranks, key=ranks.__getitem__)
+        turn = turns[name]
+        blamed = {name} if turn.partner is None else {name, list(self._watched)[turn.partner]}
+        strikes = 1 + self._blamed[1] * (blamed == self._blamed[0])
+        is_sure = strikes >= (_STRIKES_IF_TURNED if turn.is_bump else _STRIKES_IF_LOST)
+        self._blamed = (set(), 0) if is_sure else (blamed, strikes)
+        if is_sure and len(blamed) == 1:
+            how = (
+                f"by about {math.degrees(turn.angle):.0f} degrees" if turn.is_bump else "or its clock is off"
+            )
+            message = f"camera '{name}' has moved {how}; it is left out until it fits the others again"
+            self.moved[name], self._distrusted[name] = MovedCamera(time, message, False), self._reviews
+        elif is_sure:
+            message = "camera '{}' or '{}' has moved; no third camera can tell which, so calibrate both again"
+            for one in sorted(blamed - set(self.moved)):
+                self.moved[one] = MovedCamera(time, message.format(*sorted(blamed)), True)
+
+    def _learn(self, name: str, turn: Turn) -> Camera | None:
+        """Trust a camera again once the others, now undisturbed by it, bear its direction out."""
+        if self._reviews - self._distrusted[name] < _LEARNING_REVIEWS or not turn.is_supported:
+            return None
+        degrees = math.degrees(turn.angle)
+        message = (
+            f"camera '{name}' has moved by {degrees:.1f} degrees; its new direction is learned and in use"
+        )
+        self.moved[name] = MovedCamera(self.moved[name].time, message, True, turn.corrected)
+        self.set_camera(name, turn.corrected)
+        return turn.corrected
+
+
+def _weight(reports: Sequence[CameraFrame]) -> float:
+    """For how many samples a frame counts."""
+    return min(max(1.0, sum(len(report.boxes) for report in reports) / len(reports) / _CROWD), _SAMPLES)
