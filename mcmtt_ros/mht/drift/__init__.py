@@ -4,6 +4,7 @@ Every few seconds a cheap review asks how many of each camera's boxes lie where 
 Only a camera for which that share has fallen is searched for a turn.
 """
 
+import logging
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -26,6 +27,7 @@ from mcmtt_ros.mht.drift.turns import Turn, find_turn
 from mcmtt_ros.results import Frame
 from mcmtt_ros.tracklets.frame import CameraFrame
 
+_log = logging.getLogger(__name__)
 _SAMPLES = 5  # to a review
 _CALM, _ALERT = (1.5, 8), (0.5, 1)  # the least seconds and frames from one sample to the next
 _CROWD = 20  # boxes a camera; a frame with more counts for several samples
@@ -169,10 +171,13 @@ class DriftMonitor:
             )
             message = f"camera '{name}' has moved {how}; it is left out until it fits the others again"
             self.moved[name], self._distrusted[name] = MovedCamera(time, message, False), self._reviews
+            _log.warning(message)
         elif is_sure:
-            message = "camera '{}' or '{}' has moved; no third camera can tell which, so calibrate both again"
-            for one in sorted(blamed - set(self.moved)):
-                self.moved[one] = MovedCamera(time, message.format(*sorted(blamed)), True)
+            first, second = sorted(blamed)
+            message = f"camera '{first}' or '{second}' has moved; no third can tell which, so calibrate again"
+            if news := sorted(blamed - set(self.moved)):
+                self.moved |= dict.fromkeys(news, MovedCamera(time, message, True))
+                _log.warning(message)
 
     def _learn(self, name: str, turn: Turn) -> Camera | None:
         """Trust a camera again once the others, now undisturbed by it, bear its direction out."""
@@ -183,6 +188,7 @@ class DriftMonitor:
             f"camera '{name}' has moved by {degrees:.1f} degrees; its new direction is learned and in use"
         )
         self.moved[name] = MovedCamera(self.moved[name].time, message, True, turn.corrected)
+        _log.warning(message)
         self.set_camera(name, turn.corrected)
         return turn.corrected
 
