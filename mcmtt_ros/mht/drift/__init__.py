@@ -29,10 +29,10 @@ from mcmtt_ros.tracklets.frame import CameraFrame
 
 _log = logging.getLogger(__name__)
 _SAMPLES = 5  # to a review
-_CALM, _ALERT = (1.5, 8), (0.5, 1)  # the least seconds and frames from one sample to the next
+_CALM, _ALERT = (1.2, 8), (0.55, 1)  # the least seconds and frames from one sample to the next
 _CROWD = 20  # boxes a camera; a frame with more counts for several samples
 _SUSPECT_SHARE = 0.6  # of a camera's usual agreement
-_POOLED_REVIEWS, _LEARNING_REVIEWS, _ROUTINE_REVIEWS = 3, 2, 8
+_POOLED_REVIEWS, _LEARNING_REVIEWS, _ROUTINE_REVIEWS = 4, 3, 8
 _STRIKES_IF_TURNED, _STRIKES_IF_LOST = 2, 5  # reviews in a row that must blame one camera
 
 
@@ -109,6 +109,8 @@ class DriftMonitor:
     def _review(self, time: float) -> dict[str, Camera]:
         self._reviews += 1
         suspects = self._suspects(self._tabulate(self._batches[-1])) | self._blamed[0] | set(self._distrusted)
+        if suspects and self._pace is _CALM:  # older samples may be from before the bump
+            self._batches = deque([self._batches[-1][-2:]], _POOLED_REVIEWS)
         self._pace = _ALERT if suspects else _CALM
         if self._reviews % _ROUTINE_REVIEWS == 0:  # a camera may also sag slowly
             suspects.add(list(self._watched)[self._reviews // _ROUTINE_REVIEWS % len(self._watched)])
@@ -123,8 +125,6 @@ class DriftMonitor:
         }
         learned = {name: self._learn(name, turns.pop(name)) for name in list(self._distrusted)}
         self._blame(time, turns)
-        if not (self._blamed[0] or self._distrusted) and all(turn.is_supported for turn in turns.values()):
-            self._pace = _CALM
         return {name: camera for name, camera in learned.items() if camera}
 
     def _tabulate(self, samples: Sequence[Sample]) -> Sightings:
