@@ -19,8 +19,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--rate", type=float, default=1.0, help="the speed of the replay; 0 is the fastest, and loses nothing"
     )
     add_tracking(parser)
+    parser.set_defaults(preset=None)  # the parameter file may name one
     parser.add_argument("--params-file", type=Path, help="a ROS parameter file for all nodes")
     parser.add_argument("--no-play", action="store_true", help="replay nothing: serve live cameras")
+    parser.add_argument(
+        "--processes", type=int, metavar="N", help="how many processes share the cameras' nodes"
+    )
     hosts = parser.add_argument_group("several hosts or trackers")
     hosts.add_argument("--network", action="store_true", help="let other hosts see and send topics")
     hosts.add_argument("--namespace", default="", help="the ROS namespace of all nodes")
@@ -45,10 +49,11 @@ def run(arguments: Namespace) -> int:
         detector=arguments.detector,
         namespace=arguments.namespace,
         cameras=parse_cameras(arguments.cameras, not arguments.no_tracklets),
+        processes=arguments.processes,
         mht=not arguments.no_mht,
     )
     with tempfile.TemporaryDirectory(prefix="mcmtt_ros-") as folder:
         graph = make_graph(request, Path(folder))
         for note in graph.notes:
             say(note)
-        return run_graph(graph, node_environment(network=arguments.network))
+        return run_graph(graph, request.namespace, node_environment(network=arguments.network))

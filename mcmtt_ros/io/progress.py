@@ -1,5 +1,6 @@
 """Progress, as bars on a terminal."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -33,6 +34,11 @@ def waiting(reason: str, patience: float = 5.0) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
+
+
+def usable_cores() -> int:
+    """For those who share out a long task."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -9,18 +9,19 @@ from typing import Any
 
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
-from launch_ros.actions import Node as NodeAction
+from launch_ros.actions import Node
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.share import share_folder
-from mcmtt_ros.launching.graph import RESPAWN_DELAY, Graph, Node, make_graph
+from mcmtt_ros.launching.environment import process_settings
+from mcmtt_ros.launching.graph import Graph, make_graph
+from mcmtt_ros.launching.processes import RESPAWN_DELAY, Process
 from mcmtt_ros.launching.request import Request, parse_launch_arguments
-from mcmtt_ros.standalone.environment import process_settings
 
 _GRACE_SECONDS = "20"  # for a node to finish its output
 
 SHARED_ARGUMENTS = {
-    "preset": ("default", "The track model: default or paper"),
+    "preset": ("", "The track model: default or paper"),
     "params_file": ("", "A ROS parameter file for all nodes"),
     "detector": ("", "motion or onnx: find the people in the images instead of taking given boxes"),
     "output": ("", "A CSV file for the deferred tracks"),
@@ -28,6 +29,10 @@ SHARED_ARGUMENTS = {
     "rviz": ("false", "Show the tracks in RViz"),
     "namespace": ("", "The ROS namespace of all nodes and their topics"),
     "cameras": ("", "The cameras whose nodes run on this host, with commas between them; default: all"),
+    "processes": (
+        "auto",
+        "How many processes share the cameras' tracklet nodes, and how many their detectors",
+    ),
     "tracklets": ("true", "Run the cameras' nodes on this host"),
     "mht": ("true", "Run the MHT node on this host"),
 }
@@ -51,43 +56,46 @@ def describe(arguments: Mapping[str, tuple[str | None, str]]) -> LaunchDescripti
 
 def _actions(request: Request, graph: Graph) -> list[Any]:
     actions = [LogInfo(msg=note) for note in graph.notes]
-    for node in graph.nodes:
+    for process in graph.processes:
+        files = [str(file) for file in process.parameter_files]
+        users = [str(graph.params_file)] if graph.params_file else []
         actions.append(
-            NodeAction(
+            Node(
                 package="mcmtt_ros",
-                executable=node.executable,
-                name=node.name,
-                namespace=graph.namespace,
-                parameters=[str(file) for file in node.parameter_files],
+                executable=process.executable,
+                name=None if process.is_container else process.names[0],
+                namespace=request.namespace or None,  # a relative one follows PushRosNamespace
+                arguments=[process.kind, *files] if process.is_container else None,
+                parameters=users if process.is_container else users + files,
                 additional_env=process_settings(),
                 output="screen",
                 sigterm_timeout=_GRACE_SECONDS,
-                respawn=node.respawns,
+                respawn=process.respawns,
                 respawn_delay=RESPAWN_DELAY,
-                on_exit=_after(node, keep_running=request.rviz),
+                on_exit=_after(process, keep_running=request.rviz),
             )
         )
-    return [*actions, _rviz(graph)] if request.rviz else actions
+    return [*actions, _rviz(request)] if request.rviz else actions
 
 
-def _after(node: Node, keep_running: bool) -> Callable[[Any, Any], Any]:
+def _after(process: Process, keep_running: bool) -> Callable[[Any, Any], Any]:
     def react(event: Any, context: Any) -> Any:
-        if context.is_shutdown or node.restarts_after(event.returncode):
+        if context.is_shutdown or process.restarts_after(event.returncode):
             return None
         if event.returncode:
             # Unlike Shutdown, an error makes `ros2 launch` exit with a failure.
-            raise InputError(f"{node.name} failed; the reason is above")
-        return Shutdown(reason="the replay has ended") if node.ends_run and not keep_running else None
+            raise InputError(f"{', '.join(process.names)} failed; the reason is above")
+        return Shutdown(reason="the replay has ended") if process.ends_run and not keep_running else None
 
     return react
 
 
-def _rviz(graph: Graph) -> Any:
+def _rviz(request: Request) -> Any:
     layout = share_folder() / "config" / "tracking.rviz"
-    return NodeAction(
+    return Node(
         package="rviz2",
         executable="rviz2",
-        namespace=graph.namespace,
+        namespace=request.namespace or None,
         arguments=["-d", str(layout)],
         additional_env=process_settings(),
         on_exit=Shutdown(reason="RViz was closed"),

@@ -1,126 +1,134 @@
 """Which nodes run, with which parameters: the one description for `mcmtt live` and the launch files."""
 
 import os
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError, suggest
-from mcmtt_ros.io.overwriting import check_distinct
-from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.io.calibration import is_true
+from mcmtt_ros.io.overwriting import check_distinct, input_files
+from mcmtt_ros.io.scene import Scene, load_scene, model_files
 from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene
-from mcmtt_ros.launching.parameter_files import write_parameters
+from mcmtt_ros.launching.parameter_files import ParameterFile, write_parameters
+from mcmtt_ros.launching.processes import LAST_READERS, Process, share_out
 from mcmtt_ros.launching.request import Request
-from mcmtt_ros.parameters import resolve
+from mcmtt_ros.parameters import Parameters, declarations, resolve
 
-RESPAWN_DELAY = 1.0  # seconds
-_BAD_INPUT = 2  # the exit code of a node that would only fail again
 _SIMULATED = (
     "No scene was given, so this one is SIMULATED. For real data, download S2.L1 and the calibration of "
     "PETS 2009 (University of Reading), run `mcmtt pets DIR -o pets.yaml` and give that scene."
 )
+_ALWAYS_RESPAWNED = (
+    "recorder_node",
+    "view_node",
+)  # the others leave a hole in a replay, which is better stopped
 
-
-@dataclass(frozen=True)
-class Node:
-    executable: str
-    name: str
-    parameter_files: tuple[Path, ...]  # the later one wins
-    respawns: bool
-
-    @property
-    def ends_run(self) -> bool:
-        return self.executable == "player_node"
-
-    @property
-    def writes(self) -> bool:
-        return self.executable == "recorder_node"
-
-    def restarts_after(self, code: int) -> bool:
-        return self.respawns and code != _BAD_INPUT
+_Nodes = dict[tuple[str, str], Mapping[str, object]]  # parameters by executable and name
 
 
 @dataclass(frozen=True)
 class Graph:
-    namespace: str
-    nodes: list[Node]
+    processes: list[Process]
+    params_file: Path | None  # the user's; each node's own file overrules it
     notes: list[str]  # for the user
 
 
 def make_graph(request: Request, folder: Path) -> Graph:
     """Bad input is refused here, before any process starts. `folder` must last as long as the nodes run."""
-    scene = load_scene(request.scene or simulated_scene(folder))
-    check_distinct((request.output, request.video), (*scene.files, request.bag, request.params_file))
+    scene, given = load_scene(request.scene or simulated_scene(folder)), ParameterFile(request.params_file)
+    preset = request.preset or str(given.of("mht").get("preset", "default"))
     overrides = _overrides(request, scene)
-    parameters = resolve(request.preset, scene.parameters, overrides)
+
+    def parameters_of(node: str) -> Parameters:
+        known = {key: value for key, value in given.of(node).items() if key in declarations()}
+        return resolve(preset, scene.parameters, known, overrides)
+
+    parameters = parameters_of("mht")
+    inputs_named = [*input_files(scene, parameters), *(f for one in given.sections for f in model_files(one))]
+    check_distinct((request.output, request.video), (*inputs_named, request.bag, request.params_file))
     if request.bag and request.play and scene.uncalibrated:
         scene = calibrated_scene(scene, request.bag, parameters.world_frame, folder)
-    inputs = find_inputs(request, scene, parameters)
-    everyones = {"scene": str(scene.path.absolute()), "preset": request.preset, **overrides}
-    own = _tracking(request, scene, inputs, folder)
-    respawning = set() if inputs.replayed else set(own)  # a replay with a hole in it is better stopped
-    nodes = []
-    for (executable, name), values in (own | _replay(request, inputs)).items():
-        file = write_parameters(folder / f"{name}.yaml", {**everyones, **values})
-        files = (request.params_file.absolute(), file) if request.params_file else (file,)
-        nodes.append(Node(executable, name, files, (executable, name) in respawning))
+    detectable = [name for name in scene.sources if parameters_of(f"detector_{name}").detector != "none"]
+    imageless = [name for name in scene.sources if not _uses_images(given, name)]
+    inputs = find_inputs(request, scene, detectable, imageless)
+    id_file = given.of("mht").get("id_file") or str(folder / "next_id")
+    nodes = _tracking(request, scene, inputs, id_file) | _readers(request, scene, inputs, folder)
     if not nodes:
         raise InputError("nothing is left to run on this host; keep the MHT node or some cameras")
     notes = [] if request.scene else [_SIMULATED]
-    if not inputs.replayed:
+    if inputs.replayed:
+        nodes |= _player(request, inputs, nodes)
+    else:
         notes.append("Nothing is replayed: the nodes listen to the cameras' topics until Ctrl-C.")
-    return Graph("/" + request.namespace.strip("/"), nodes, notes)
+    everyones = {"scene": str(scene.path.absolute()), "preset": preset, **overrides}
+    files = defaultdict(list)
+    for (kind, name), values in nodes.items():
+        files[kind].append(write_parameters(folder / f"{name}.yaml", {**everyones, **values}))
+        notes += given.overruled(name, {**everyones, **values})
+    processes = []
+    for kind, group in files.items():
+        processes += share_out(
+            kind, group, request.processes, kind in _ALWAYS_RESPAWNED or not inputs.replayed
+        )
+    return Graph(
+        processes, request.params_file and request.params_file.absolute(), list(dict.fromkeys(notes))
+    )
 
 
-_Nodes = dict[tuple[str, str], Mapping[str, object]]  # parameters by executable and name
+def _uses_images(given: ParameterFile, camera: str) -> bool:
+    return is_true("use_images", given.of(f"tracklets_{camera}").get("use_images", True))
 
 
 def _overrides(request: Request, scene: Scene) -> dict[str, object]:
     given = {**request.overrides, **({"detector": request.detector} if request.detector else {})}
-    if given.get("detector_model"):
-        given["detector_model"] = os.path.abspath(str(given["detector_model"]))
-    parameters = resolve(request.preset, scene.parameters, given)
+    given |= {key: os.path.abspath(str(value)) for key, value in given.items() if model_files({key: value})}
+    parameters = resolve("default", scene.parameters, given)
     return {name: getattr(parameters, name) for name in given}
 
 
-def _tracking(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _Nodes:
+def _tracking(request: Request, scene: Scene, inputs: Inputs, id_file: object) -> _Nodes:
     cameras = scene.sources if request.cameras is None else request.cameras
-    lossless = inputs.replayed and request.rate == 0
-    if lossless and not (request.mht and set(cameras) >= set(scene.sources)):
+    if inputs.lossless and not (request.mht and set(cameras) >= set(scene.sources)):
         raise InputError("a replay at rate 0 needs all nodes on this host; give a rate above 0")
     nodes: _Nodes = {}
     if request.mht:
-        nodes["mht_node", "mht"] = {"lossless": lossless, "id_file": str(folder / "next_id")}
+        nodes["mht_node", "mht"] = {"lossless": inputs.lossless, "id_file": id_file}
     for name in cameras:
         if name not in scene.sources:
             raise InputError(f"cameras: the scene has no '{name}'; {suggest(name, scene.sources)}")
-        values = {"camera": name, "lossless": lossless}
+        values = {"camera": name, "lossless": inputs.lossless}
         nodes["tracklet_node", f"tracklets_{name}"] = {**values, "use_images": name in inputs.tracked_images}
         if name in inputs.detected:
             nodes["detector_node", f"detector_{name}"] = values
     return nodes
 
 
-def _replay(request: Request, inputs: Inputs) -> _Nodes:
+def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _Nodes:
+    """The nodes that only read tracks."""
     nodes: _Nodes = {}
-    drawn = ",".join(inputs.tracked_images if request.video else ())
     if request.output or request.video:
         nodes["recorder_node", "recorder"] = {
             "output": _text(request.output),
             "video": _text(request.video),
             "instant": request.instant,
-            "drawn": drawn,
-        }
-    if inputs.replayed:
-        nodes["player_node", "player"] = {
-            "bag": _text(request.bag),
-            "rate": float(request.rate),
-            "detected": ",".join(inputs.detected),
-            "tracked_images": ",".join(inputs.tracked_images),
-            "drawn": drawn,
-            "recorded": bool(request.output or request.video),
+            "drawn": ",".join(inputs.tracked_images if request.video else ()),
+            "state_file": str(folder / "recorder_state"),
         }
     return nodes
+
+
+def _player(request: Request, inputs: Inputs, others: _Nodes) -> _Nodes:
+    values = {
+        "bag": _text(request.bag),
+        "rate": float(request.rate),
+        "detected": ",".join(inputs.detected),
+        "tracked_images": ",".join(inputs.tracked_images),
+        "drawn": ",".join(inputs.tracked_images if request.video else ()),
+        "readers": ",".join(name for kind, name in others if kind in LAST_READERS),
+    }
+    return {("player_node", "player"): values}
 
 
 def _text(path: Path | None) -> str:

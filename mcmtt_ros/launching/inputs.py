@@ -7,17 +7,20 @@ from pathlib import Path
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.launching.request import Request
-from mcmtt_ros.parameters import Parameters
 
 
 @dataclass(frozen=True)
 class Inputs:
     replayed: bool
+    lossless: bool
     detected: list[str]  # the cameras that get a detector node
     tracked_images: list[str]  # those whose tracklet node takes images
 
 
-def find_inputs(request: Request, scene: Scene, parameters: Parameters) -> Inputs:
+def find_inputs(
+    request: Request, scene: Scene, detectable: Collection[str], imageless: Collection[str]
+) -> Inputs:
+    """`detectable` are the cameras that have a `detector` set, and `imageless` those without `use_images`."""
     sources = scene.sources
     boxes: Collection[str] = [name for name, source in sources.items() if source.detections]
     images: Collection[str] = [name for name, source in sources.items() if source.images]
@@ -32,8 +35,7 @@ def find_inputs(request: Request, scene: Scene, parameters: Parameters) -> Input
         boxes = [
             name for name, source in sources.items() if source.detections or source.names_detections_topic
         ]
-    served = images if parameters.detector != "none" else ()
-    detected = [name for name in served if request.detector or name not in boxes]
+    detected = [name for name in images if name in detectable and (request.detector or name not in boxes)]
     if replayed:
         for name in (name for name in images if name not in boxes and name not in detected):
             raise InputError(
@@ -41,7 +43,8 @@ def find_inputs(request: Request, scene: Scene, parameters: Parameters) -> Input
             )
         if request.detector and not detected:
             raise InputError(f"{request.bag or scene.path}: has no images for the detector")
-    return Inputs(replayed, detected, list(images) if request.images else [])
+    tracked = [name for name in images if request.images and name not in imageless]
+    return Inputs(replayed, replayed and request.rate == 0, detected, tracked)
 
 
 def calibrated_scene(scene: Scene, bag: Path, world: str, folder: Path) -> Scene:

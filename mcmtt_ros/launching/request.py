@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from mcmtt_ros.errors import InputError
 
@@ -22,12 +23,13 @@ class Request:
     video: Path | None = None
     instant: bool = False
     images: bool = True
-    preset: str = "default"
+    preset: str | None = None  # None: that of the parameter file
     overrides: Mapping[str, object] = field(default_factory=dict)
     params_file: Path | None = None
     detector: str | None = None
     namespace: str = ""
     cameras: tuple[str, ...] | None = None  # those whose nodes run on this host; None: all
+    processes: int | None = None  # for each kind of the cameras' nodes; None: as suits this host
     mht: bool = True
     rviz: bool = False
 
@@ -36,6 +38,8 @@ class Request:
             raise InputError(f"rate: {self.rate:g} is no speed; give 1 for real time or 0 for the fastest")
         if not _NAMESPACE.fullmatch(self.namespace):
             raise InputError(f"namespace: {self.namespace!r} is not a ROS name such as hall or site/hall_2")
+        if self.processes is not None and self.processes < 1:
+            raise InputError(f"processes: {self.processes} is too few; give 1 or more")
         if self.bag and not self.scene:
             raise InputError("a bag needs a scene too, for the cameras' names and calibration")
         if self.params_file and not self.params_file.is_file():
@@ -59,22 +63,25 @@ def parse_launch_arguments(given: Mapping[str, str]) -> Request:
             raise InputError(f"{name}: {given[name]!r} is neither true nor false")
         return value
 
-    try:
-        rate = float(given.get("rate", "1"))
-    except ValueError:
-        raise InputError(f"rate: {given['rate']!r} is not a number") from None
+    def number(name: str, kind: type) -> Any:
+        try:
+            return kind(given[name])
+        except ValueError:
+            raise InputError(f"{name}: {given[name]!r} is not a {'whole ' * (kind is int)}number") from None
+
     return Request(
         scene=path("scene"),
         bag=path("bag"),
         play=switch("play"),
-        rate=rate,
+        rate=number("rate", float) if "rate" in given else 1.0,
         output=path("output"),
         video=path("video"),
-        preset=given["preset"],
+        preset=given["preset"] or None,
         params_file=path("params_file"),
         detector=given["detector"] or None,
-        namespace=given["namespace"],
+        namespace=given["namespace"].rstrip("/") or given["namespace"],
         cameras=parse_cameras(given["cameras"], switch("tracklets")),
+        processes=None if given["processes"] == "auto" else number("processes", int),
         mht=switch("mht"),
         rviz=switch("rviz"),
     )

@@ -6,21 +6,23 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.signals import SignalHandlerOptions
 
 from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.io import compiling
 from mcmtt_ros.io.scene import load_scene
+from mcmtt_ros.nodes.executor import Executor
 from mcmtt_ros.numerics.cache import cache_folder, is_writable
 from mcmtt_ros.parameters import PRESETS, declarations, resolve
 from mcmtt_ros.parameters.declaration import Declaration
@@ -28,7 +30,7 @@ from mcmtt_ros.parameters.declaration import Declaration
 BAD_INPUT = 2  # the exit code after which a restart is pointless
 LOG_PERIOD = 10.0  # seconds between two messages of one kind
 _IDLE = 0.1  # seconds
-_MOST_CALLBACKS = 500  # between two turns of work
+_load_scene = cache(load_scene)  # once for all the nodes of a process
 
 RECORDER_QUEUE = "mcmtt/_recorder_queue"  # hidden: it only lets the player wait for a slow video
 
@@ -41,13 +43,16 @@ LOSSLESS = {"lossless": Declaration(False, "Follow mcmtt/manifest instead of the
 
 
 class SceneNode(Node):
-    """Callbacks only queue messages, and count themselves in `received`; `work` does the rest, between them."""
+    """Callbacks only queue messages; `work` does the rest, between them. `options` are rclpy's."""
 
-    def __init__(self, name: str, own: Mapping[str, Declaration]) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+    def __init__(
+        self, usual_name: str, own: Mapping[str, Declaration], name: str = "", **options: Any
+    ) -> None:
+        super().__init__(name or usual_name, automatically_declare_parameters_from_overrides=True, **options)
+        self._kind = usual_name
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.received = 0
-        self.finished = False
+        self.finished, self.exit_code = False, 0
         self._logged: dict[str, float] = {}
         given, own = self._take_overrides(), {**COMMON, **own}
         self.qos_overrides = {key: given.pop(key) for key in list(given) if key.startswith("qos_overrides.")}
@@ -58,7 +63,7 @@ class SceneNode(Node):
             raise InputError(f"unknown parameter '{key}'; {suggest(key, [*own, *declarations()])}")
         if not self.settings["scene"]:
             raise InputError("the parameter 'scene' must name a scene file")
-        self.scene = load_scene(self.settings["scene"])
+        self.scene = _load_scene(self.settings["scene"])
         self.parameters = resolve(self.settings["preset"], self.scene.parameters, given)
         for key, declaration in {**own, **declarations()}.items():
             value = self.settings[key] if key in own else getattr(self.parameters, key)
@@ -79,12 +84,11 @@ class SceneNode(Node):
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer that runs even while /clock stands still."""
+        return self.create_timer(seconds, callback, clock=self._steady_clock)
 
-        def tick() -> None:
-            self.received += 1
-            callback()
-
-        return self.create_timer(seconds, tick, clock=self._steady_clock)
+    def warm_up(self, rehearse: Callable[[], object]) -> None:
+        """Compile the kernels that `rehearse` calls, unless another node of this kind does."""
+        compiling.warm_up(rehearse, f"the {self._kind} node")
 
     def publisher(self, kind: Any, topic: str, qos: QoSProfile | int) -> Any:
         options = QoSOverridingOptions.with_default_policies()
@@ -106,7 +110,11 @@ class SceneNode(Node):
 
 
 def run_node(make: Callable[[], SceneNode]) -> int:
-    """Until the node has finished or a signal comes. Returns the exit code."""
+    return run_nodes(lambda: [make()])
+
+
+def run_nodes(make: Callable[[], Sequence[SceneNode]]) -> int:
+    """Until a node has finished or a signal comes. Returns the exit code."""
     logging.basicConfig(format="%(message)s")
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):  # nothing is lost by ending at once while starting
@@ -114,12 +122,12 @@ def run_node(make: Callable[[], SceneNode]) -> int:
     _find_log_folder()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        node = make()
+        nodes = make()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))
         gc.freeze()  # numba leaves many objects, and collecting among them would stall a frame
-        _spin(node, signals)
-        return 0
+        _spin(nodes, signals)
+        return max(node.exit_code for node in nodes)
     except (InputError, OSError) as error:
         print("error:", " ".join(str(error).splitlines()), file=sys.stderr)
         return BAD_INPUT
@@ -138,25 +146,16 @@ def _find_log_folder() -> None:
         os.environ["ROS_LOG_DIR"] = str(cache_folder() / "log")
 
 
-def _spin(node: SceneNode, signals: list[int]) -> None:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-
-    def spin(seconds: float) -> None:
-        # All that has come is taken first, so that it queues where its age is known, not inside DDS.
-        idle_turns = 0
-        for turn in range(_MOST_CALLBACKS):
-            before = node.received
-            executor.spin_once(timeout_sec=0.0 if turn else max(0.0, min(seconds, _IDLE)))
-            idle_turns = idle_turns + 1 if node.received == before else 0
-            if idle_turns == 2:  # the executor ends each of its passes with an idle turn
-                return
-
-    node.get_logger().info("ready")
-    while not (signals or node.finished):
-        spin(node.work())
-    node.close(spin)
-    node.destroy_node()
+def _spin(nodes: Sequence[SceneNode], signals: list[int]) -> None:
+    executor = Executor(nodes)
+    for node in nodes:
+        node.get_logger().info("ready")
+    while not (signals or any(node.finished for node in nodes)):
+        executor.spin(max(0.0, min(_IDLE, *(node.work() for node in nodes))))
+    for node in nodes:
+        node.close(executor.spin)
+    for node in nodes:
+        node.destroy_node()
 
 
 def _descriptor(declaration: Declaration) -> ParameterDescriptor:

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import Image as ImageMessage
 
-from mcmtt_ros.io.encodings import check_layout, decode_image, raw_pixels, to_bgr
+from mcmtt_ros.io.encodings import PLANAR, check_layout, decode_image, raw_pixels, to_bgr
+from mcmtt_ros.io.pixels import BitDepth
 from mcmtt_ros.numerics.arrays import Image
 
 Unpack = Callable[[Any], np.ndarray]
 
 
-def to_image(message: Any, unpack: Unpack | None = None) -> Image:
-    """An Image or CompressedImage as 8-bit BGR or grey."""
-    if hasattr(message, "format"):
-        return decode_image(message)
+def to_image(message: Any, unpack: Unpack | None = None, depth: BitDepth | None = None) -> Image:
+    """An Image or CompressedImage as 8-bit BGR or grey. `depth` scales a camera's 16-bit images alike."""
+    if hasattr(message, "format") or message.encoding.lower() in PLANAR:  # cv_bridge misreads the latter
+        return decode_image(message, depth)
     check_layout(message)
     pixels = _unpacked(message, unpack or real_bridge() or raw_pixels)
-    return to_bgr(np.ascontiguousarray(pixels), message.encoding)
+    return to_bgr(np.ascontiguousarray(pixels), message.encoding, depth)
 
 
 def _unpacked(message: Any, unpack: Unpack) -> np.ndarray:

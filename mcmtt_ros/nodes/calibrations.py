@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.stand_in import stand_in_camera  # noqa: F401
 from mcmtt_ros.io.live_calibration import Transforms, camera_from
 from mcmtt_ros.nodes.base import SceneNode
 from mcmtt_ros.nodes.listening import Listener
@@ -32,7 +31,7 @@ class Calibrations:
         for name, live in self._live.items():
             keep = partial(self._infos.__setitem__, name)
             self._listeners.append(
-                Listener(node, [live.camera_info], ["sensor_msgs/msg/CameraInfo"], keep, 1)
+                Listener(node, [live.camera_info], ["sensor_msgs/msg/CameraInfo"], keep, 1, latched=True)
             )
         node.create_subscription(TFMessage, "/tf_static", self._transforms.add, LATCHED)
         self._timer = node.every(0.5, self._try)
@@ -41,7 +40,8 @@ class Calibrations:
         for name in [name for name in self.problems if name in self._infos]:
             try:
                 world = self._node.parameters.world_frame
-                self.cameras[name] = camera_from(self._infos[name], self._transforms, self._live[name], world)
+                camera = camera_from(self._infos[name], self._transforms, self._live[name], world)
+                self.cameras[name] = self._node.scene.sources[name].with_ignore(camera)
                 del self.problems[name]
             except InputError as error:
                 self.problems[name] = str(error)
@@ -53,11 +53,3 @@ class Calibrations:
             self._timer.cancel()
             for listener in self._listeners:
                 listener.stop()
-
-
-def stand_in_camera() -> Camera:
-    """Any camera, with which to compile the kernels before a real one is known."""
-    level = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
-    return Camera(
-        (640, 480), np.array([[500.0, 0, 320], [0, 500, 240], [0, 0, 1]]), level, np.array([0.0, 3, 0])
-    )

@@ -1,7 +1,6 @@
 """Between the core's objects and messages."""
 
 from array import array
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,11 @@ from std_msgs.msg import Header
 from vision_msgs.msg import (
     Detection2D,
     Detection2DArray,
-    Detection3D,
-    Detection3DArray,
     ObjectHypothesisWithPose,
 )
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.msg import Track as TrackMessage
+from mcmtt_ros.io.sources import Source
 from mcmtt_ros.msg import TrackArray, TrackletArray
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.results import NO_SCORE, Track
@@ -30,6 +27,12 @@ BODY_WIDTH = 0.5  # metres
 
 def stamp_of(message: Any) -> int:
     return int(message.header.stamp.sec * SECOND + message.header.stamp.nanosec)
+
+
+def scene_stamp(message: Any, source: Source) -> int:
+    """The stamp of a camera's message with its `time_offset` added. 0 stays: it means none."""
+    stamp = stamp_of(message)
+    return stamp and max(1, stamp + round(source.time_offset * SECOND))
 
 
 def make_header(stamp: int, frame_id: str) -> Header:
@@ -54,12 +57,12 @@ def camera_frame(name: str, message: TrackletArray) -> CameraFrame:
     """Its time is left for the caller to set. The kernels trust their input, so it is checked here."""
     count = len(message.ids)
     boxes, scores = np.array(message.boxes, float), np.array(message.confidences, float)
-    looks = np.array(message.appearance, np.float32)
+    appearance = np.array(message.appearance, np.float32)
     if count > MOST_BOXES or (len(boxes), len(scores), len(message.sources)) != (4 * count, count, count):
         raise InputError(f"the tracklets' arrays differ in length, or hold more than {MOST_BOXES} boxes")
     boxes = boxes.reshape(count, 4)
-    is_finite = (np.abs(boxes) < 1e6).all() and np.isfinite(scores).all() and np.isfinite(looks).all()
-    if not is_finite or (boxes[:, 2:] <= 0).any() or len(looks) % max(count, 1):
+    is_finite = (np.abs(boxes) < 1e6).all() and np.isfinite(scores).all() and np.isfinite(appearance).all()
+    if not is_finite or (boxes[:, 2:] <= 0).any() or len(appearance) % max(count, 1):
         raise InputError("the tracklets hold empty boxes, numbers that are not finite, or uneven descriptors")
     ids, sources = np.array(message.ids, np.int64), np.array(message.sources, np.int64)
     return CameraFrame(
@@ -69,20 +72,8 @@ def camera_frame(name: str, message: TrackletArray) -> CameraFrame:
         boxes,
         scores,
         sources,
-        looks.reshape(count, -1) if count else np.empty((0, 0), np.float32),
+        appearance.reshape(count, -1) if count else np.empty((0, 0), np.float32),
     )
-
-
-def tracks_message(header: Header, tracks: Sequence[Track]) -> TrackArray:
-    messages = []
-    for track in tracks:
-        message = TrackMessage(id=track.id, height=track.height, cameras=list(track.boxes))
-        message.position.x, message.position.y = track.position.tolist()
-        message.velocity.x, message.velocity.y = track.velocity.tolist()
-        message.covariance = track.covariance.ravel()
-        message.boxes = array("f", [value for box in track.boxes.values() for value in box])
-        messages.append(message)
-    return TrackArray(header=header, tracks=messages)
 
 
 def tracks_from(message: TrackArray) -> list[Track]:
@@ -114,20 +105,6 @@ def detections_message(header: Header, boxes: Floats) -> Detection2DArray:
         box.size_x, box.size_y = width, height
         detections.append(detection)
     return Detection2DArray(header=header, detections=detections)
-
-
-def detections_3d_message(header: Header, tracks: Sequence[Track]) -> Detection3DArray:
-    detections = []
-    for track in tracks:
-        detection = Detection3D(header=header, id=str(track.id), results=[_person(1.0)])
-        box, pose = detection.bbox, detection.results[0].pose
-        box.center.position.x, box.center.position.y = track.position.tolist()
-        box.center.position.z = track.height / 2
-        box.size.x, box.size.y, box.size.z = BODY_WIDTH, BODY_WIDTH, track.height
-        pose.pose = box.center
-        pose.covariance[[0, 1, 6, 7]] = track.covariance.ravel()
-        detections.append(detection)
-    return Detection3DArray(header=header, detections=detections)
 
 
 def _person(score: float) -> ObjectHypothesisWithPose:

@@ -16,11 +16,9 @@ _DEAD = 5  # times as long as a silence that is worth a warning
 
 
 class CameraHealth:
-    """`patience` is the seconds of silence that are worth a warning."""
-
-    def __init__(self, name: str, patience: float, now: int) -> None:
+    def __init__(self, name: str, now: int) -> None:
         self.dropped: Counter[str] = Counter()
-        self._name, self._patience = name, patience
+        self._name = name
         self._arrivals: deque[int] = deque(maxlen=1000)
         self._heard, self._sequence, self._dropped_before = now, -1, 0
 
@@ -31,16 +29,17 @@ class CameraHealth:
         self._arrivals.append(now)
 
     def report(
-        self, now: int, problem: str, dropped: Mapping[str, int], offset: tuple[float, float]
+        self, now: int, patience: float, problem: str, dropped: Mapping[str, int], offset: tuple[float, float]
     ) -> DiagnosticStatus:
+        """`patience` is the seconds of silence that are worth a warning."""
         age, drops = (now - self._heard) / SECOND, self.dropped + Counter(dropped)
         recent = [arrival for arrival in self._arrivals if now - arrival < _RATE_WINDOW]
         rate = (len(recent) - 1) * SECOND / max(1, recent[-1] - recent[0]) if recent else 0.0
         total, level, text = sum(drops.values()), OK, "running"
-        if problem and (age < self._patience or not self._arrivals):
+        if problem and (age < patience or not self._arrivals):
             level, text = ERROR, problem
-        elif age > self._patience * (1 if self._arrivals else _DEAD):  # nodes take a while to start
-            level = ERROR if age > _DEAD * self._patience and self._arrivals else WARN
+        elif age > patience * (1 if self._arrivals else _DEAD):  # nodes take a while to start
+            level = ERROR if age > _DEAD * patience and self._arrivals else WARN
             text = f"silent for {age:.0f} s" if self._arrivals else "has not reported yet"
         elif total > self._dropped_before:
             level, text = WARN, f"{total - self._dropped_before} messages were lost or unusable"

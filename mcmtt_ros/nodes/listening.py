@@ -1,10 +1,10 @@
-"""Subscriptions that follow their publishers' type and reliability."""
+"""Subscriptions that follow their publishers' type and QoS."""
 
 from collections.abc import Callable, Collection
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from mcmtt_ros.io.scene import Source
 from mcmtt_ros.nodes.base import SceneNode
@@ -13,11 +13,19 @@ DISCOVERY_PERIOD = 0.2  # seconds
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 
 
+class _Offer(NamedTuple):
+    topic: str
+    kind: str
+    is_reliable: bool
+    is_latched: bool
+
+
 class Listener:
     """Hears the first of `topics` that is published, while `wanted`.
 
     No fixed choice is safe: a reliable subscriber hears nothing from a best-effort publisher, and a
-    best-effort one loses large images.
+    best-effort one loses large images. Messages of a `raw` type come as bytes. `latched` also takes what
+    was published before.
     """
 
     def __init__(
@@ -28,16 +36,14 @@ class Listener:
         callback: Callable[[Any], None],
         depth: int,
         wanted: Callable[[], bool] = lambda: True,
+        *,
+        raw: Collection[str] = (),
+        latched: bool = False,
     ) -> None:
-        self._node, self._types, self._callback, self._depth, self._wanted = (
-            node,
-            types,
-            callback,
-            depth,
-            wanted,
-        )
+        self._node, self._types, self._callback, self._depth = node, types, callback, depth
+        self._wanted, self._raw, self._latched = wanted, raw, latched
         self.topics = [node.resolve_topic_name(topic) for topic in topics]
-        self._choice: tuple[str, str, bool] | None = None
+        self._choice: _Offer | None = None
         self._subscription: Any = None
         self._timer = node.every(DISCOVERY_PERIOD, self._follow)
 
@@ -53,21 +59,24 @@ class Listener:
             return
         if self._subscription:
             self._node.destroy_subscription(self._subscription)
-        self._choice, self._subscription = choice, self._subscribe(*choice) if choice else None
+        self._choice, self._subscription = choice, self._subscribe(choice) if choice else None
 
-    def _choose(self) -> tuple[str, str, bool] | None:
+    def _choose(self) -> _Offer | None:
         for topic in self.topics:
             publishers = self._node.get_publishers_info_by_topic(topic)
             for kind in self._types:
                 if profiles := [one.qos_profile for one in publishers if one.topic_type == kind]:
-                    return topic, kind, all(one.reliability == ReliabilityPolicy.RELIABLE for one in profiles)
+                    is_reliable = all(one.reliability == ReliabilityPolicy.RELIABLE for one in profiles)
+                    is_latched = all(one.durability == DurabilityPolicy.TRANSIENT_LOCAL for one in profiles)
+                    return _Offer(topic, kind, is_reliable, is_latched and self._latched)
             if publishers:
                 self._node.warn(
                     topic, f"{topic} is a {publishers[0].topic_type}, not a {' or '.join(self._types)}"
                 )
         return None
 
-    def _subscribe(self, topic: str, kind: str, is_reliable: bool) -> Any:
+    def _subscribe(self, offer: _Offer) -> Any:
+        topic, kind, is_reliable, is_latched = offer
         package, _, name = kind.split("/")
         try:
             message_type = getattr(import_module(f"{package}.msg"), name)
@@ -80,11 +89,8 @@ class Listener:
         is_reliable = overrides.get(prefix + "reliability", "reliable" if is_reliable else "") == "reliable"
         reliability = ReliabilityPolicy.RELIABLE if is_reliable else ReliabilityPolicy.BEST_EFFORT
         qos = QoSProfile(depth=int(overrides.get(prefix + "depth", self._depth)), reliability=reliability)
-        return self._node.create_subscription(message_type, topic, self._hear, qos)
-
-    def _hear(self, message: Any) -> None:
-        self._node.received += 1
-        self._callback(message)
+        qos.durability = DurabilityPolicy.TRANSIENT_LOCAL if is_latched else DurabilityPolicy.VOLATILE
+        return self._node.create_subscription(message_type, topic, self._callback, qos, raw=kind in self._raw)
 
 
 def listen_to_images(

@@ -13,37 +13,36 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.stand_in import stand_in_camera
 from mcmtt_ros.io.id_file import IdFile
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.msg import FrameManifest, TrackletArray
 from mcmtt_ros.nodes.base import LOSSLESS, SceneNode, run_node
-from mcmtt_ros.nodes.calibrations import Calibrations, stand_in_camera
+from mcmtt_ros.nodes.calibrations import Calibrations
 from mcmtt_ros.nodes.conversions import camera_frame, stamp_of
 from mcmtt_ros.nodes.diagnostics import Diagnostics
 from mcmtt_ros.nodes.health import CameraHealth, SolverHealth
 from mcmtt_ros.nodes.outputs import Outputs
 from mcmtt_ros.parameters.declaration import Declaration
-from mcmtt_ros.results import Frame
+from mcmtt_ros.results import Frame, Result
 from mcmtt_ros.timing.assembler import Assembled, FrameAssembler
 from mcmtt_ros.timing.backlog import Backlog
-from mcmtt_ros.timing.manifests import Roll
+from mcmtt_ros.timing.manifests import ManifestQueue
 from mcmtt_ros.timing.stamps import SECOND, Report
 
 OWN = {
     **LOSSLESS,
     "id_file": Declaration("", "A file in which to note the ids, so that a restart reuses none."),
 }
+_MOST_STEPS = 60  # frames from one run of a detector to the next
 
 
 class MhtNode(SceneNode):
     def __init__(self) -> None:
         super().__init__("mht", OWN)
-        names, parameters, self._lossless = (
-            list(self.scene.sources),
-            self.parameters,
-            self.settings["lossless"],
-        )
-        Engine(self.scene.cameras or {"any": stand_in_camera()}, self.scene.area, parameters).warm_up()
+        names, parameters = list(self.scene.sources), self.parameters
+        self._lossless, self._period = self.settings["lossless"], SECOND / self.scene.frame_rate
+        self.warm_up(lambda: Engine({"any": stand_in_camera()}, None, parameters).warm_up())
         self._ids = IdFile(Path(self.settings["id_file"]) if self.settings["id_file"] else None)
         self._calibrations, self._outputs = Calibrations(self, names), Outputs(self)
         self._engine: Engine | None = None
@@ -53,11 +52,12 @@ class MhtNode(SceneNode):
         self._last_stamp = 0
         self._take_new_cameras()
         self._last_frame = now = time.monotonic_ns()
-        self._assembler, self._roll = FrameAssembler(names, round(parameters.camera_wait * SECOND)), Roll()
+        self._assembler, self._manifests = (
+            FrameAssembler(names, round(parameters.camera_wait * SECOND)),
+            ManifestQueue(),
+        )
         self._backlog = Backlog(None if self._lossless else round(parameters.max_backlog * SECOND))
-        # A lossless replay pauses for the slowest node, which is no camera's fault.
-        patience = math.inf if self._lossless else max(1.0, 3 / self.scene.frame_rate)
-        self._cameras = {name: CameraHealth(name, patience, now) for name in names}
+        self._cameras = {name: CameraHealth(name, now) for name in names}
         self._solver = SolverHealth()
         for name in names:
             self.create_subscription(
@@ -71,27 +71,33 @@ class MhtNode(SceneNode):
     def work(self) -> float:
         now = time.monotonic_ns()
         self._take_new_cameras()
-        self._queue((Assembled(stamp, reports) for stamp, reports in self._roll.poll()), now)
+        self._queue((Assembled(stamp, reports) for stamp, reports in self._manifests.poll()), now)
         self._queue(self._assembler.poll(now), now)
         if self._backlog:
             self._track(self._backlog.take(now))
             return 0.0
-        patience = max(self.parameters.silence_timeout, 3 / self.scene.frame_rate)
-        if self._origin is not None and not self._lossless and now - self._last_frame > patience * SECOND:
+        self._outputs.idle()
+        if self._origin is not None and self._is_silent(now):
             self.get_logger().info("no camera reports, so all tracks have ended")
             self._reset()
         return 1.0 if (deadline := self._assembler.deadline()) is None else (deadline - now) / SECOND
 
     def close(self, spin: Callable[[float], None]) -> None:
         self._reset()
-        self._outputs.wait_until_delivered()
+        self._outputs.deferred.wait_until_delivered()
+
+    def _is_silent(self, now: int) -> bool:
+        if self._lossless or now - self._last_frame < self.parameters.silence_timeout * SECOND:
+            return False
+        return now - self._last_frame > 3 * max(self._period, self._shortest_period())
+
+    def _shortest_period(self) -> int:
+        return min((one.period for one in self._assembler.streams.values() if one.period), default=0)
 
     def _on_manifest(self, manifest: FrameManifest) -> None:
-        self.received += 1
-        self._roll.announce(stamp_of(manifest), manifest.cameras)
+        self._manifests.announce(stamp_of(manifest), manifest.cameras)
 
     def _on_tracklets(self, name: str, message: TrackletArray) -> None:
-        self.received += 1
         now, stamp = time.monotonic_ns(), stamp_of(message)
         self._cameras[name].note(message.sequence, now)
         try:
@@ -101,7 +107,7 @@ class MhtNode(SceneNode):
             self.warn(f"malformed {name}", f"camera {name}: {error}")
             return
         if self._lossless:
-            self._roll.add(name, stamp, Report(stamp, now, frame))
+            self._manifests.add(name, stamp, Report(stamp, now, frame))
         else:
             self._assembler.add(name, stamp, frame, now, self.get_clock().now().nanoseconds)
 
@@ -120,24 +126,39 @@ class MhtNode(SceneNode):
             self._end_tracks()
         if self._engine is None:
             return
-        self._origin, self._last_stamp = frame.stamp if self._origin is None else self._origin, frame.stamp
+        if self._origin is None:
+            self._origin = frame.stamp
+        for stamp in self._skipped_frames(frame.stamp):
+            self._settle(self._update(stamp, []).settled)
         reports = [report for name, report in frame.reports.items() if name in self._calibrated]
+        result = self._update(frame.stamp, reports)
+        self._outputs.instant(frame.stamp, result.tracks)
+        self._settle(result.settled)
+
+    def _skipped_frames(self, stamp: int) -> list[int]:
+        """The scene's frames before this one, where all detectors run on every nth frame only."""
+        gap, usual = stamp - self._last_stamp, self._shortest_period()
+        steps = round(gap / self._period)
+        if usual < 1.5 * self._period or gap > 1.5 * usual or steps > _MOST_STEPS or self._backlog.effort < 1:
+            return []
+        return [self._last_stamp + gap * step // steps for step in range(1, steps)]
+
+    def _update(self, stamp: int, reports: list[Report]) -> Result:
+        assert self._engine and self._origin is not None
         for report in reports:
             report.item.time = (report.stamp - self._origin) / SECOND
         self._engine.effort, start = self._backlog.effort, time.monotonic_ns()
-        result = self._engine.update(
-            (frame.stamp - self._origin) / SECOND, [report.item for report in reports]
-        )
+        result = self._engine.update((stamp - self._origin) / SECOND, [report.item for report in reports])
         self._solver.note(time.monotonic_ns() - start)
         self._ids.note(max((track.id for track in result.tracks), default=0))
-        self._open_stamps.append(frame.stamp)
-        self._outputs.instant(frame.stamp, result.tracks)
-        self._settle(result.settled)
+        self._open_stamps.append(stamp)
+        self._last_stamp = stamp
+        return result
 
     def _settle(self, frames: list[Frame]) -> None:
         for frame in frames:
             self._ids.note(max((track.id for track in frame.tracks), default=0))
-            self._outputs.deferred(self._open_stamps.popleft(), frame.tracks)
+            self._outputs.deferred.publish(self._open_stamps.popleft(), frame.tracks)
 
     def _reset(self) -> None:
         """Track all that has come, then end the tracks."""
@@ -153,22 +174,26 @@ class MhtNode(SceneNode):
         self._origin, self._last_stamp = None, 0
 
     def _take_new_cameras(self) -> None:
-        """A camera that is calibrated late needs a new engine, so the tracks start again."""
-        if len(known := self._calibrations.cameras) > len(self._calibrated):
-            self._end_tracks()
-            cameras = {name: known[name] for name in self.scene.sources if name in known}
-            self._engine = Engine(cameras, self.scene.area, self.parameters, self._ids.next_id)
-            self._calibrated = set(cameras)
-            self._outputs.set_site(cameras, self._engine.area)
+        if len(known := self._calibrations.cameras) == len(self._calibrated):
+            return
+        fresh = {name: known[name] for name in self.scene.sources if name in known.keys() - self._calibrated}
+        if self._engine is None:
+            self._engine = Engine(fresh, self.scene.area, self.parameters, self._ids.next_id)
+        else:
+            for name, camera in fresh.items():
+                self._engine.set_camera(name, camera)
+        self._calibrated = set(known)
+        self._outputs.set_site(dict(known), self._engine.area)
 
     def _health(self) -> list[DiagnosticStatus]:
         now, offsets = time.monotonic_ns(), self._engine.camera_offsets() if self._engine else {}
         reports = [self._solver.report(self._backlog)]
         for name, stream in self._assembler.streams.items():
             problem = self._calibrations.problems.get(name) or stream.problem
-            reports.append(
-                self._cameras[name].report(now, problem, stream.dropped, offsets.get(name, (0.0, 0.0)))
-            )
+            # A lossless replay pauses for the slowest node, which is no camera's fault.
+            patience = math.inf if self._lossless else max(1.0, 3 * max(self._period, stream.period) / SECOND)
+            offset = offsets.get(name, (0.0, 0.0))
+            reports.append(self._cameras[name].report(now, patience, problem, stream.dropped, offset))
         return reports
 
 

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,12 @@ from mcmtt_ros.io.bags.schedule import replay_stamp
 from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.msg import FrameManifest, TrackArray
+from mcmtt_ros.nodes import cdr
 from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node
-from mcmtt_ros.nodes.conversions import detections_message, image_message, make_header, stamp_of
+from mcmtt_ros.nodes.conversions import image_message, make_header
+from mcmtt_ros.nodes.serialised import write_detections
 from mcmtt_ros.parameters.declaration import Declaration
+from mcmtt_ros.timing.stamps import SECOND
 
 OWN = {
     "bag": Declaration("", "A bag to replay instead of the scene's files."),
@@ -29,7 +32,7 @@ OWN = {
     "detected": Declaration("", "The cameras that have a detector node, with commas between them."),
     "tracked_images": Declaration("", "Those whose tracklet node takes images."),
     "drawn": Declaration("", "Those whose images the recorder takes."),
-    "recorded": Declaration(False, "Wait for a recorder too."),
+    "readers": Declaration("", "The nodes that must not miss the first tracks."),
 }
 IN_FLIGHT = 6  # frames, at rate 0
 START_PATIENCE, STALL_PATIENCE, END_PATIENCE = 900.0, 120.0, 3.0  # seconds
@@ -42,9 +45,9 @@ class PlayerNode(SceneNode):
         if live := self.scene.uncalibrated:
             raise InputError(f"camera {min(live)} is calibrated from a topic; replay a bag that holds it")
         self._rate = self.settings["rate"]
-        self._detected, self._tracked, drawn = (
+        self._detected, self._tracked, drawn, self._readers = (
             set(filter(None, self.settings[key].split(",")))
-            for key in ("detected", "tracked_images", "drawn")
+            for key in ("detected", "tracked_images", "drawn", "readers")
         )
         self._recording = self._open(self._detected | self._tracked | drawn)
         self._expected: list[tuple[Any, int]] = []  # publishers, and the subscribers that each must have
@@ -58,8 +61,9 @@ class PlayerNode(SceneNode):
         if self._rate == 0:
             self._manifest = self._connect(FrameManifest, "mcmtt/manifest", len(self.scene.sources) + 1)
         self._unanswered: deque[int] = deque()
-        self.create_subscription(TrackArray, "mcmtt/tracks", self._on_tracks, 100)
-        self._unrecorded = 0
+        self.create_subscription(TrackArray, "mcmtt/tracks", self._on_tracks, 100, raw=True)
+        self._unrecorded, self._recorder_heard = 0, 0.0
+        self._images_sent: Counter[str] = Counter()
         self.create_subscription(UInt32, RECORDER_QUEUE, self._on_recorder_queue, 1)
         self._reset = self.create_client(Trigger, "mcmtt/reset")
         self._steps = self._play()
@@ -71,7 +75,7 @@ class PlayerNode(SceneNode):
 
     def _open(self, images: set[str]) -> Any:
         if not self.settings["bag"]:
-            return Recording(self.scene, images)
+            return Recording(self.scene, images, self.parameters)
         from mcmtt_ros.io.bags.recording import BagRecording
 
         return BagRecording(self.scene, Path(self.settings["bag"]), images, self.parameters)
@@ -80,14 +84,13 @@ class PlayerNode(SceneNode):
         self._expected.append((self.create_publisher(kind, topic, 32), subscribers))
         return self._expected[-1][0]
 
-    def _on_tracks(self, message: TrackArray) -> None:
-        self.received += 1
-        while self._unanswered and self._unanswered[0] <= stamp_of(message):
+    def _on_tracks(self, message: bytes) -> None:
+        stamp, _ = cdr.Reader(message).header()
+        while self._unanswered and self._unanswered[0] <= stamp:
             self._unanswered.popleft()
 
     def _on_recorder_queue(self, message: UInt32) -> None:
-        self.received += 1
-        self._unrecorded = message.data
+        self._unrecorded, self._recorder_heard = message.data, time.monotonic()
 
     def _play(self) -> Iterator[float]:
         """The whole replay. It yields how long it has nothing to do."""
@@ -116,7 +119,7 @@ class PlayerNode(SceneNode):
             if time.monotonic() - start > START_PATIENCE:
                 raise InputError(f"no node has connected to {missing}; are all nodes running in this domain?")
             if time.monotonic() - start > 5 and not has_said:
-                self.get_logger().info(f"waiting for {missing}; the first start compiles for a minute or two")
+                self.get_logger().info(f"waiting for {missing}")
                 has_said = True
             yield 0.1
         yield from _until(time.monotonic() + _SETTLING)
@@ -124,17 +127,16 @@ class PlayerNode(SceneNode):
     def _unconnected(self) -> str:
         if not self._reset.service_is_ready():
             return "the MHT node"
-        if self.settings["recorded"] and not self.count_subscribers(
-            self.resolve_topic_name("mcmtt/tracks_deferred")
-        ):
-            return "the recorder"
+        topics = map(self.resolve_topic_name, ("mcmtt/tracks", "mcmtt/tracks_deferred"))
+        readers = {one.node_name for topic in topics for one in self.get_subscriptions_info_by_topic(topic)}
+        if missing := self._readers - readers:
+            return f"the {min(missing)}"
         return next(
             (one.topic_name for one, count in self._expected if one.get_subscription_count() < count), ""
         )
 
     def _await_answers(self, allowed: int) -> Iterator[float]:
-        end = time.monotonic() + STALL_PATIENCE
-        while self._unrecorded > allowed and time.monotonic() < end:
+        while self._unrecorded > allowed and time.monotonic() < self._recorder_heard + END_PATIENCE:
             yield 0.1
         end = time.monotonic() + (END_PATIENCE if self._rate else STALL_PATIENCE)
         while len(self._unanswered) > allowed and time.monotonic() < end:
@@ -143,18 +145,24 @@ class PlayerNode(SceneNode):
             raise InputError(f"no tracks have come for {STALL_PATIENCE:.0f} s; see the nodes' messages above")
 
     def _send(self, frame: RecordedFrame) -> None:
-        stamp = replay_stamp(frame.time)
-        cameras = [name for name in frame.boxes if name in self._boxes]
-        for name, pixels in frame.images.items():
-            self._images[name].publish(image_message(make_header(stamp, name), pixels))
-        for name in cameras:
-            self._boxes[name].publish(detections_message(make_header(stamp, name), frame.boxes[name]))
+        """Each camera's messages as it would have sent them: on its own clock, in its detector's pixels."""
+        cameras = []
+        for name, source in self.scene.sources.items():
+            stamp = replay_stamp(frame.times.get(name, frame.time)) - round(source.time_offset * SECOND)
+            if name in frame.images:
+                self._images[name].publish(image_message(make_header(stamp, name), frame.images[name]))
+                if name in self._detected and self._images_sent[name] % self.parameters.detector_every == 0:
+                    cameras.append(name)
+                self._images_sent[name] += 1
+            if name in frame.boxes and name in self._boxes:
+                rows = source.boxes.from_pixels(frame.boxes[name], self.scene.cameras[name].size)
+                ids = ["" if one is None else str(one) for one in frame.ids.get(name, ())]
+                self._boxes[name].publish(write_detections(stamp, name, rows, ids))
+                cameras.append(name)
+        header = make_header(stamp := replay_stamp(frame.time), "")
         if self._rate == 0:
-            cameras += [name for name in frame.images if name in self._detected]
             images = [name for name in cameras if name in frame.images and name in self._tracked]
-            self._manifest.publish(
-                FrameManifest(header=make_header(stamp, ""), cameras=cameras, images=images)
-            )
+            self._manifest.publish(FrameManifest(header=header, cameras=cameras, images=images))
         self._unanswered.append(stamp)
 
 

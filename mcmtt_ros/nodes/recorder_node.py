@@ -1,29 +1,31 @@
 """Writes the published tracks to a track file, and draws them into a video."""
 
 import sys
-import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import UInt32
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.bags.schedule import origin_for
-from mcmtt_ros.io.tracks import writing_tracks
-from mcmtt_ros.msg import TrackArray
+from mcmtt_ros.io.live_tracks import LiveTrackFile
+from mcmtt_ros.io.overwriting import check_distinct, input_files
+from mcmtt_ros.io.pixels import BitDepth
 from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node
 from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.conversions import stamp_of, tracks_from
+from mcmtt_ros.nodes.conversions import scene_stamp
+from mcmtt_ros.nodes.diagnostics import ERROR, OK, Diagnostics, status
 from mcmtt_ros.nodes.listening import listen_to_images
+from mcmtt_ros.nodes.track_subscription import TrackSubscription
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.render.composition import shrunk
 from mcmtt_ros.render.video import drawing_video
-from mcmtt_ros.results import Frame
+from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
 
 OWN = {
@@ -31,97 +33,91 @@ OWN = {
     "video": Declaration("", "The video file."),
     "instant": Declaration(False, "Record mcmtt/tracks instead of mcmtt/tracks_deferred."),
     "drawn": Declaration("", "The cameras whose images are in the video, with commas between them."),
+    "state_file": Declaration("", "A file that lets a restarted recorder go on in the same track file."),
 }
 _KEPT_IMAGES = 300  # by camera
-_LAST_WORDS = 5.0  # seconds for the MHT node to settle and go
-
-
-class _NothingRecordedError(Exception):
-    """Unwinds the outputs, so that an empty file never replaces a good one."""
 
 
 class RecorderNode(SceneNode):
+    """It never ends for what it cannot write: it says so, and its exit status is 1 in the end."""
+
     def __init__(self) -> None:
         super().__init__("recorder", OWN)
-        self._files = ExitStack()
-        self._write: Callable[[int, Frame], None] | None = None
+        output, video, state = (
+            Path(self.settings[key]) if self.settings[key] else None
+            for key in ("output", "video", "state_file")
+        )
+        check_distinct((output, video, state), input_files(self.scene, self.parameters))
         self._draw: Callable[[Frame, dict[str, Image]], None] | None = None
-        with ExitStack() as files:
-            if self.settings["output"]:
-                self._write = files.enter_context(writing_tracks(Path(self.settings["output"])))
-            if self.settings["video"]:
-                self._draw = files.enter_context(drawing_video(Path(self.settings["video"]), self.scene))
-            self._files = files.pop_all()
-        self._messages: deque[TrackArray] = deque()
+        with ExitStack() as stack:
+            if video:
+                self._draw = stack.enter_context(drawing_video(video, self.scene))
+            self._file = LiveTrackFile(output, self.scene.frame_rate, state)
+            self._video, self._video_problem = stack.pop_all(), ""
+        self._frames: deque[tuple[int, list[Track]]] = deque()
         self._queue = self.create_publisher(UInt32, RECORDER_QUEUE, 1)
-        self._origin = self._last_stamp = self._number = 0
         self._images: dict[str, deque[tuple[int, Image]]] = {}
         for name in filter(None, self.settings["drawn"].split(",")):
             self._images[name] = deque(maxlen=_KEPT_IMAGES)
-            listen_to_images(self, self.scene.sources[name], partial(self._on_image, name))
-        # The player waits for a subscriber of the deferred tracks, so there always is one.
-        wanted = "mcmtt/tracks" if self.settings["instant"] else "mcmtt/tracks_deferred"
-        self._topic = self.create_subscription(TrackArray, wanted, self._on_tracks, 1000).topic_name
-        if self.settings["instant"]:
-            self.create_subscription(TrackArray, "mcmtt/tracks_deferred", lambda _: None, 1, raw=True)
+            listen_to_images(self, self.scene.sources[name], partial(self._on_image, name, BitDepth()))
+        self._tracks = TrackSubscription(
+            self, not self.settings["instant"], lambda *frame: self._frames.append(frame)
+        )
+        Diagnostics(self, self._health)
 
     def work(self) -> float:
-        if not self._messages:
+        if not self._frames:
             return 1.0
-        self._record(self._messages.popleft())
-        self._queue.publish(UInt32(data=len(self._messages)))
+        stamp, tracks = self._frames.popleft()
+        if (frame := self._file.add(stamp, tracks)) and self._draw:
+            try:
+                self._draw(frame, self._images_at(stamp))
+            except (InputError, OSError) as error:
+                self._draw, self._video_problem = (
+                    None,
+                    f"the video ends at frame {self._file.number}: {error}",
+                )
+        self._queue.publish(UInt32(data=len(self._frames)))
         return 0.0
 
     def close(self, spin: Callable[[float], None]) -> None:
-        end = time.monotonic() + _LAST_WORDS
-        while self.count_publishers(self._topic) and time.monotonic() < end:
-            spin(0.05)
-        for _ in range(10):
-            spin(0.01)
-        while self._messages:
+        self._tracks.drain(spin)
+        while self._frames:
             self.work()
-        try:
-            with self._files:
-                if not self._number:
-                    raise _NothingRecordedError
-            self.get_logger().info(f"recorded {self._number} frames")
-        except _NothingRecordedError:
-            self.get_logger().warning("no tracks came, so nothing was written")
+        with suppress(_NothingRecordedError), self._video:
+            place = self._file.close()
+            if not self._file.number:
+                self.get_logger().warning("no tracks came, so nothing was written")
+                raise _NothingRecordedError
+            self.get_logger().info(f"recorded {self._file.number} frames" + (f" in {place}" if place else ""))
+        if problem := self._file.problem or self._video_problem:
+            self.get_logger().error(f"recorder: {problem}")
+            self.exit_code = 1
 
-    def _on_tracks(self, message: TrackArray) -> None:
-        self.received += 1
-        self._messages.append(message)
-
-    def _on_image(self, name: str, message: Any) -> None:
+    def _on_image(self, name: str, depth: BitDepth, message: Any) -> None:
         try:
-            self._images[name].append((stamp_of(message), shrunk(to_image(message))))
+            image = shrunk(to_image(message, depth=depth))
+            self._images[name].append((scene_stamp(message, self.scene.sources[name]), image))
         except InputError as error:
             self.warn(name, f"camera {name}: {error}")
 
-    def _record(self, message: TrackArray) -> None:
-        stamp, period = stamp_of(message), SECOND / self.scene.frame_rate
-        if not message.tracks and stamp == self._last_stamp + 1000:
-            return  # it only tells that all tracks have ended
-        if not self._number:
-            self._origin = origin_for(stamp)
-        elif not 0 < stamp - self._last_stamp < 3600 * SECOND:  # after a jump, the file's time goes on
-            self._origin += stamp - self._last_stamp - round(period)
-        self._last_stamp, self._number = (
-            stamp,
-            max(self._number + 1, round((stamp - self._origin) / period) + 1),
-        )
-        frame = Frame((stamp - self._origin) / SECOND, tracks_from(message))
-        if self._write:
-            self._write(self._number, frame)
-        if self._draw:
-            nearest = {
-                name: min(kept, key=lambda one: abs(one[0] - stamp))
-                for name, kept in self._images.items()
-                if kept
-            }
-            self._draw(
-                frame, {name: image for name, (at, image) in nearest.items() if abs(at - stamp) < period}
-            )
+    def _images_at(self, stamp: int) -> dict[str, Image]:
+        nearest = {
+            name: min(kept, key=lambda one: abs(one[0] - stamp))
+            for name, kept in self._images.items()
+            if kept
+        }
+        period = SECOND / self.scene.frame_rate
+        return {name: image for name, (at, image) in nearest.items() if abs(at - stamp) < period}
+
+    def _health(self) -> list[DiagnosticStatus]:
+        problem = self._file.problem or self._video_problem
+        values = {"frames": self._file.number, "lost": self._file.lost, "queued": len(self._frames)}
+        return [status("recorder", ERROR if problem else OK, problem or "running", values)]
+
+
+class _NothingRecordedError(Exception):
+    """Unwinds the video, so that an empty one never replaces a good one."""
 
 
 def main() -> int:

@@ -3,24 +3,29 @@
 import sys
 import time
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.cadence import Cadence
 from mcmtt_ros.io.detection_messages import DETECTION_TYPES, BoxReader
+from mcmtt_ros.io.pixels import BitDepth
 from mcmtt_ros.msg import FrameManifest, TrackletArray
 from mcmtt_ros.nodes.base import CAMERA, LOSSLESS, SceneNode, run_node
 from mcmtt_ros.nodes.bridge import real_bridge, to_image
 from mcmtt_ros.nodes.calibrations import Calibrations
-from mcmtt_ros.nodes.conversions import stamp_of, tracklets_message
+from mcmtt_ros.nodes.conversions import make_header, scene_stamp, stamp_of, tracklets_message
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, status
 from mcmtt_ros.nodes.listening import Listener, listen_to_images
 from mcmtt_ros.nodes.pairing import Pairing, best_synchroniser
-from mcmtt_ros.numerics.arrays import Image
+from mcmtt_ros.nodes.serialised import Detections, read_detections
+from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.timing.backlog import Backlog
-from mcmtt_ros.timing.manifests import Roll
+from mcmtt_ros.timing.manifests import ManifestQueue
 from mcmtt_ros.timing.stamps import SECOND, StampGate
 from mcmtt_ros.tracklets.frame import FrontEnd
 from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end
@@ -33,25 +38,28 @@ OWN = {
 
 
 class TrackletNode(SceneNode):
-    def __init__(self) -> None:
-        super().__init__("tracklets", OWN)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("tracklets", OWN, **options)
         name, parameters, lossless = self.camera_name, self.parameters, self.settings["lossless"]
-        warm_up_front_end(parameters)
+        self.warm_up(partial(warm_up_front_end, parameters))
         real_bridge()
         self._calibrations, self._boxes = Calibrations(self, [name]), BoxReader(parameters.classes)
         self._pairing = Pairing(
             self.scene.frame_rate, round(parameters.image_wait * SECOND), best_synchroniser()
         )
-        self._roll, self._gate = Roll(), StampGate()
+        self._manifests, self._gate = ManifestQueue(same_stamp=True), StampGate()
         self._backlog = Backlog(None if lossless else round(parameters.max_backlog * SECOND))
+        self._cadence, self._bit_depth = Cadence(), BitDepth()
         self._front_end: FrontEnd | None = None
         self._origin = self._sequence = self._last_time = 0
         self._image_size: tuple[int, int] | None = None
         self._counts: Counter[str] = Counter()
-        self._dropped_before = 0
+        self._dropped_before = self._sequence_before = 0
+        self._refusal = ""  # the cause of the last unusable message since the last report
         self._tracklets = self.publisher(TrackletArray, f"{name}/tracklets", 64)
-        source = self.scene.sources[name]
-        Listener(self, [source.detections_topic], DETECTION_TYPES, self._on_detections, 64, self._is_wanted)
+        self._source = source = self.scene.sources[name]
+        topics, raw = [source.detections_topic], DETECTION_TYPES[:1]
+        Listener(self, topics, DETECTION_TYPES, self._on_detections, 64, self._is_wanted, raw=raw)
         if self.settings["use_images"]:
             listen_to_images(self, source, self._on_image, self._is_wanted)
         if lossless:
@@ -60,7 +68,7 @@ class TrackletNode(SceneNode):
 
     def work(self) -> float:
         now = time.monotonic_ns()
-        for stamp, parts in self._roll.poll():
+        for stamp, parts in self._manifests.poll():
             self._backlog.put((stamp, parts["detections"], parts.get("image"), False), now)
         for pair in self._pairing.poll(now):
             reports, jumped = self._gate.admit(stamp_of(pair.detections), now, pair)
@@ -77,21 +85,25 @@ class TrackletNode(SceneNode):
         return bool(self._tracklets.get_subscription_count() and self._calibrations.cameras)
 
     def _on_manifest(self, manifest: FrameManifest) -> None:
-        self.received += 1
         if self.camera_name in manifest.cameras:
-            self._roll.announce(
+            self._manifests.announce(
                 stamp_of(manifest), ["detections", "image"][: 1 + (self.camera_name in manifest.images)]
             )
 
     def _on_detections(self, message: Any) -> None:
+        try:
+            message = read_detections(message) if isinstance(message, bytes) else message
+        except InputError as error:
+            self._refuse(error)
+            return
         if self.settings["lossless"]:
-            self._roll.add("detections", stamp_of(message), message)
+            self._manifests.add("detections", stamp_of(message), message)
         else:
             self._pairing.add_detections(message, time.monotonic_ns())
 
     def _on_image(self, message: Any) -> None:
         if self.settings["lossless"]:
-            self._roll.add("image", stamp_of(message), message)
+            self._manifests.add("image", stamp_of(message), message)
         else:
             self._pairing.add_image(message, time.monotonic_ns())
 
@@ -108,26 +120,40 @@ class TrackletNode(SceneNode):
         self._last_time = moment
         image = self._decode(image_message)
         try:
-            boxes = self._boxes.read(detections)
-            if self.parameters.box_pixels == "image":
-                if self._image_size is None:
-                    raise InputError("box_pixels is 'image', but no image has come to tell its size")
-                boxes[:, :4] *= [camera.size[i % 2] / self._image_size[i % 2] for i in range(4)]
-            frame = self._front_end.update((moment - self._origin) / SECOND, boxes, image)
+            boxes = self._read_boxes(detections, camera.size)
+            # A player leaves out the frames that a detector skipped.
+            if not (self.settings["lossless"] or self._cadence.ran(len(boxes) > 0)):
+                return
+            frame = self._front_end.update((moment - self._origin) / SECOND, boxes, image, self._boxes.ids)
         except InputError as error:
-            self._counts["unusable messages"] += 1
-            self.warn("detections", f"camera {name}: {error}")
+            self._refuse(error)
             return
-        self._tracklets.publish(tracklets_message(detections.header, frame, self._sequence))
+        header = make_header(scene_stamp(detections, self._source), detections.header.frame_id)
+        self._tracklets.publish(tracklets_message(header, frame, self._sequence))
         self._sequence += 1
         self._counts["boxes"] += len(boxes)
+
+    def _read_boxes(self, detections: Any, size: tuple[int, int]) -> Floats:
+        """Those of people, in the pixels of a calibration of that size."""
+        is_read = isinstance(detections, Detections)
+        boxes = self._boxes.select(*detections[1:]) if is_read else self._boxes.read(detections)
+        convention = self._source.boxes
+        if self.parameters.box_pixels == "image" and not convention.size:
+            if self._image_size is None:
+                raise InputError("box_pixels is 'image', but no image has come to tell its size")
+            convention = replace(convention, size=self._image_size)
+        return convention.to_pixels(boxes, size)
+
+    def _refuse(self, error: InputError) -> None:
+        self._counts["unusable messages"] += 1
+        self._refusal = str(error)
 
     def _decode(self, message: Any) -> Image | None:
         """Under load the images go first, because they cost most of the time."""
         if message is None or (self._backlog.effort < 0.5 and self._image_size):
             return None
         try:
-            image = to_image(message)
+            image = to_image(message, depth=self._bit_depth)
         except InputError as error:
             self._counts["unreadable images"] += 1
             self.warn("image", f"camera {self.camera_name} goes on without an image: {error}")
@@ -152,6 +178,9 @@ class TrackletNode(SceneNode):
         level, text = OK, "running"
         if name in self._calibrations.problems:
             level, text = ERROR, f"no calibration: {self._calibrations.problems[name]}"
+        elif self._refusal:
+            level = WARN if self._sequence > self._sequence_before else ERROR
+            text = f"unusable messages: {self._refusal}"
         elif self._gate.refused_in_a_row >= 10:
             level, text = ERROR, "repeats its stamps; stamp each message with the image's capture time"
         elif dropped > self._dropped_before:
@@ -165,7 +194,7 @@ class TrackletNode(SceneNode):
             self.settings["lossless"] or self._pairing.images_flow(time.monotonic_ns())
         ):
             level, text = WARN, "the images have stopped"
-        self._dropped_before = dropped
+        self._dropped_before, self._sequence_before, self._refusal = dropped, self._sequence, ""
         return [status(f"tracklets {name}", level, text, values)]
 
 

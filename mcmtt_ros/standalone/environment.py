@@ -7,12 +7,10 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import mcmtt_ros
-from mcmtt_ros.io.share import share_folder
-from mcmtt_ros.standalone.messages import build_missing, python_folder, ros_prefixes
+from mcmtt_ros.launching.environment import process_settings, ros_prefixes
+from mcmtt_ros.standalone.messages import build_missing, python_folder
 
 _DISCOVERY_SETTINGS = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY", "ROS_DISCOVERY_SERVER")
-_PROFILE_SETTINGS = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
 def node_environment(extra_prefixes: Sequence[Path] = (), *, network: bool = False) -> dict[str, str]:
@@ -22,7 +20,7 @@ def node_environment(extra_prefixes: Sequence[Path] = (), *, network: bool = Fal
     _prepend(environment, "AMENT_PREFIX_PATH", [*built, *ros_prefixes()])
     _prepend(environment, "LD_LIBRARY_PATH", [prefix / "lib" for prefix in built])
     _prepend(environment, "PYTHONPATH", map(python_folder, built))
-    if (code := Path(mcmtt_ros.__file__).parents[1]).name not in ("site-packages", "dist-packages"):
+    if (code := Path(__file__).parents[2]).name not in ("site-packages", "dist-packages"):
         _prepend(environment, "PYTHONPATH", [code])  # a checkout, which may not be installed
     if network:
         environment.pop("ROS_LOCALHOST_ONLY", None)
@@ -34,20 +32,6 @@ def node_environment(extra_prefixes: Sequence[Path] = (), *, network: bool = Fal
     return environment | process_settings()
 
 
-def process_settings() -> dict[str, str]:
-    """What every node process should have, under `ros2 launch` too, where the user has not chosen."""
-    settings = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # the nodes are the parallelism
-    profile = share_folder() / "config" / "fastdds.xml"
-    if profile.is_file() and not any(name in os.environ for name in _PROFILE_SETTINGS):
-        settings[_PROFILE_SETTINGS[_has_fast_dds_2()]] = str(profile)
-    return {name: value for name, value in settings.items() if name not in os.environ}
-
-
-def _has_fast_dds_2() -> bool:
-    """Fast DDS 3, from Kilted on, renamed the profile's variable and warns about the old name."""
-    return any(any(prefix.glob("lib/libfastrtps.so*")) for prefix in ros_prefixes())
-
-
 def activate(extra_prefixes: Sequence[Path] = ()) -> None:
     """Let this very process run nodes and import the messages. Call it before `rclpy.init`."""
     os.environ.update(node_environment(extra_prefixes))
@@ -57,7 +41,7 @@ def activate(extra_prefixes: Sequence[Path] = ()) -> None:
             sys.path.append(str(folder))
             _load_libraries(prefix)
             if (folder / "mcmtt_ros").is_dir():
-                mcmtt_ros.__path__.append(str(folder / "mcmtt_ros"))
+                sys.modules["mcmtt_ros"].__path__.append(str(folder / "mcmtt_ros"))
     importlib.invalidate_caches()
 
 

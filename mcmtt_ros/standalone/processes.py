@@ -8,7 +8,8 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from mcmtt_ros.launching.graph import RESPAWN_DELAY, Graph, Node
+from mcmtt_ros.launching.graph import Graph
+from mcmtt_ros.launching.processes import RESPAWN_DELAY, Process
 
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 20.0  # for a node to finish its output
@@ -16,9 +17,14 @@ _PR_SET_PDEATHSIG = 1
 
 
 class _Child:
-    def __init__(self, node: Node, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
-        self.node = node
-        self._command = [sys.executable, "-m", f"mcmtt_ros.nodes.{node.executable}", *arguments]
+    def __init__(self, plan: Process, shared: Sequence[str], environment: Mapping[str, str]) -> None:
+        self.plan, self.name, self.has_died = plan, ", ".join(plan.names), False
+        files = [str(file) for file in plan.parameter_files]
+        if plan.is_container:
+            arguments = [plan.kind, *files, *shared]
+        else:
+            arguments = [*shared, "-r", f"__node:={self.name}", "--params-file", *files]
+        self._command = [sys.executable, "-m", f"mcmtt_ros.nodes.{plan.executable}", *arguments]
         self._environment = environment
         self.start()
 
@@ -35,26 +41,26 @@ class _Child:
 
     def restart_when_due(self) -> None:
         if self.died_at is None:
-            self.died_at = time.monotonic()
-            print(f"{self.node.name} {_ending(self.process.returncode)}; restarting it", file=sys.stderr)
+            self.died_at, self.has_died = time.monotonic(), True
+            print(f"{self.name} {_ending(self.process.returncode)}; restarting it", file=sys.stderr)
         elif time.monotonic() - self.died_at > RESPAWN_DELAY:
             self.start()
 
 
-def run_graph(graph: Graph, environment: Mapping[str, str]) -> int:
+def run_graph(graph: Graph, namespace: str, environment: Mapping[str, str]) -> int:
     """Until the replay ends, a node fails or a signal comes. Returns an exit code; no process outlives it."""
     children: list[_Child] = []
+    shared = ["--ros-args", "-r", f"__ns:=/{namespace.strip('/')}"]
+    shared += ["--params-file", str(graph.params_file)] if graph.params_file else []
     with _caught_signals() as signals:
         try:
-            for node in graph.nodes:
-                arguments = ["--ros-args", "-r", f"__node:={node.name}", "-r", f"__ns:={graph.namespace}"]
-                for file in node.parameter_files:
-                    arguments += ["--params-file", str(file)]
-                children.append(_Child(node, arguments, environment))
+            for plan in graph.processes:
+                children.append(_Child(plan, shared, environment))
             code = _supervise(children, signals)
         finally:
             _stop(children, signals)
-    return code or next((1 for child in children if child.node.writes and child.process.returncode), 0)
+    recorders = (child for child in children if child.plan.kind == "recorder_node")
+    return code or int(any(child.has_died or child.process.returncode for child in recorders))
 
 
 def _supervise(children: Sequence[_Child], signals: Sequence[int]) -> int:
@@ -63,13 +69,13 @@ def _supervise(children: Sequence[_Child], signals: Sequence[int]) -> int:
             code = child.process.poll()
             if code is None:
                 continue
-            if code == 0 and child.node.ends_run:
+            if code == 0 and child.plan.ends_run:
                 return 0
-            if child.node.restarts_after(code):
+            if child.plan.restarts_after(code):
                 child.restart_when_due()
                 continue
             if code <= 0:  # otherwise it has said why
-                print(f"mcmtt live: {child.node.name} {_ending(code)}", file=sys.stderr)
+                print(f"mcmtt live: {child.name} {_ending(code)}", file=sys.stderr)
             return max(code, 1)
         time.sleep(_POLL_SECONDS)
     return 0
@@ -78,13 +84,13 @@ def _supervise(children: Sequence[_Child], signals: Sequence[int]) -> int:
 def _stop(children: Sequence[_Child], signals: Sequence[int]) -> None:
     """Sources first and the recorder last, so that it gets what the MHT node settles on its way out."""
     heard = max(1, len(signals))
-    for writers in (False, True):
-        group = [child.process for child in children if child.node.writes == writers]
+    for readers in (False, True):
+        group = [child.process for child in children if child.plan.needs_last_tracks == readers]
         for process in group:
             process.terminate()  # SIGINT would print a traceback in a node that is still importing
         end = time.monotonic() + _GRACE_SECONDS
         while any(process.poll() is None for process in group) and time.monotonic() < end:
-            if len(signals) > heard and not writers:  # a second Ctrl-C hurries all but the output
+            if len(signals) > heard and not readers:  # a second Ctrl-C hurries all but the output
                 break
             time.sleep(_POLL_SECONDS)
         for process in group:

@@ -45,7 +45,7 @@ class FrameAssembler:
         if stream.gate.unstamped:
             reports = [report._replace(stamp=true_time) for report in reports[-1:]]
         for report in reports:
-            stream.stamp, stream.heard, stream.has_reported = report.stamp, now, True
+            stream.note(report, now)
             self._place(stream, report._replace(arrival=now))
         if reports:
             self._vote(now, true_time)
@@ -89,8 +89,7 @@ class FrameAssembler:
 
     def _misfit(self, stream: Stream, report: Report) -> str:
         """Why a report is off the timeline, if it is."""
-        others = (each for each in self._on_timeline(report.arrival) if each is not stream)
-        if stream.gate.unstamped and any(not each.gate.unstamped for each in others):
+        if stream.gate.unstamped and not all(one.gate.unstamped for one in self._on_timeline(report.arrival)):
             return "stamps its messages 0, so it is left out; stamp them with the image's capture time"
         if self._front is None:
             return ""

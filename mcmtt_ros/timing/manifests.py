@@ -1,34 +1,48 @@
 """Frames of a lossless replay, whose parts are announced, so that no clock or deadline is needed."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import Any
 
 _MOST_FRAMES = 64  # far more than a player has in flight
 
 
-class Roll:
-    """Gives out each announced frame, in order, once all its parts are there."""
+class ManifestQueue:
+    """Gives out each announced frame, in order, once all its parts are there.
 
-    def __init__(self) -> None:
+    A camera may have a clock of its own, so a part is the oldest message of that name. With `same_stamp`, the
+    other parts are those with the stamp of the first.
+    """
+
+    def __init__(self, same_stamp: bool = False) -> None:
+        self._same_stamp = same_stamp
         self._announced: deque[tuple[int, tuple[str, ...]]] = deque(maxlen=_MOST_FRAMES)
-        self._parts: dict[int, dict[str, Any]] = {}
+        self._parts: defaultdict[str, dict[int, Any]] = defaultdict(dict)  # by name and stamp
 
     def announce(self, stamp: int, names: Iterable[str]) -> None:
         self._announced.append((stamp, tuple(names)))
 
     def add(self, name: str, stamp: int, item: Any) -> None:
-        self._parts.setdefault(stamp, {})[name] = item
-        if len(self._parts) > _MOST_FRAMES:
-            del self._parts[next(iter(self._parts))]
+        parts = self._parts[name]
+        parts[stamp] = item
+        if len(parts) > _MOST_FRAMES:
+            del parts[next(iter(parts))]
 
     def poll(self) -> list[tuple[int, dict[str, Any]]]:
         complete = []
-        while self._announced:
-            stamp, names = self._announced[0]
-            if not self._parts.get(stamp, {}).keys() >= set(names):
-                break
-            self._announced.popleft()
-            parts = self._parts.pop(stamp, {})
-            complete.append((stamp, {name: parts[name] for name in names}))
+        while self._announced and (stamps := self._stamps(self._announced[0][1])) is not None:
+            parts = {name: self._take(name, stamp) for name, stamp in stamps.items()}
+            complete.append((self._announced.popleft()[0], parts))
         return complete
+
+    def _stamps(self, names: tuple[str, ...]) -> dict[str, int] | None:
+        """Those of a frame's parts, if all have come."""
+        if not all(self._parts[name] for name in names):
+            return None
+        stamps = {name: min(self._parts[names[0] if self._same_stamp else name]) for name in names}
+        return stamps if all(stamp in self._parts[name] for name, stamp in stamps.items()) else None
+
+    def _take(self, name: str, stamp: int) -> Any:
+        item = self._parts[name][stamp]
+        self._parts[name] = {later: one for later, one in self._parts[name].items() if later > stamp}
+        return item

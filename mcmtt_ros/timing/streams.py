@@ -21,13 +21,9 @@ class Stream:
         self.parked: deque[Report] = deque()
         self.awaited = True  # until it misses a deadline
         self.stamp = self.heard = 0  # of the newest admitted report; `heard` is its arrival
+        self.period = self._shortest_step = 0  # the usual and the shortest interval, or 0 while unknown
         self.has_reported = False
         self.complaint = ""
-
-    @property
-    def period(self) -> int:
-        """The usual interval, or 0 while unknown."""
-        return median_low(self.gate.intervals or [0])
 
     @property
     def problem(self) -> str:
@@ -36,11 +32,17 @@ class Stream:
             return "repeats its stamps; stamp each message with the image's capture time"
         return self.complaint
 
+    def note(self, report: Report, now: int) -> None:
+        """The gate has admitted a report."""
+        intervals = self.gate.intervals or [0]
+        self.period, self._shortest_step = median_low(intervals), min(intervals)
+        self.stamp, self.heard, self.has_reported = report.stamp, now, True
+
     def forget(self) -> None:
         """Start again, as if it had never reported. The counts stay."""
         self.drop(self.parked, len(self.parked), "off the timeline")
         self.gate = StampGate()
-        self.gate.dropped = self.dropped
+        self.gate.dropped, self.period, self._shortest_step = self.dropped, 0, 0
         self.awaited, self.has_reported, self.complaint = True, False, ""
 
     def is_present(self, now: int) -> bool:
@@ -67,7 +69,7 @@ class Stream:
 
     def may_report_before(self, end: int, leader: "Stream") -> bool:
         """Whether its next stamp can be earlier than `end`, in a frame that `leader` has opened."""
-        step = min(self.gate.intervals, default=0)
+        step = self._shortest_step
         if step < 1.5 * leader.period:  # at the leader's rate, it may share the leader's uneven steps too
-            step = min(step, *leader.gate.intervals)
+            step = min(step, leader._shortest_step)
         return not self.has_reported or self.stamp + step < end

@@ -12,7 +12,7 @@ from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.timing.assembler import FrameAssembler
 from mcmtt_ros.timing.backlog import Backlog
-from mcmtt_ros.timing.manifests import Roll
+from mcmtt_ros.timing.manifests import ManifestQueue
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.tracklets.front_end import make_front_end
 
@@ -168,11 +168,11 @@ def test_under_load_effort_falls_before_frames_drop_and_delay_stays_bounded():
 
 
 def test_a_lossless_frame_waits_for_exactly_what_was_announced():
-    roll = Roll()
-    roll.add("a", 2, "early")
-    roll.announce(1, ["a", "b"])
-    roll.announce(2, ["a"])
-    roll.add("a", 1, "x")
-    assert roll.poll() == []
-    roll.add("b", 1, "y")
-    assert roll.poll() == [(1, {"a": "x", "b": "y"}), (2, {"a": "early"})]
+    queue = ManifestQueue()
+    queue.add("a", 2, "early")
+    queue.announce(1, ["a", "b"])
+    queue.announce(2, ["a"])
+    queue.add("a", 1, "x")
+    assert queue.poll() == []
+    queue.add("b", 1, "y")
+    assert queue.poll() == [(1, {"a": "x", "b": "y"}), (2, {"a": "early"})]

@@ -1,0 +1,151 @@
+"""Fills the kernel cache on all cores, once for all processes, and shows how far it is."""
+
+import fcntl
+import hashlib
+import os
+import pickle
+import subprocess
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.core import event
+from numba.core.dispatcher import Dispatcher
+
+from mcmtt_ros.io.progress import long_task, usable_cores, waiting
+from mcmtt_ros.numerics.cache import cache_folder
+
+_MOST_WORKERS = 6  # each takes about 300 MB
+
+
+class Job(NamedTuple):
+    module: str
+    kernel: str
+    argument_types: tuple[Any, ...]
+
+
+class _NotCachedError(BaseException):
+    """Stops numba as it is about to compile. Its argument is the types."""
+
+
+class _Refusal(event.Listener):
+    def on_start(self, started: event.Event) -> None:
+        raise _NotCachedError(tuple(started.data["args"]))
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+def warm_up(rehearse: Callable[[], object], what: str = "the tracker") -> None:
+    """Load or compile every kernel that `rehearse` calls. It may be called several times."""
+    if not _missing(rehearse):
+        return
+    with _turn(what):
+        tried: set[Job] = set()
+        while jobs := [job for job in _missing(rehearse) if job not in tried]:
+            with long_task(f"Compiling {what}, only this once") as report:
+                _compile_all(jobs, report)
+            tried.update(jobs)
+        rehearse()
+
+
+@contextmanager
+def _turn(what: str) -> Iterator[None]:
+    """Processes that need the same kernels take turns, so that all but the first only load them."""
+    digest = hashlib.sha256(os.fsencode(f"{what} {__file__}")).hexdigest()[:12]
+    with open(cache_folder() / f"compiling-{digest}.lock", "w") as lock:
+        with waiting(f"Waiting for another process that is compiling {what}", 1.0):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _missing(rehearse: Callable[[], object]) -> list[Job]:
+    """The kernels that are not in the cache, largest first. They run as plain Python, to find the next."""
+    sizes: dict[Job, int] = {}
+    called: set[Any] = set()  # by the kernel that is running as Python
+    load = Dispatcher._compile_for_args
+
+    def load_or_interpret(kernel: Any, *arguments: Any) -> Any:
+        def as_python(*values: Any) -> Any:
+            called.add(kernel.py_func)
+            return kernel.py_func(*map(_with_attributes, values))
+
+        if called:
+            return as_python
+        try:
+            return load(kernel, *arguments)
+        except _NotCachedError as error:
+            job = Job(kernel.py_func.__module__, kernel.py_func.__name__, error.args[0])
+
+        def interpret(*values: Any) -> Any:
+            try:
+                return as_python(*values)
+            finally:
+                sizes[job] = max(sizes.get(job, 0), sum(len(one.__code__.co_code) for one in called))
+                called.clear()
+
+        return interpret
+
+    Dispatcher._compile_for_args = load_or_interpret  # type: ignore[method-assign,assignment]
+    try:
+        with event.install_listener("numba:compile", _Refusal()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            rehearse()
+    except Exception:
+        if not sizes:  # otherwise a kernel cannot run as Python, and the next round gets past it
+            raise
+    finally:
+        del Dispatcher._compile_for_args  # it is inherited
+    return sorted(sizes, key=lambda job: -sizes[job])
+
+
+def _with_attributes(value: Any) -> Any:
+    """A kernel reads the fields of a record as attributes."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_with_attributes, value))
+    has_fields = getattr(getattr(value, "dtype", None), "names", None)
+    return value.view((np.record, value.dtype)) if has_fields else value
+
+
+def _compile_all(jobs: list[Job], report: Callable[[float], None]) -> None:
+    queue, done = deque(jobs), []
+    environment = os.environ | {"MCMTT_CACHE": str(cache_folder()), "PYTHONPATH": os.pathsep.join(sys.path)}
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    workers = [
+        subprocess.Popen([sys.executable, "-m", __name__], env=environment, start_new_session=True, **pipes)
+        for _ in range(min(len(jobs), usable_cores(), _MOST_WORKERS))
+    ]
+
+    def feed(worker: Any) -> None:
+        with suppress(IndexError, OSError):  # the queue is empty, or the worker is gone
+            while True:
+                worker.stdin.write(pickle.dumps(queue.popleft()))
+                done.append(worker.stdout.read(1))
+                report(len(done) / len(jobs))
+
+    with ThreadPoolExecutor(len(workers)) as pool:
+        try:
+            list(pool.map(feed, workers))
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.communicate()
+
+
+def _work() -> None:
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            module, kernel, argument_types = pickle.load(sys.stdin.buffer)
+            with suppress(Exception):  # the last rehearsal raises it again, if it is real
+                getattr(import_module(module), kernel).compile(argument_types)
+            os.write(sys.stdout.fileno(), b".")
+
+
+if __name__ == "__main__":
+    _work()

@@ -1,0 +1,122 @@
+"""The bytes that the nodes write and read themselves, against rclpy's."""
+
+import numpy as np
+import pytest
+from ros_processes import require_ros
+from stage import AREA, CAMERAS
+
+require_ros()
+
+from mcmtt_ros.msg import PostureArray, TrackArray
+from rclpy.serialization import deserialize_message, serialize_message
+from vision_msgs.msg import Detection2DArray, Detection3DArray, ObjectHypothesisWithPose
+from visualization_msgs.msg import Marker, MarkerArray
+
+from mcmtt_ros import InputError, Track
+from mcmtt_ros.nodes import serialised
+from mcmtt_ros.nodes.conversions import detections_message, make_header, stamp_of
+from mcmtt_ros.nodes.markers import Markers
+from mcmtt_ros.results import POSTURES
+
+STAMP = 1_700_000_000_123_456_789
+# Names of every length, since each shifts the alignment of what follows.
+NAMES = ["é" + "x" * length for length in range(8)]
+
+
+def crowd(count, shift=0.0):
+    return [
+        Track(
+            10**number + number,
+            np.array([number + shift, 2.0]),
+            np.array([0.5, -1.0]),
+            np.array([[1.0, 2], [3, 4]]),
+            1.8,
+            {name: (1.0, 2.5, 3.0, 4.0 + number) for name in NAMES[number // 2 : number]},
+            POSTURES[number % 4],
+        )
+        for number in range(count)
+    ]
+
+
+def plain(track):
+    return track.id, *track.position, *track.velocity, *track.covariance.ravel(), track.height, track.boxes
+
+
+@pytest.mark.parametrize("frame_id", NAMES)
+def test_tracks(frame_id):
+    tracks = crowd(9)
+    message = deserialize_message(serialised.write_tracks(STAMP, frame_id, tracks), TrackArray)
+    assert (stamp_of(message), message.header.frame_id) == (STAMP, frame_id)
+    for one, track in zip(message.tracks, tracks, strict=True):
+        numbers = (
+            one.position.x,
+            one.position.y,
+            one.velocity.x,
+            one.velocity.y,
+            *one.covariance,
+            one.height,
+        )
+        boxes = dict(zip(one.cameras, map(tuple, np.reshape(one.boxes, (-1, 4)).tolist()), strict=True))
+        assert ((one.id, *numbers, boxes), one.position.z, one.velocity.z) == (plain(track), 0, 0)
+    stamp, read = serialised.read_tracks(serialize_message(message))
+    assert (stamp, list(map(plain, read))) == (STAMP, list(map(plain, tracks)))
+
+
+@pytest.mark.parametrize("frame_id", NAMES)
+def test_detections_3d(frame_id):
+    message = deserialize_message(serialised.write_detections_3d(STAMP, frame_id, crowd(9)), Detection3DArray)
+    assert [one.id for one in message.detections] == [str(track.id) for track in crowd(9)]
+    box, (result,) = message.detections[8].bbox, message.detections[8].results
+    centre = box.center.position
+    assert (centre.x, centre.y, centre.z, box.center.orientation.w, box.size.z) == (8, 2, 0.9, 1, 1.8)
+    assert (result.hypothesis.class_id, result.hypothesis.score, result.pose.pose) == (
+        "person",
+        1,
+        box.center,
+    )
+    assert (result.pose.covariance[[0, 1, 6, 7]].tolist(), result.pose.covariance.sum()) == ([1, 2, 3, 4], 10)
+
+
+@pytest.mark.parametrize("frame_id", NAMES)
+def test_detections(frame_id):
+    rows = np.array([[1.0, 2, 3 + i, 4, -1 if i % 3 == 1 else 0.25] for i in range(8)])
+    message = detections_message(make_header(STAMP, frame_id), rows)
+    for detection, name in zip(message.detections, NAMES, strict=True):
+        detection.id = name
+    assert (
+        deserialize_message(serialised.write_detections(STAMP, frame_id, rows, NAMES), Detection2DArray)
+        == message
+    )
+
+    message.detections[0].results.append(likelier := ObjectHypothesisWithPose())
+    likelier.hypothesis.class_id, likelier.hypothesis.score, rows[0, 4] = "dog", 0.5, 0.5
+    read = serialised.read_detections(serialize_message(message))
+    assert (read.header, read.labels[:3], read.ids) == (message.header, ["dog", "", "person"], NAMES)
+    np.testing.assert_array_equal(read.rows, rows)
+    with pytest.raises(InputError, match=r"vision_msgs 4\.x"):
+        serialised.read_detections(serialize_message(message)[:-40])
+
+
+def test_the_postures_of_the_message_are_those_of_the_library():
+    assert [getattr(PostureArray, name.upper()) for name in POSTURES] == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("frame_id", NAMES[:5])
+def test_markers_show_postures_and_trails_in_a_few_lists(frame_id):
+    markers = Markers(frame_id)
+    markers.set_site(CAMERAS, np.array(AREA, float))
+    markers.draw(STAMP, crowd(9))
+    drawn = deserialize_message(markers.draw(STAMP + 10**8, crowd(8, shift=0.25)), MarkerArray).markers
+    assert (drawn[0].action, {one.header.frame_id for one in drawn}) == (Marker.DELETEALL, {frame_id})
+    assert len({(one.ns, one.id) for one in drawn}) == len(drawn)
+    assert {one.lifetime.sec for one in drawn} == {3}
+    assert [one.text for one in drawn if one.ns == "ids"] == [str(track.id) for track in crowd(8)]
+    bodies = {one.scale.z: [(p.x, p.z) for p in one.points] for one in drawn if one.ns == "people"}
+    assert bodies == {
+        1.8: [(x + 0.25, 0.9) for x in (0, 1, 4, 5)],
+        1.3: [(2.25, 0.65), (6.25, 0.65)],
+        0.4: [(3.25, 0.2), (7.25, 0.2)],
+    }
+    (trails,) = (one for one in drawn if one.ns == "trails")
+    assert [point.x for point in trails.points] == [x for start in range(8) for x in (start + 0.25, start)]
+    assert len(trails.colors) == len(trails.points)
