@@ -31,7 +31,7 @@ class Bodies(NamedTuple):
     def adult(self, stature: float = ADULT) -> float:
         """How well the whole boxes fit upright people of that stature, from 0 to 1."""
         with np.errstate(all="ignore"):
-            errors = (np.log(self.statures / stature) / 0.13) ** 2 + (self.widths / 0.4) ** 2
+            errors = (np.log(self.statures / stature) / 0.13) ** 2 + ((self.widths - 0.1) / 0.4) ** 2
         fits = np.nan_to_num(np.exp(-errors / 2))[self.whole]
         return float(fits.sum() / max(len(fits), len(self.whole) / 4))
 
@@ -57,6 +57,13 @@ def fit_bodies(camera: Camera, boxes: Floats) -> Bodies:
         whole = ~(np.abs(gaps) < 0.01 * max(camera.size)).any(axis=1) | ~is_seen
         places = camera.centre[:2] + rays[:, :2] * (distances * scales)[:, None]
     return Bodies(places, ADULT * scales, widths, whole)
+
+
+def are_strong(boxes: Floats) -> Flags:
+    """Which boxes do not score low for this detector; the others are mostly false."""
+    scores = np.nan_to_num(boxes[:, 4])
+    best = np.percentile(scores, 90) if len(boxes) else 0
+    return np.asarray((scores >= 0.6 * best) | (best <= 0))
 
 
 def _rays(camera: Camera, pixels: Floats) -> Floats:

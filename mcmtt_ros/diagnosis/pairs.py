@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.diagnosis.bodies import fit_bodies
+from mcmtt_ros.diagnosis.bodies import are_strong, fit_bodies
 from mcmtt_ros.diagnosis.readings import Reading, centred, rectified
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.box_convention import BoxConvention
@@ -17,7 +17,7 @@ from mcmtt_ros.results import NO_SCORE
 
 WINDOW = 30.0  # seconds that are compared at a time
 _INTERVAL, _MOST_BOXES = 0.09, 12  # between the frames that are kept; of a frame, the largest
-_LARGEST_LAG = 3.0
+SMALLEST_LAG, _LARGEST_LAG = 0.2, 3.0  # seconds
 _NEAR = 0.4  # metres; the scale on which two places agree
 _FRAMES, _FEWEST_PEOPLE = 60, 40  # compared at each lag
 
@@ -68,7 +68,9 @@ class History:
         others = [*centred(self.camera, boxes, self._stated), *rectified(self.camera, boxes)]
         for reading in [Reading(self.camera, boxes, ""), *others]:
             bodies = fit_bodies(reading.camera, reading.boxes)
-            is_good = bodies.whole & other.covers(bodies.places)
+            if reading.changes and bodies.adult() < 0.35:
+                continue  # hidden legs, too, make cameras disagree
+            is_good = are_strong(boxes) & bodies.whole & other.covers(bodies.places)
             points = np.full((len(counts), counts.max(initial=1), 2), np.nan)
             is_filled = np.arange(points.shape[1]) < counts[:, None]
             points[is_filled] = np.where(is_good[:, None], bodies.places, np.nan)
@@ -78,6 +80,10 @@ class History:
 class Comparison(NamedTuple):
     lag: float  # seconds by which the second camera shows things later; 0 if no lag fits clearly better
     causes: tuple[str, str]  # for each camera, a reading under which they agree far better
+
+    @property
+    def is_fine(self) -> bool:
+        return abs(self.lag) < SMALLEST_LAG and not any(self.causes)
 
 
 def compare(one: History, other: History) -> Comparison | None:
@@ -101,7 +107,8 @@ def compare(one: History, other: History) -> Comparison | None:
     if bar < len(plain):
         their_readings = other.places(np.unique(_nearest(their_times, ours.times)), one.camera)
         for a, b in product([ours, *our_readings], their_readings):
-            if (agreement := _agreement(_gaps(a, b, 0.0, period)[0])) > bar:
+            is_one_fault = len({a.cause, b.cause} - {""}) == 1
+            if is_one_fault and (agreement := _agreement(_gaps(a, b, 0.0, period)[0])) > bar:
                 causes, bar = (a.cause, b.cause), agreement
     return Comparison(lag, causes)
 
@@ -131,8 +138,10 @@ def _best_lag(gaps_by_lag: Iterable[tuple[Floats, float]]) -> float:
     # A steady shift is taken out first: if most people walk one way, it would pass for a lag.
     scores = np.array([_agreement(one - np.median(one, axis=0)) if len(one) else 0.0 for one in gaps])
     best, now = int(scores.argmax()), len(scores) // 2
-    gain = scores[best] - scores[now]
-    if gain < max(0.1 * scores[now], 1.5 * math.sqrt(scores[best])) or scores[best] < 0.3 * len(gaps[best]):
+    rival = max(scores[now], scores[np.abs(np.array(lags) - lags[best]) > 1].max(initial=0))
+    if scores[best] - rival < max(0.08 * rival, 1.2 * math.sqrt(scores[best])) or scores[best] < 0.3 * len(
+        gaps[best]
+    ):
         return 0.0
     if not 0 < best < len(scores) - 1:
         return float(lags[best])

@@ -9,14 +9,14 @@ import numpy as np
 
 from mcmtt_ros.diagnosis.bodies import fit_bodies
 from mcmtt_ros.diagnosis.finding import Finding
-from mcmtt_ros.diagnosis.pairs import WINDOW, Comparison, History, compare
+from mcmtt_ros.diagnosis.pairs import SMALLEST_LAG, WINDOW, Comparison, History, compare
 from mcmtt_ros.geometry.area import depths_inside, footprint
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import Track
 
-SMALLEST_LAG = 0.2  # seconds
 _PARTNERS = 2  # each camera is compared with those that overlap it most
 _WINDOWS = 5  # the verdict is that of the majority of so many
+_REST = 3  # windows between the comparisons of cameras that agree
 _UNTRACKED = 20.0  # seconds of boxes without a track
 
 
@@ -25,21 +25,26 @@ class PairJudge:
 
     def __init__(self, histories: Mapping[str, History], offsets: Mapping[str, float]) -> None:
         self._histories, self._offsets = histories, offsets
-        self._compared: dict[tuple[str, str], float] = {}
+        self._due: dict[tuple[str, str], float] = {}
         self._results: dict[tuple[str, str], deque[Comparison]] = {}
+        self._findings: list[Finding] = []
 
     def findings(self, elapsed: float, final: bool) -> list[Finding]:
-        wait = WINDOW / 3 if final else WINDOW
-        due = [pair for pair in self._pairs if elapsed - self._compared.get(pair, 0.0) >= wait]
-        for pair in due if final else sorted(due, key=lambda pair: self._compared.get(pair, 0.0))[:1]:
-            self._compared[pair] = elapsed
+        now = elapsed + (2 * WINDOW / 3 if final else 0)
+        due = sorted((time, pair) for pair in self._pairs if (time := self._due.get(pair, WINDOW)) <= now)
+        for _, pair in due if final else due[:1]:
+            found = self._results.setdefault(pair, deque(maxlen=_WINDOWS))
             if result := compare(*(self._histories[name] for name in pair)):
-                self._results.setdefault(pair, deque(maxlen=_WINDOWS)).append(result)
-        # One window may mislead, so it counts only if there will be no other.
-        results = {pair: found for pair, found in self._results.items() if final or len(found) > 1}
-        misread = dict(_misread(results))
-        found = [Finding(name, "agreement", cause) for name, cause in misread.items()]
-        return found or list(self._clocks(results))
+                found.append(result)
+            may_rest = len(found) > 1 and all(one.is_fine for one in found)
+            self._due[pair] = elapsed + WINDOW * (_REST if may_rest else 1)
+        # Blame needs all pairs, unless they are so many that some are always due.
+        if final or len(due) == 1 or (due and len(self._pairs) > WINDOW / 2):
+            # One window may mislead, so it counts only if there will be no other.
+            results = {pair: found for pair, found in self._results.items() if len(found) > (not final)}
+            misread = [Finding(name, "agreement", cause) for name, cause in dict(_misread(results)).items()]
+            self._findings = misread or list(self._clocks(results))
+        return self._findings
 
     @cached_property
     def _pairs(self) -> list[tuple[str, str]]:
@@ -60,8 +65,8 @@ class PairJudge:
         """Of two cameras that differ, the one that agrees with fewer others is named; or else the later listed."""
         lags = {pair: _agreed_lag([result.lag for result in found]) for pair, found in results.items()}
         credit: Counter[str] = Counter()
-        for pair, lag in lags.items():
-            credit.update(dict.fromkeys(pair, -1 if lag else 1))
+        for pair, found in results.items():
+            credit.update(dict.fromkeys(pair, sum(1 if one.is_fine else -2 for one in found)))
         named: dict[str, list[tuple[str, float]]] = {}
         for (one, other), lag in lags.items():
             if lag and credit[one] < credit[other]:

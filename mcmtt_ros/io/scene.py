@@ -150,7 +150,9 @@ def _scene(path: Path, document: Any) -> Scene:
             spec = as_mapping("entry", {} if entry is None else entry, KEYS)
             source = sources[name] = read_source(name, spec, path.parent)
             if not (source.live_calibration or source.partial_calibration):
-                cameras[name] = source.with_ignore(read_calibration(spec["calibration"], path.parent))
+                cameras[name] = source.with_ignore(
+                    read_calibration(spec["calibration"], path.parent, f"camera {name}")
+                )
                 check_mounting(cameras[name])
         except InputError as error:
             raise InputError(f"camera {name}: {error}") from None
