@@ -15,13 +15,14 @@ from mcmtt_ros.tracklets.box_ids import BoxIdLinker, read_box_ids
 from mcmtt_ros.tracklets.cleaning import BoxCleaner
 from mcmtt_ros.tracklets.frame import CameraFrame, FrontEnd
 from mcmtt_ros.tracklets.images import reduced
-from mcmtt_ros.tracklets.matching import TRACKLET_WIDTH, link
+from mcmtt_ros.tracklets.matching import TRACKLET_WIDTH, Limits, Shifts, Tracklets, link
 
 if TYPE_CHECKING:
     from mcmtt_ros.tracklets.flow import BoxFlow
 
 LONGEST_INTERVAL = 1.5  # seconds; after a longer silence, or a step back in time, all tracklets start anew
-_NO_FORWARD, _NO_BACKWARD = np.empty((0, 2)), np.empty((0, 0, 2))
+SURE_OVERLAP = 0.4  # boxes that overlap more are one tracklet, wherever their feet seem to be
+_NO_SHIFTS = (np.empty((0, 2)), np.empty((0, 0, 2)))
 
 
 class KltFrontEnd:
@@ -31,16 +32,18 @@ class KltFrontEnd:
         self.skipped = 0
         self._name, self._size = name, camera.size
         self._cleaner = BoxCleaner(name, camera, parameters)
-        self._limits = (
+        is_paper = parameters.track_model == "paper"
+        self._limits: Limits = (
             parameters.tracklet_max_speed,
             parameters.tracklet_max_growth,
+            math.inf if is_paper else SURE_OVERLAP,
             parameters.tracklet_duration,
         )
-        self._describe = rgb_histograms if parameters.track_model == "paper" else body_descriptors
+        self._describe = rgb_histograms if is_paper else body_descriptors
         self._by_id = BoxIdLinker(parameters.tracklet_duration, first_id)
         self._flow: BoxFlow | None = None
-        self._tracklets, self._ids = np.empty((0, TRACKLET_WIDTH)), np.empty(0, np.int64)
-        self._next_id, self._time = first_id, -math.inf
+        self._tracklets: Tracklets = (np.empty((0, TRACKLET_WIDTH)), np.empty(0, np.int64), first_id)
+        self._time = -math.inf
 
     def update(
         self, time: float, boxes: ArrayLike, image: Image | None = None, ids: Iterable[object] | None = None
@@ -49,14 +52,11 @@ class KltFrontEnd:
         clean = self._cleaner.clean(boxes)
         box_ids = None if ids is None else read_box_ids(self._name, ids, boxes)
         interval = self._advance(time)
-        forward, backward, appearance = self._look(small, clean.boxes)
-        self._tracklets, self._ids, self._next_id = link(
-            self._tracklets, self._ids, self._next_id, clean.boxes, clean.people, forward, backward, interval,
-            *self._limits,
-        )  # fmt: skip
+        shifts, appearance = self._compare_images(small, clean.boxes)
+        self._tracklets = link(self._tracklets, clean.boxes, clean.people, shifts, interval, self._limits)
         self.skipped = self._cleaner.skipped
         frame = CameraFrame(
-            self._name, time, self._ids, clean.boxes, clean.confidences, clean.sources, appearance
+            self._name, time, self._tracklets[1], clean.boxes, clean.confidences, clean.sources, appearance
         )
         return frame if box_ids is None else self._by_id.relink(frame, box_ids)
 
@@ -65,14 +65,15 @@ class KltFrontEnd:
         interval, self._time = float(time - self._time), time
         if 5e-7 < interval <= LONGEST_INTERVAL:
             return round(interval * 1e6) / 1e6
-        self._tracklets, self._flow = self._tracklets[:0], None
+        table, ids, next_id = self._tracklets
+        self._tracklets, self._flow = (table[:0], ids[:0], next_id), None
         return 0.0
 
-    def _look(self, image: Image | None, boxes: Floats) -> tuple[Floats, Floats, Floats32]:
+    def _compare_images(self, image: Image | None, boxes: Floats) -> tuple[Shifts, Floats32]:
         """The forward and backward shifts in the calibration's pixels, and the boxes' appearance."""
         if image is None:
             self._flow = None
-            return _NO_FORWARD, _NO_BACKWARD, np.empty((len(boxes), 0), np.float32)
+            return _NO_SHIFTS, np.empty((len(boxes), 0), np.float32)
         if self._flow is None:
             from mcmtt_ros.tracklets.flow import BoxFlow  # OpenCV is slow to import
 
@@ -80,7 +81,7 @@ class KltFrontEnd:
         scale = np.array([image.shape[1] / self._size[0], image.shape[0] / self._size[1]] * 2)
         in_image = boxes * scale
         forward, backward = self._flow.update(image, in_image)
-        return forward / scale[:2], backward / scale[:2], self._describe(image, in_image)
+        return (forward / scale[:2], backward / scale[:2]), self._describe(image, in_image)
 
 
 def make_front_end(name: str, camera: Camera, parameters: Parameters, first_id: int = 0) -> FrontEnd:

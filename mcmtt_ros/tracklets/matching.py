@@ -12,7 +12,7 @@ from mcmtt_ros.parameters.paper import PAPER_RATE
 LOOK_BACK = 3  # frames that a box is tracked backward: L_c - 1
 
 # Columns of a tracklet. Its trail is the centre and width of its last boxes, newest first, then NaN.
-GROUND_X, GROUND_Y, HEIGHT, AGE, SPEED_U, SPEED_V, TRAIL = range(7)
+GROUND_X, GROUND_Y, HEIGHT, AGE, SPEED_U, SPEED_V, BOX_HEIGHT, TRAIL = range(8)
 TRACKLET_WIDTH = TRAIL + 3 * LOOK_BACK
 
 _REACH = 3.0  # box widths; a match further off is worth less than none
@@ -20,38 +20,55 @@ _NEAREST = 0.02  # box widths; eq. 10 is infinite for boxes that coincide
 _SPEED_MEMORY = 0.3  # seconds
 
 
+# Plain tuples, because numba takes microseconds to type a named one, for each camera and frame.
+Tracklets = tuple[Floats, Ints, int]  # a row for each tracklet, their ids, and the next unused id
+Shifts = tuple[Floats, Floats]  # by optical flow: forward (tracklets, 2) and backward (boxes, frames, 2)
+Limits = tuple[float, float, float, float]  # speed, growth, an overlap that validates by itself, and duration
+
+
 @kernel
 def link(
-    tracklets: Floats, ids: Ints, next_id: int, boxes: Floats, people: Floats, forward: Floats,
-    backward: Floats, interval: float, max_speed: float, max_growth: float, duration: float,
-) -> tuple[Floats, Ints, int]:  # fmt: skip
-    """The tracklets after this frame, one for each box, their ids and the next unused id.
+    previous: Tracklets, boxes: Floats, people: Floats, shifts: Shifts, interval: float, limits: Limits
+) -> Tracklets:
+    """The tracklets after this frame, one for each box.
 
-    `forward` (tracklets, 2) and `backward` (boxes, frames, 2) are the shifts found by optical flow, NaN
-    where it failed. Without images they are empty, and the tracklets' own speed predicts them.
+    Shifts are NaN where the flow failed. Without images they are empty, and the tracklets' speeds stand in.
     """
+    (tracklets, old_ids, next_id), (forward, backward), duration = previous, shifts, limits[3]
     starts, columns, gains = _gains(tracklets, boxes, forward, backward, interval)
     matches, _ = best_assignment(starts, columns, gains, len(tracklets))
-    # Half of the paper's allowance for a frame is taken to be box jitter, which no frame rate shrinks.
-    span = (interval + 1 / PAPER_RATE) / 2
-    linked, linked_ids = np.full((len(boxes), TRACKLET_WIDTH), math.nan), np.empty(len(boxes), np.int64)
+    linked, ids = np.full((len(boxes), TRACKLET_WIDTH), math.nan), np.empty(len(boxes), np.int64)
     for box, old in enumerate(matches):
         _begin(linked, box, boxes, people)
-        continues = False
-        if old >= 0:
-            moved = math.hypot(
-                people[box, 0] - tracklets[old, GROUND_X], people[box, 1] - tracklets[old, GROUND_Y]
-            )
-            grown = abs(people[box, 2] - tracklets[old, HEIGHT])
-            if moved <= max_speed * span and not grown > max_growth * span:
-                _carry_on(linked, box, tracklets, old, interval)
-                continues = not linked[box, AGE] > duration + 1e-5 > 1e-5
-        if continues:
-            linked_ids[box] = ids[old]
-        else:
-            linked_ids[box], linked[box, AGE] = next_id, 0.0
-            next_id += 1
-    return linked, linked_ids, next_id
+        if old >= 0 and _is_valid(tracklets[old], linked[box], interval, limits):
+            _carry_on(linked, box, tracklets, old, interval)
+            if not linked[box, AGE] > duration + 1e-5 > 1e-5:
+                ids[box] = old_ids[old]
+                continue
+        ids[box], linked[box, AGE] = next_id, 0.0
+        next_id += 1
+    return linked, ids, next_id
+
+
+@inlined
+def _is_valid(old: Floats, new: Floats, interval: float, limits: Limits) -> bool:
+    """Eq. 15 and 16. They take a box's bottom for the feet, which fails from above and behind furniture."""
+    max_speed, max_growth, sure_overlap, _ = limits
+    # Half of the paper's allowance for a frame is taken to be box jitter, which no frame rate shrinks.
+    span = (interval + 1 / PAPER_RATE) / 2
+    moved = math.hypot(new[GROUND_X] - old[GROUND_X], new[GROUND_Y] - old[GROUND_Y])
+    if moved <= max_speed * span and not abs(new[HEIGHT] - old[HEIGHT]) > max_growth * span:
+        return True
+    shared = _shared(old[TRAIL] - new[TRAIL], old[TRAIL + 2], new[TRAIL + 2])
+    shared *= _shared(old[TRAIL + 1] - new[TRAIL + 1], old[BOX_HEIGHT], new[BOX_HEIGHT])
+    areas = old[TRAIL + 2] * old[BOX_HEIGHT] + new[TRAIL + 2] * new[BOX_HEIGHT]
+    return bool(shared > sure_overlap * (areas - shared))
+
+
+@inlined
+def _shared(offset: float, length: float, other_length: float) -> float:
+    """The overlap of two intervals whose middles are so far apart."""
+    return max(0.0, min((length + other_length) / 2 - abs(offset), length, other_length))
 
 
 @inlined
@@ -99,7 +116,7 @@ def _begin(linked: Floats, box: int, boxes: Floats, people: Floats) -> None:
         linked[box, GROUND_X + column] = people[box, column]
     linked[box, TRAIL] = boxes[box, 0] + boxes[box, 2] / 2
     linked[box, TRAIL + 1] = boxes[box, 1] + boxes[box, 3] / 2
-    linked[box, TRAIL + 2] = boxes[box, 2]
+    linked[box, TRAIL + 2], linked[box, BOX_HEIGHT] = boxes[box, 2], boxes[box, 3]
 
 
 @inlined

@@ -50,15 +50,23 @@ def test_a_tracklet_ends_at_a_miss_and_its_id_never_returns():
 
 @pytest.mark.parametrize(("step", "linked"), [(0.55, True), (0.65, False)])
 def test_the_distance_validation_is_the_papers_at_7_hz(step, linked):
-    first, second = ids_along(front_end(), [(0, 0), (0, step)])
+    first, second = ids_along(front_end(track_model="paper"), [(0, 0), (0, step)])
     assert (first == second) == linked
 
 
 @pytest.mark.parametrize(("height", "linked"), [(1.4, True), (1.3, False)])
 def test_the_height_validation_is_the_papers_at_7_hz(height, linked):
-    one = front_end()
+    one = front_end(track_model="paper")
     one.update(0, boxes_of(CAMERA, (0, 0), 1.75))
     assert (one.update(1 / 7, boxes_of(CAMERA, (0, 0), height)).ids[0] == 0) == linked
+
+
+@pytest.mark.parametrize("rate", [1, 7, 30])
+def test_a_tracklet_survives_legs_that_come_and_go_but_not_a_leap(rate):
+    whole, leap = boxes_of(CAMERA, (0, 0)), boxes_of(CAMERA, (1, -1))
+    cut, one = whole * [1, 1, 1, 0.55, 1], front_end()
+    ids = [one.update(step / rate, box).ids[0] for step, box in enumerate([whole, cut, whole, cut, leap])]
+    assert ids == [0, 0, 0, 0, 1]
 
 
 def test_only_the_paper_cuts_tracklets_after_15_frames():
@@ -88,7 +96,7 @@ def test_the_matching_maximises_eq_9(seed):
 
     _, wanted = linear_sum_assignment([[-score(box, old) for old in range(6)] for box in range(5)])
     _, ids, _ = matching.link(
-        tracklets, np.arange(6), 6, boxes, np.zeros((5, 3)), forward, backward, 0.1, 4.2, 2.8, 0.0
+        (tracklets, np.arange(6), 6), boxes, np.zeros((5, 3)), (forward, backward), 0.1, (4.2, 2.8, 0.4, 0.0)
     )
     assert ids.tolist() == wanted.tolist()
 
