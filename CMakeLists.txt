@@ -31,5 +31,17 @@ foreach(node_file ${node_files})
 endforeach()
 install_program(mcmtt cli.main bin)
 
+if(BUILD_TESTING)
+  # `colcon test` runs the quick tests and those of the launch files. The first run compiles the kernels.
+  function(add_pytest name)
+    set(result ${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/${name}.xunit.xml)
+    ament_add_test(${name} RESULT_FILE ${result} TIMEOUT 1800 WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+      COMMAND ${Python3_EXECUTABLE} -m pytest -p no:cacheprovider --junit-xml=${result} ${ARGN}
+      ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 APPEND_ENV PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/test)
+  endfunction()
+  add_pytest(quick -m "not slow" --ignore test/launching)
+  add_pytest(launching test/launching)
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

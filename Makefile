@@ -1,15 +1,14 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
-PYTHON_OLDEST ?= python3.10
-PYTHON_JAZZY ?= python3.12
 VENV ?= .venv
 BIN = $(VENV)/bin
 JOBS ?= 2
-WITH_ROS = -e ".[ros,dev]"
+PYTEST = -m pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder
+STOCK_TESTS = $(or $(TESTS),-m "not slow")
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint bench test-oldest test-jazzy
+.PHONY: demo test test-quick lint bench lock test-humble test-jazzy test-jazzy-wheels
 
 demo: $(VENV)/installed  ## Track a simulated scene with the live nodes, score it and draw it
 	$(BIN)/mcmtt simulate -o out/demo
@@ -18,7 +17,10 @@ demo: $(VENV)/installed  ## Track a simulated scene with the live nodes, score i
 	@echo "The scene was simulated. The video is out/demo/tracks.mp4"
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest -n $(JOBS) --dist loadfile $(TESTS)
+	$(BIN)/python $(PYTEST) $(TESTS)
+
+test-quick: $(VENV)/installed  ## Without ROS, the real scenes and other slow tests
+	$(BIN)/python $(PYTEST) -m "not slow" $(TESTS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -28,25 +30,26 @@ lint: $(VENV)/installed
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(TOPICS)
 
-test-oldest: .venv-oldest/installed  ## The libraries of Humble. Without ROS, so the tests of the nodes skip
-	.venv-oldest/bin/python -m pytest -n $(JOBS) --dist loadfile $(TESTS)
+lock:  ## Needs uv. Add UPGRADE=--upgrade to move to the newest versions that setup.cfg allows
+	uv pip compile setup.cfg --extra ros --extra dev --universal --python-version 3.10 \
+		--quiet --no-header --no-annotate $(UPGRADE) -o requirements.lock
 
-test-jazzy: .venv-jazzy/installed  ## Everything, on the ROS 2 wheels and the NumPy of Jazzy
-	.venv-jazzy/bin/python -m pytest -n $(JOBS) --dist loadfile $(TESTS)
+test-humble test-jazzy:  ## The README's install beside that distribution's libraries, without ROS itself
+	.ci/stock $(@:test-%=%) $(STOCK_TESTS)
+
+test-jazzy-wheels: .venv-jazzy-wheels/installed  ## Everything, on the ROS 2 wheels of Jazzy
+	.venv-jazzy-wheels/bin/python $(PYTEST) $(TESTS)
 
 # $(call install,PYTHON,PIP ARGUMENTS)
 define install
 	$(1) -m venv $(@D)
-	$(@D)/bin/python -m pip install --disable-pip-version-check $(2)
+	$(@D)/bin/python -m pip install --disable-pip-version-check -e ".[ros,dev]" $(2)
 	$(@D)/bin/python -m pip install --disable-pip-version-check --no-deps -r benchmarks/requirements.txt
 	touch $@
 endef
 
-$(VENV)/installed: setup.cfg benchmarks/requirements.txt
-	$(call install,$(PYTHON),$(WITH_ROS))
+$(VENV)/installed: setup.cfg requirements.lock benchmarks/requirements.txt
+	$(call install,$(PYTHON),-c requirements.lock)
 
-.venv-oldest/installed: setup.cfg benchmarks/requirements.txt .ci/oldest.txt
-	$(call install,$(PYTHON_OLDEST),-e ".[dev]" -c .ci/oldest.txt)
-
-.venv-jazzy/installed: setup.cfg benchmarks/requirements.txt .ci/jazzy.txt
-	$(call install,$(PYTHON_JAZZY),$(WITH_ROS) -r .ci/jazzy.txt)
+.venv-jazzy-wheels/installed: setup.cfg .ci/jazzy-wheels.txt benchmarks/requirements.txt
+	$(call install,"$$(.ci/find-python 3.12)",-r .ci/jazzy-wheels.txt)
