@@ -45,7 +45,7 @@ class Track:
         self.label, self.time, self.state, self.box = label, time, state, state
         self.existence, self.length, self.confirmed = 1.0, 1, False
         self.head, self.motion = [(time, state)], Motion(state)
-        self.looks = Ensemble()
+        self.appearance = Ensemble()
         self.positives: deque[Floats] = deque(maxlen=_POSITIVES)
         self.first_features: Floats | None = None
         self._particles: Floats | None = None
@@ -55,7 +55,7 @@ class Track:
         gap = (time - self.time) / 1e6
         likelihoods = self._shape(states) * self._nearness(self.motion.ahead(gap) - states[:, :2], gap)
         if features is not None and self.positives:
-            likelihoods *= _logistic(self.looks.score(features))
+            likelihoods *= _logistic(self.appearance.score(features))
         return likelihoods
 
     def affinity(self, later: "Track") -> float:
@@ -69,7 +69,7 @@ class Track:
         affinity = self._shape(first) * self._nearness(self.motion.ahead(gap) - backward.position, gap)
         affinity *= self._nearness(backward.ahead(gap) - self.motion.position, gap)
         if self.positives and later.first_features is not None:
-            votes = self.looks.score(later.first_features[None]) + later.looks.score(self.positives[-1][None])
+            votes = self.appearance.score(later.first_features[None]) + later.appearance.score(self.positives[-1][None])
             affinity *= _logistic(votes)[0]
         return float(affinity)
 

@@ -130,7 +130,7 @@ class ExistenceTracker:
             corners = centre + size * (0.8 * np.column_stack([np.cos(angles), np.sin(angles)]) - 0.5)
             around = features_of(image, np.hstack([corners, np.tile(size, (_NEGATIVES, 1))]) * scale)
             rivals = [np.array(owners[int(i)].positives) for i in near if i != row]
-            track.looks.learn(np.array(track.positives), np.vstack([around, *rivals]))
+            track.appearance.learn(np.array(track.positives), np.vstack([around, *rivals]))
 
     def _likelihoods(self, tracks: list[Track], states: Floats, features: Floats | None) -> Floats:
         rows = [track.likelihoods(self._time, states, features) for track in tracks]
