@@ -46,7 +46,7 @@ class NeuralDetector:
                 self.family = recognise(
                     metadata, lambda one: self._run(self._blank, FAMILIES[one]), self._size
                 )
-        self.warm_up()  # a wrong layout is refused before any work is done
+        self._find(self._blank)  # a wrong layout is refused before any work is done
         person = re.search(r"(\d+): 'person'", metadata.get("names", ""))
         if person and int(person[1]) != parameters.detector_class:
             _log.warning(f"{self._network.path} calls class {person[1]} 'person'; check detector_class")
@@ -66,8 +66,8 @@ class NeuralDetector:
         return boxes
 
     def warm_up(self) -> None:
-        """A provider prepares itself in its first run."""
-        self._find(self._blank)
+        """Load the kernels that planning calls. The model has had its first run."""
+        self.detect(0.0, self._blank)
 
     def _find(self, image: Image) -> Floats:
         """Rows of left, top, width, height and score in the image's pixels, the strongest first."""

@@ -22,7 +22,7 @@ _PRIOR_DISTANCE, _PRIOR_SPREADS, _LEAST_DISTANCE = 0.35, 2.0, 0.02  # for strang
 _MOST_PAIRS, _MOST_PARTNERS = 1000, 16
 _TOGETHER = 2 * TRAIL_PERIOD  # seconds that two tracks of one person may overlap
 _FASTEST, _PLACE_ERROR = 3.0, 2.0  # m/s and m
-_HEIGHT_ERROR = 0.2  # metres; so large a difference doubles the distance
+_HEIGHT_ERROR = 0.3  # metres; the nearer a difference comes to it, the better the appearance must match
 _CROSSING = 1.5  # metres; tracks that never came closer were not swapped
 _HIDDEN = 1.0  # seconds by which someone may be lost before the crossing
 
@@ -73,8 +73,8 @@ class Lineup:
         for distance, person in ranked:
             theirs = self._galleries[person]
             if person in self._away and is_described(person) and _could_walk(person, newcomer):
-                doubt = distance * (1 + np.nan_to_num((mine.height() - theirs.height()) / _HEIGHT_ERROR) ** 2)
-                if doubt < _MATCH * self._yardstick(theirs):
+                unequal = np.nan_to_num(abs(mine.height() - theirs.height()) / _HEIGHT_ERROR)
+                if distance < _MATCH * (1 - unequal**2) * self._yardstick(theirs):
                     rivals = (
                         min(apart, self._galleries[one].distance(theirs))
                         for apart, one in ranked

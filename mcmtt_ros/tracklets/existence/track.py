@@ -69,7 +69,9 @@ class Track:
         affinity = self._shape(first) * self._nearness(self.motion.ahead(gap) - backward.position, gap)
         affinity *= self._nearness(backward.ahead(gap) - self.motion.position, gap)
         if self.positives and later.first_features is not None:
-            votes = self.appearance.score(later.first_features[None]) + later.appearance.score(self.positives[-1][None])
+            votes = self.appearance.score(later.first_features[None]) + later.appearance.score(
+                self.positives[-1][None]
+            )
             affinity *= _logistic(votes)[0]
         return float(affinity)
 
