@@ -1,4 +1,4 @@
-"""Sets of tracks as rows of 64-bit words: track j is bit j & 63 of word j >> 6."""
+"""Sets of tracks as 64-bit words: track j is bit j & 63 of word j >> 6."""
 
 from typing import Any
 
@@ -6,8 +6,10 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from mcmtt_ros.numerics.arrays import Bits, Ints
-from mcmtt_ros.numerics.kernels import inlined, kernel
+from mcmtt_ros.numerics.arrays import Bits
+from mcmtt_ros.numerics.kernels import kernel
+
+ONE = np.uint64(1)
 
 
 def _trailing_zeros(context: Any, word: Any) -> Any:
@@ -24,32 +26,24 @@ trailing_zeros: Any = intrinsic(_trailing_zeros)
 
 @kernel
 def bit(index: int) -> np.uint64:
-    return np.uint64(1) << np.uint64(index & 63)
-
-
-@inlined
-def has(sets: Bits, row: int, member: int) -> bool:
-    return bool(sets[row, member >> 6] & (np.uint64(1) << np.uint64(member & 63)))
-
-
-@inlined
-def add(sets: Bits, row: int, member: int) -> None:
-    sets[row, member >> 6] |= np.uint64(1) << np.uint64(member & 63)
+    return ONE << np.uint64(index & 63)
 
 
 @kernel
-def empty_sets(rows: int, size: int) -> Bits:
-    return np.zeros((rows, (size + 63) >> 6), np.uint64)
+def empty_set(size: int) -> Bits:
+    return np.zeros((size + 63) >> 6, np.uint64)
 
 
 @kernel
-def list_members(sets: Bits, row: int, out: Ints) -> int:
-    """Write a row's members to `out`, ascending, and return how many there are."""
-    count = 0
-    for index in range(sets.shape[1]):
-        word = sets[row, index]
-        while word:
-            out[count] = 64 * index + trailing_zeros(word)
-            word &= word - np.uint64(1)
-            count += 1
-    return count
+def has(words: Bits, member: int) -> bool:
+    return (words[member >> 6] & bit(member)) != 0  # type: ignore[no-any-return]
+
+
+@kernel
+def add(words: Bits, member: int) -> None:
+    words[member >> 6] |= bit(member)
+
+
+@kernel
+def discard(words: Bits, member: int) -> None:
+    words[member >> 6] &= ~bit(member)

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.mht.bitsets import add, empty_sets, has, list_members, trailing_zeros
-from mcmtt_ros.mht.conflicts import among
+from mcmtt_ros.mht.bitsets import ONE, add, bit, empty_set, trailing_zeros
 from mcmtt_ros.mht.grafting import graft
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
-from mcmtt_ros.numerics.kernels import inlined, kernel
-from mcmtt_ros.numerics.sorting import ascending
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.parameters import Parameters
 
 MOVES_PER_PAIR = 10  # alpha_bls
 PATIENCE = 10  # local optima without a gain before a strong perturbation (T)
@@ -23,6 +22,22 @@ TABU_TENURE = 7  # phi
 SHORTEST_JUMP, LONGEST_JUMP = 0.01, 0.1  # as shares of the vertices (L0, Lmax)
 _UNITS = 2**24  # per unit of weight; whole numbers keep running sums exact, so a descent cannot cycle
 _MOVES, _RANDOM, _SIZE = range(3)
+
+
+class Budget(NamedTuple):
+    """How much one search does."""
+
+    moves: int  # at most (i_bls^max)
+    optima: int  # how many of the best it returns (K_H)
+    seed: int
+
+    @staticmethod
+    def of(parameters: Parameters, step: int, effort: float) -> "Budget":
+        moves, optima = (
+            round(parameters.bls_iterations * effort),
+            max(1, round(parameters.hypotheses * effort)),
+        )
+        return Budget(moves, optima, parameters.seed * 7919 + step * 104729)
 
 
 class Walk(NamedTuple):
@@ -39,63 +54,69 @@ class Walk(NamedTuple):
 
 
 @kernel
-def search(
-    conflicts: Bits, weights: Floats, vertices: Ints, start: Flags, iterations: int, keep: int, seed: int
-) -> Ranking:
-    """The `keep` best maximal cliques met among `vertices`, whose weights must be positive.
+def search(conflicts: Bits, weights: Floats, starts: Bits, budget: Budget) -> Ranking:
+    """The best maximal cliques met. `conflicts` has a set for each vertex, and weights must be positive.
 
-    `start` marks the warm start, which may hold conflicts. The search makes about as many moves as eq. 46
-    allows, at most `iterations`, and always finishes its first descent.
+    Bit k of `starts` marks the vertices of warm start k, which may hold conflicts. The search descends from
+    each start. It then breaks out of local optima for about as many moves as eq. 46 and the budget allow.
     """
-    walk = _begin(conflicts, weights, vertices, start, seed)
-    count, found = len(vertices), empty_ranking(keep, len(weights))
-    budget = min(iterations, MOVES_PER_PAIR * _compatible_pairs(walk.conflicts))
-    enough = _upper_bound(walk) if keep == 1 else math.inf
+    count = len(weights)
+    walk, found = _begin(conflicts, weights, starts, budget.seed), empty_ranking(budget.optima, count)
+    moves = min(budget.moves, MOVES_PER_PAIR * _compatible_pairs(conflicts))
     shortest, longest = max(1, int(SHORTEST_JUMP * count)), max(4, int(LONGEST_JUMP * count))
-    tracks, jump, stalled, previous, best = empty_sets(1, len(weights)), shortest, 0, -1, 0
+    clique, jump, stalled, previous, best, unvisited = empty_set(count), shortest, 0, -1, 0, np.uint64(0)
     leader = np.zeros(count, np.bool_)  # the best clique so far, which weighs `best`
+    for vertex in range(count):
+        unvisited |= starts[vertex] & ~ONE
     while True:
         _descend(walk)
-        weight = _record(walk, weights, vertices, tracks, found)
-        gain = graft(walk.conflicts, walk.weights, walk.inside, leader)
+        weight = _record(walk, weights, clique, found)
+        gain = graft(conflicts, walk.weights, walk.inside, leader)
         best += gain
-        if gain and best > weight:
-            _go_to(walk, leader)
+        is_behind = gain > 0 and best > weight
+        if is_behind or unvisited:
+            start = np.uint64(0) if is_behind else unvisited & ~(unvisited - ONE)
+            unvisited ^= start
+            for vertex in range(count):
+                if (leader[vertex] if is_behind else (starts[vertex] & start) != 0) and not walk.inside[
+                    vertex
+                ]:
+                    _move(walk, vertex)
             continue
-        if walk.counters[_MOVES] >= budget or best >= enough:
+        if walk.counters[_MOVES] >= moves:
             return found
         stalled = 0 if gain else stalled + 1
         if stalled > PATIENCE:
             jump, stalled, directed = longest, 0, False
         else:
             jump = min(jump + 1, longest) if weight == previous else shortest
-            directed = _random(walk.counters, 1000) < 1000 * max(
-                math.exp(-stalled / PATIENCE), LEAST_DIRECTED
-            )
+            chance = max(math.exp(-stalled / PATIENCE), LEAST_DIRECTED)
+            directed = _random(walk.counters, np.int64(1000)) < 1000 * chance
         previous = weight
         for _ in range(jump):
             _perturb(walk, directed)
             if _is_maximal(walk):
-                _record(walk, weights, vertices, tracks, found)
+                _record(walk, weights, clique, found)
 
 
 @kernel
-def _begin(conflicts: Bits, weights: Floats, vertices: Ints, start: Flags, seed: int) -> Walk:
-    """The repaired warm start: its vertices, heaviest first, as long as they fit."""
-    count = len(vertices)
-    work = np.zeros((5, count), np.int64)
-    walk = Walk(
-        among(conflicts, vertices), work[0], np.zeros(count, np.bool_), work[1], work[2], work[3], work[4],
-        np.zeros(3, np.int64),
-    )  # fmt: skip
+def _begin(conflicts: Bits, weights: Floats, starts: Bits, seed: int) -> Walk:
+    """The first warm start, repaired: its vertices, heaviest first, as long as they fit."""
+    count = len(weights)
+    work, inside = np.zeros((5, count), np.int64), np.zeros(count, np.bool_)
+    walk = Walk(conflicts, work[0], inside, work[1], work[2], work[3], work[4], np.zeros(3, np.int64))
     walk.counters[_RANDOM] = seed & 0x7FFFFFFF
-    lightness = np.empty(count)
+    queue, size = np.zeros(count, np.int64), 0
     for vertex in range(count):
-        walk.weights[vertex] = walk.gains[vertex] = math.ceil(weights[vertices[vertex]] * _UNITS)
-        lightness[vertex] = -walk.weights[vertex]
-    for vertex in ascending(lightness):
-        if start[vertices[vertex]] and walk.blockers[vertex] == 0:
-            _flip(walk, vertex)
+        walk.weights[vertex] = walk.gains[vertex] = math.ceil(weights[vertex] * _UNITS)
+        if starts[vertex] & ONE:
+            place, size = size, size + 1
+            while place and walk.weights[queue[place - 1]] < walk.weights[vertex]:
+                queue[place], place = queue[place - 1], place - 1
+            queue[place] = vertex
+    for place in range(size):
+        if walk.blockers[queue[place]] == 0:
+            _flip(walk, queue[place])
     return walk
 
 
@@ -110,15 +131,7 @@ def _descend(walk: Walk) -> None:
                 chosen, most = vertex, gains[vertex]
         if chosen < 0:
             return
-        _move(walk, int(chosen))
-
-
-@kernel
-def _go_to(walk: Walk, clique: Flags) -> None:
-    """Force in the vertices of another clique."""
-    for vertex in range(len(clique)):
-        if clique[vertex] and not walk.inside[vertex]:
-            _move(walk, vertex)
+        _move(walk, np.int64(chosen))
 
 
 @kernel
@@ -130,7 +143,7 @@ def _perturb(walk: Walk, directed: bool) -> None:
         gain = -gains[vertex] if inside[vertex] else gains[vertex]
         if gain > most and blockers[vertex] <= 1 and tabu[vertex] <= now:
             chosen, most = vertex, gain
-    _move(walk, int(chosen) if chosen >= 0 else _random(walk.counters, len(gains)))
+    _move(walk, np.int64(chosen) if chosen >= 0 else _random(walk.counters, len(gains)))
 
 
 @kernel
@@ -141,8 +154,8 @@ def _move(walk: Walk, vertex: int) -> None:
     entering = not walk.inside[vertex]
     for place in range(counters[_SIZE] - 1, -1, -1):
         member = walk.clique[place]
-        if member == vertex or has(walk.conflicts, vertex, member):
-            walk.tabu[member] = counters[_MOVES] + TABU_TENURE + _random(counters, TABU_TENURE)
+        if member == vertex or walk.conflicts[vertex, member >> 6] & bit(member):
+            walk.tabu[member] = counters[_MOVES] + TABU_TENURE + _random(counters, np.int64(TABU_TENURE))
             walk.clique[place] = walk.clique[counters[_SIZE] - 1]
             _flip(walk, member)
     if entering:
@@ -162,10 +175,10 @@ def _flip(walk: Walk, vertex: int) -> None:
     for index in range(conflicts.shape[1]):
         word = conflicts[vertex, index]
         while word:
-            rival = 64 * index + trailing_zeros(word)  # type: ignore[call-arg]
+            rival = 64 * index + trailing_zeros(word)
             blockers[rival] += change
             gains[rival] -= weight
-            word &= word - np.uint64(1)
+            word &= word - ONE
 
 
 @kernel
@@ -177,45 +190,31 @@ def _is_maximal(walk: Walk) -> bool:
 
 
 @kernel
-def _record(walk: Walk, weights: Floats, vertices: Ints, tracks: Bits, found: Ranking) -> int:
+def _record(walk: Walk, weights: Floats, clique: Bits, found: Ranking) -> int:
     """Offer the clique to the ranking, and return its weight in the walk's units."""
     weight, units = 0.0, 0
-    for word in range(tracks.shape[1]):
-        tracks[0, word] = 0
+    for place in range(len(clique)):
+        clique[place] = 0
     for place in range(walk.counters[_SIZE]):
         vertex = walk.clique[place]
-        weight, units = weight + weights[vertices[vertex]], units + walk.weights[vertex]
-        add(tracks, 0, vertices[vertex])
-    offer(found, weight, tracks[0])
+        weight, units = weight + weights[vertex], units + walk.weights[vertex]
+        add(clique, vertex)
+    offer(found, weight, clique)
     return units
 
 
 @kernel
 def _compatible_pairs(conflicts: Bits) -> int:
-    rivals, ordered = np.empty(len(conflicts), np.int64), 0
+    ordered = len(conflicts) * (len(conflicts) - 1)
     for vertex in range(len(conflicts)):
-        ordered += len(conflicts) - 1 - list_members(conflicts, vertex, rivals)
+        for place in range(conflicts.shape[1]):
+            word = conflicts[vertex, place]
+            while word:
+                ordered, word = ordered - 1, word & (word - ONE)
     return ordered // 2
 
 
 @kernel
-def _upper_bound(walk: Walk) -> int:
-    """Cover the graph with sets of mutual rivals: a clique has at most the heaviest vertex of each."""
-    count, bound = len(walk.weights), 0
-    covered, fitting = np.zeros(count, np.bool_), empty_sets(1, count)
-    for first in range(count):
-        heaviest = 0
-        for vertex in range(first, first if covered[first] else count):
-            if vertex == first or (not covered[vertex] and has(fitting, 0, vertex)):
-                covered[vertex], heaviest = True, max(heaviest, walk.weights[vertex])
-                for word in range(fitting.shape[1]):
-                    rivals = walk.conflicts[vertex, word]
-                    fitting[0, word] = rivals if vertex == first else fitting[0, word] & rivals
-        bound += heaviest
-    return bound
-
-
-@inlined
 def _random(counters: Ints, below: int) -> int:
     """A linear congruential generator whose state is the walk's own, so that nothing else disturbs a run."""
     counters[_RANDOM] = (counters[_RANDOM] * 1103515245 + 12345) & 0x7FFFFFFF

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.mht.bitsets import bit, has, list_members
-from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.mht.bitsets import ONE, add, discard, empty_set, has
+from mcmtt_ros.mht.conflicts import Conflicts, discard_rivals, has_rival, list_rivals
+from mcmtt_ros.mht.contested import Problem
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 
-MAX_BLOCKERS = 6  # a track that displaces more is hopeless
-MAX_CHANGED = 12
+MAX_CHANGED = 12  # tracks that go in, and that go out
+_NEGLIGIBLE = 1e-6
 
 
 class Exchanges(NamedTuple):
@@ -20,142 +22,130 @@ class Exchanges(NamedTuple):
     removed: Ints
 
 
-class Blocking(NamedTuple):
-    """Which tracks of the hypothesis stand in the way of each other track, and the reverse."""
+class _Trial(NamedTuple):
+    """Room to try one exchange."""
 
-    counts: Ints
-    blockers: Ints  # (tracks, MAX_BLOCKERS)
-    starts: Ints  # track i of the hypothesis blocks victims[starts[i]:starts[i + 1]]
-    victims: Ints
+    best: Bits
+    outsiders: Bits  # the tracks that are not in `best`
+    fitting: Bits  # those of them that fit what the exchange has put in so far
+    forced: Ints  # the tracks that it starts from
+    added: Ints
+    removed: Ints
+    rivals: Ints
+
+
+def empty_exchanges(track_count: int) -> Exchanges:
+    rows = 2 * track_count
+    return Exchanges(np.empty(rows), *np.empty((2, rows, MAX_CHANGED + 1), np.int64))
 
 
 @kernel
 def find_exchanges(
-    chosen: Flags, scores: Floats, conflicts: Bits, members: Bits, kinds: Ints, max_regret: float
-) -> Exchanges:
-    """An exchange round each track left out, and round each local difference of a previous hypothesis."""
-    count = len(scores)
-    blocking = _blocking(chosen, conflicts)
-    seed_starts, seeds = _seeds(chosen, scores, members, kinds, blocking)
-    size = len(seed_starts) - 1
-    found = Exchanges(
-        np.empty(size),
-        np.empty((size, MAX_CHANGED + 1), np.int64),
-        np.empty((size, MAX_CHANGED + 1), np.int64),
-    )
-    regrets, added, removed = found
-    counts, blockers, starts, victims = blocking
-    gone, free, rows = np.full(count, -1), np.empty(count, np.int64), 0
-    for seed in range(size):
-        regret, ins, outs = 0.0, 0, 0
-        for i in range(seed_starts[seed], seed_starts[seed + 1]):
-            track = seeds[i]
-            fits = ins < MAX_CHANGED and outs + counts[track] <= MAX_CHANGED
-            for j in range(ins):
-                fits &= not has(conflicts, track, added[rows, j])
-            if not fits:
-                continue
-            added[rows, ins], ins, regret = track, ins + 1, regret - scores[track]
-            for j in range(counts[track]):
-                blocker = blockers[track, j]
-                if gone[blocker] != seed:
-                    gone[blocker], removed[rows, outs], outs = seed, blocker, outs + 1
-                    regret += scores[blocker]
-        waiting = 0
-        for i in range(outs):
-            for j in range(starts[removed[rows, i]], starts[removed[rows, i] + 1]):
-                track = victims[j]
-                if has(conflicts, added[rows, 0], track) or blockers[track, 0] != removed[rows, i]:
-                    continue
-                fits = scores[track] > 0 and counts[track] <= MAX_BLOCKERS
-                for k in range(1, min(counts[track], MAX_BLOCKERS)):
-                    fits &= gone[blockers[track, k]] == seed
-                for k in range(ins):
-                    fits &= track != added[rows, k] and not has(conflicts, added[rows, k], track)
-                if fits:
-                    free[waiting], waiting = track, waiting + 1
-        while waiting and ins < MAX_CHANGED:
-            track, waiting = _take_best(free, waiting, scores, conflicts)
-            added[rows, ins], ins, regret = track, ins + 1, regret - scores[track]
-        if ins and regret < max_regret:
-            regrets[rows], added[rows, ins], removed[rows, outs] = regret, -1, -1
-            rows += 1
-    return Exchanges(regrets[:rows], added[:rows], removed[:rows])
+    problem: Problem, best: Bits, optima: Bits, kinds: Ints, max_regret: float, out: Exchanges
+) -> int:
+    """Try each track that is left out, and each local difference of a previous hypothesis or a local optimum.
 
-
-@kernel
-def _take_best(free: Ints, waiting: int, scores: Floats, conflicts: Bits) -> tuple[int, int]:
-    """The best waiting track, and how many are left that do not conflict with it."""
-    best = free[0]
-    for i in range(1, waiting):
-        if scores[free[i]] > scores[best]:
-            best = free[i]
-    left = 0
-    for i in range(waiting):
-        if free[i] != best and not has(conflicts, best, free[i]):
-            free[left], left = free[i], left + 1
-    return best, left
-
-
-@kernel
-def _blocking(chosen: Flags, conflicts: Bits) -> Blocking:
-    count = len(chosen)
-    counts, blockers = np.zeros(count, np.int64), np.empty((count, MAX_BLOCKERS), np.int64)
-    starts, victims = np.zeros(count + 1, np.int64), np.empty(count * MAX_BLOCKERS, np.int64)
-    rivals, size = np.empty(count, np.int64), 0
+    Those that lose less than `max_regret` go to `out`. Returns how many.
+    """
+    conflicts, scores, previous = problem
+    count, rows = len(scores), 0
+    lists, untried = np.empty((4, count + 1), np.int64), np.zeros((2, count), np.uint64)
+    trial = _Trial(best, empty_set(count), empty_set(count), lists[0], lists[1], lists[2], lists[3])
+    for place in range(len(best)):
+        trial.outsiders[place] = trial.fitting[place] = ~best[place]
     for track in range(count):
-        if chosen[track]:
-            for i in range(list_members(conflicts, track, rivals)):
-                rival = rivals[i]
-                if counts[rival] < MAX_BLOCKERS:
-                    blockers[rival, counts[rival]], victims[size], size = track, rival, size + 1
-                counts[rival] += 1
-        starts[track + 1] = size
-    return Blocking(counts, blockers, starts, victims)
+        if not has(best, track):
+            untried[0, track], untried[1, track] = previous[track], optima[track]
+    for track in range(count):
+        if has(best, track):
+            continue
+        size = list_rivals(conflicts, track, best, trial.rivals, np.int64(0))
+        rival = trial.rivals[0]
+        is_outdone = size == 1 and kinds[rival] == kinds[track] and scores[rival] >= scores[track]
+        trial.forced[0], size, source = track, np.int64(not is_outdone), 0
+        while True:
+            if size and rows < len(out.regrets):
+                out.regrets[rows] = _try(problem, trial, size, out, rows)
+                rows += out.regrets[rows] < max_regret
+            while source < 2 and not untried[source, track]:
+                source += 1
+            if source == 2:
+                break
+            size = _difference(conflicts, trial, untried[source])
+    return rows
 
 
 @kernel
-def _seeds(
-    chosen: Flags, scores: Floats, members: Bits, kinds: Ints, blocking: Blocking
-) -> tuple[Ints, Ints]:
-    """Lists of tracks to force into the hypothesis."""
-    count, counts, blockers = len(chosen), blocking.counts, blocking.blockers
-    starts, seeds = np.zeros(2 * count + 1, np.int64), np.empty(3 * count, np.int64)
-    outsiders, outside, lists, size, used = np.empty(count, np.int64), 0, 0, 0, np.uint64(0)
-    for track in range(count):
-        if chosen[track] or counts[track] > MAX_BLOCKERS:
-            continue
-        if members[track]:
-            outsiders[outside], outside, used = track, outside + 1, used | members[track]
-        rival = blockers[track, 0]
-        if counts[track] != 1 or kinds[rival] != kinds[track] or scores[rival] < scores[track]:
-            seeds[size], size, lists = track, size + 1, lists + 1
-            starts[lists] = size
-    # Tracks of one previous hypothesis go in together where they displace the same tracks.
-    pending, marks = np.empty(outside, np.int64), np.full(count, -1)
-    mark = 0
-    for hypothesis in range(64):
-        if not used & bit(hypothesis):
-            continue
-        left = 0
-        for i in range(outside):
-            if members[outsiders[i]] & bit(hypothesis) and counts[outsiders[i]]:
-                pending[left], left = outsiders[i], left + 1
-        while left and size + left <= len(seeds):
-            mark, begin, i = mark + 1, size, 0
-            while i < left:
-                track, linked = pending[i], size == begin
-                for j in range(counts[track]):
-                    linked |= marks[blockers[track, j]] == mark
-                i += 1
-                if linked:
-                    for j in range(counts[track]):
-                        marks[blockers[track, j]] = mark
-                    seeds[size], size, left = track, size + 1, left - 1
-                    pending[i - 1], i = pending[left], 0
-            if size - begin > 1 and lists < 2 * count:
-                lists += 1
-                starts[lists] = size
-            else:
-                size = begin
-    return starts[: lists + 1], seeds
+def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
+    """Add the tracks of another hypothesis that displace the same ones as the first that is forced in.
+
+    Returns how many are forced in then, or 0 if it stays alone.
+    """
+    forced, blockers, rivals = trial.forced, trial.removed, trial.rivals
+    hypothesis = untried[forced[0]] & ~(untried[forced[0]] - ONE)
+    untried[forced[0]] ^= hypothesis
+    done, size = 0, 1
+    while done < size:
+        for i in range(list_rivals(conflicts, forced[done], trial.best, blockers, np.int64(0))):
+            for j in range(list_rivals(conflicts, blockers[i], trial.outsiders, rivals, np.int64(0))):
+                if untried[rivals[j]] & hypothesis:
+                    untried[rivals[j]] ^= hypothesis
+                    forced[size], size = rivals[j], size + 1
+        done += 1
+    return size if size > 1 else 0
+
+
+@kernel
+def _try(problem: Problem, trial: _Trial, forced: int, out: Exchanges, row: int) -> float:
+    """Force tracks in, then add the best that are freed. Writes the change to a row, and returns its regret."""
+    conflicts, scores, _ = problem
+    best, outsiders, fitting, _, added, removed, rivals = trial
+    regret, ins, outs, step = 0.0, 0, np.int64(0), 0
+    while ins < MAX_CHANGED and outs <= MAX_CHANGED:
+        track, highest = trial.forced[step] if step < forced else -1, 0.0
+        for i in range(outs if step >= forced else 0):
+            for j in range(list_rivals(conflicts, removed[i], fitting, rivals, np.int64(0))):
+                if scores[rivals[j]] > highest and not has_rival(conflicts, rivals[j], best):
+                    track, highest = rivals[j], scores[rivals[j]]
+        if track < 0:
+            break
+        step += 1
+        if has(fitting, track):
+            added[ins], ins, regret = track, ins + 1, regret - scores[track]
+            outs = list_rivals(conflicts, track, best, removed, outs)
+            discard_rivals(conflicts, track, best)
+            discard_rivals(conflicts, track, fitting)
+            discard(fitting, track)
+    for i in range(ins):
+        out.added[row, i] = added[i]
+        add(fitting, added[i])
+        for entry in range(conflicts.starts[added[i]], conflicts.starts[added[i] + 1]):
+            fitting[conflicts.places[entry]] = outsiders[conflicts.places[entry]]
+    for i in range(outs):
+        out.removed[row, min(i, MAX_CHANGED)], regret = removed[i], regret + scores[removed[i]]
+        add(best, removed[i])
+    out.added[row, ins] = out.removed[row, min(outs, MAX_CHANGED)] = -1
+    return regret if outs <= MAX_CHANGED else np.inf
+
+
+@kernel
+def improve(conflicts: Conflicts, best: Bits, exchanges: Exchanges, order: Ints) -> bool:
+    """Make the exchanges that gain score and do not touch each other. Returns whether there was one."""
+    regrets, added, removed = exchanges
+    newcomers, improved = empty_set(64 * len(best)), False
+    for row in order:
+        if regrets[row] > -_NEGLIGIBLE:
+            break
+        ins, outs, fits = 0, 0, True
+        while added[row, ins] >= 0:
+            fits &= not (has(best, added[row, ins]) or has_rival(conflicts, added[row, ins], newcomers))
+            ins += 1
+        while removed[row, outs] >= 0:
+            fits &= has(best, removed[row, outs])
+            outs += 1
+        for i in range(ins if fits else 0):
+            discard_rivals(conflicts, added[row, i], best)
+            add(best, added[row, i])
+            add(newcomers, added[row, i])
+        improved |= fits
+    return improved

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.mht.bitsets import bit
-from mcmtt_ros.mht.conflicts import among, find_conflicts
+from mcmtt_ros.mht.bitsets import ONE
+from mcmtt_ros.mht.conflicts import NO_CONFLICTS, Conflicts, find_conflicts
 from mcmtt_ros.mht.history import ancestor, compact, empty_history, enlarged
 from mcmtt_ros.mht.model import Branches, History, Leaves, Scan, TrackModel
 from mcmtt_ros.mht.scans import with_cameras
@@ -17,12 +17,14 @@ from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters import Parameters
 
+_NO_PARENT = np.array([-1])
+
 
 class Candidates(NamedTuple):
     """This frame's branches (T^t), with what the forest knows about them."""
 
     branches: Branches
-    conflicts: Bits
+    conflicts: Conflicts
     trees: Ints
     births: Floats
     ancestry: Bits  # the previous hypotheses that held each track's parent; 0 for a root
@@ -50,7 +52,8 @@ class Forest:
         self.leaves = Leaves(0, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0, np.uint64))
         self.history = empty_history(1024, model.claim_width, model.state_width)
         self._model, self._parameters = model, parameters
-        self._conflicts = np.zeros((0, 0), np.uint64)
+        # Among the previous frame's candidates; which of those the leaves are, and -1 for a root's parent.
+        self._conflicts, self._origins = NO_CONFLICTS, _NO_PARENT
         self._open: deque[Scan] = deque()
         self._settled_step, self._next_tree = -1, 0
 
@@ -61,7 +64,7 @@ class Forest:
         parents, separation = branches.parents, self._parameters.min_separation
         trees, births, ancestry, self._next_tree = _lineage(parents, self.leaves, self._next_tree, scan.time)
         conflicts = find_conflicts(
-            self._conflicts, parents, branches.claims, branches.paths, len(scan.boxes), separation
+            self._conflicts, self._origins[parents], branches.claims, branches.paths, separation
         )
         return Candidates(branches, conflicts, trees, births, ancestry)
 
@@ -73,7 +76,7 @@ class Forest:
         if self._open:
             kept = _agree_with_best(history, leaves, branches.parents, hypotheses, self._settled_step)
         else:
-            kept = np.flatnonzero(hypotheses.members & np.uint64(1))
+            kept = np.flatnonzero(hypotheses.members & ONE)
         first, stems = compact(history, leaves, branches, kept, oldest_step)
         new = slice(first, first + len(kept))
         if new.stop > len(history.parents):
@@ -81,7 +84,7 @@ class Forest:
         history.parents[new], history.steps[new], history.times[new] = stems, scan.step, scan.time
         branches.claims.take(kept, 0, history.claims[new], "clip")
         branches.states.take(kept, 0, history.states[new], "clip")
-        self._conflicts = among(candidates.conflicts, kept)
+        self._conflicts, self._origins = candidates.conflicts, np.concatenate((kept, _NO_PARENT))
         self.leaves = Leaves(
             first,
             candidates.trees[kept],
@@ -150,7 +153,7 @@ def _agree_with_best(
             pasts[track] = ancestor(
                 history.parents, history.steps, leaves.first + parents[track], settled_step
             )
-            if members[track] & bit(0):
+            if members[track] & ONE:
                 approved[pasts[track]] = 1
     kept, count = np.empty(len(parents), np.int64), 0
     for track in range(len(parents)):
@@ -164,11 +167,11 @@ def _best_tracks(history: History, leaves: Leaves, step: int) -> tuple[Ints, Int
     """The best hypothesis: its leaves as nodes, their trees, and the boxes that they claimed in a frame."""
     count = 0
     for members in leaves.members:
-        count += (members & bit(0)) != 0
+        count += (members & ONE) != 0
     nodes, trees = np.empty(count, np.int64), np.empty(count, np.int64)
     claims, row = np.empty((count, history.claims.shape[1]), np.int64), 0
     for leaf in range(len(leaves.trees)):
-        if leaves.members[leaf] & bit(0):
+        if leaves.members[leaf] & ONE:
             nodes[row], trees[row] = leaves.first + leaf, leaves.trees[leaf]
             node = ancestor(history.parents, history.steps, nodes[row], step)
             for column in range(claims.shape[1]):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcmtt_ros.mht.bitsets import has
+from mcmtt_ros.mht.bitsets import bit
 from mcmtt_ros.numerics.arrays import Bits, Flags, Ints
 from mcmtt_ros.numerics.kernels import kernel
 
@@ -25,7 +25,7 @@ def graft(conflicts: Bits, weights: Ints, donor: Flags, host: Flags) -> int:
             vertex, done = differing[done], done + 1
             gain += weights[vertex] if donor[vertex] else -weights[vertex]
             for i in range(end, count):
-                if has(conflicts, vertex, differing[i]):
+                if conflicts[vertex, differing[i] >> 6] & bit(differing[i]):
                     differing[i], differing[end] = differing[end], differing[i]
                     end += 1
         if gain > 0:

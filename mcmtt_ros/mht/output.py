@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.mht.model import COV_XY, ESTIMATE_WIDTH, HEIGHT, POSTURE, VAR_X, VAR_Y, VX, VY, Scan, X, Y
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.results import POSTURES, Track
 
 _ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres
@@ -38,7 +40,7 @@ def publishable(
             count += 1
     crushed = np.zeros(count, np.bool_)
     for attempt in range(_PUSH_ROUNDS + 1):
-        if not _push_apart(shown[:count], min_separation, attempt == _PUSH_ROUNDS, crushed):
+        if not _push_apart(shown, min_separation, attempt == _PUSH_ROUNDS, crushed):
             break
     kept = 0
     for i in range(count):
@@ -52,17 +54,23 @@ def publishable(
 
 @kernel
 def _push_apart(shown: Floats, min_separation: float, give_up: bool, crushed: Flags) -> bool:
-    """Whether any pair was too close. The less certain of the two moves further."""
-    touched, wanted = False, min_separation + _ROUNDING_SLACK
-    for i in range(len(shown)):
-        for j in range(i):
+    """Whether any pair was too close, by a sweep along x. The less certain of the two moves further."""
+    touched, wanted, xs = False, min_separation + _ROUNDING_SLACK, np.empty(len(crushed))
+    for i in range(len(xs)):
+        xs[i] = shown[i, X]
+    order = ascending(xs)
+    for left in range(len(xs)):
+        for right in range(left + 1, len(xs)):
+            if xs[order[right]] - xs[order[left]] >= wanted:
+                break
+            i, j = max(order[left], order[right]), min(order[left], order[right])
             dx, dy = shown[i, X] - shown[j, X], shown[i, Y] - shown[j, Y]
             if dx * dx + dy * dy >= wanted * wanted or crushed[j]:
                 continue
             touched = True
             if give_up:
                 crushed[i] = True
-                break
+                continue
             distance = math.hypot(dx, dy)
             dx, dy = (dx / distance, dy / distance) if distance > 0 else (1.0, 0.0)
             doubt_i, doubt_j = shown[i, VAR_X] + shown[i, VAR_Y], shown[j, VAR_X] + shown[j, VAR_Y]
@@ -79,26 +87,18 @@ _COVARIANCE = np.array([[VAR_X, COV_XY], [COV_XY, VAR_Y]])
 
 
 def as_tracks(ids: list[int], shown: Floats, claims: Ints, scan: Scan, names: Sequence[str]) -> list[Track]:
-    boxes = list(zip(*scan.boxes.T.tolist(), strict=True))
-    cameras = [names[camera] for camera in np.repeat(np.arange(len(names)), np.diff(scan.starts)).tolist()]
-    return [
-        Track(
-            person,
-            position,
-            velocity,
-            covariance,
-            height,
-            {cameras[box]: boxes[box] for box in claimed if box >= 0},
-            POSTURES[int(posture)],
-        )
-        for person, position, velocity, covariance, height, claimed, posture in zip(
-            ids,
-            shown[:, X : Y + 1],
-            shown[:, VX : VY + 1],
-            shown.take(_COVARIANCE, axis=1),
-            shown[:, HEIGHT].tolist(),
-            claims.tolist(),
-            shown[:, POSTURE].tolist(),
-            strict=True,
-        )
-    ]
+    """Built by `map`, column by column: in a crowd a Python loop over the boxes costs more than the search."""
+    claims = np.sort(claims)
+    is_box = claims >= 0
+    boxes = claims[is_box]
+    cameras = map(names.__getitem__, scan.starts[1:].searchsorted(boxes, "right").tolist())
+    named = zip(cameras, zip(*scan.boxes.take(boxes, 0).T.tolist(), strict=True), strict=True)
+    columns = (
+        shown[:, X : Y + 1],
+        shown[:, VX : VY + 1],
+        shown.take(_COVARIANCE, 1),
+        shown[:, HEIGHT].tolist(),
+        map(dict, map(islice, repeat(named), is_box.sum(1).tolist())),
+        map(POSTURES.__getitem__, shown[:, POSTURE].astype(int).tolist()),
+    )
+    return list(map(Track, ids, *columns))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.mht.bitsets import empty_sets
 from mcmtt_ros.numerics.arrays import Bits, Floats
 from mcmtt_ros.numerics.kernels import kernel
 
@@ -19,7 +18,7 @@ class Ranking(NamedTuple):
 
 @kernel
 def empty_ranking(places: int, track_count: int) -> Ranking:
-    return Ranking(np.full(places, -math.inf), empty_sets(places, track_count))
+    return Ranking(np.full(places, -math.inf), np.zeros((places, (track_count + 63) >> 6), np.uint64))
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcmtt_ros.mht.bitsets import bit, list_members
-from mcmtt_ros.mht.bls import search
-from mcmtt_ros.mht.conflicts import among, independent_groups
+from mcmtt_ros.mht.bitsets import ONE, add, bit, has
+from mcmtt_ros.mht.bls import Budget, search
 from mcmtt_ros.mht.forest import Candidates, Hypotheses
+from mcmtt_ros.mht.groups import conflict_matrix, groups_round
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer_unions
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
@@ -20,11 +20,10 @@ def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: f
     scores = candidates.branches.scores
     # At least three frames, or at a low rate no track could earn the cost of its start in time.
     unconfirmed = scan.time - candidates.births <= max(parameters.paper_confirmation, 2.5 * scan.interval)
-    solver = _Solver(parameters, scan.step, candidates, effort)
+    solver = _Solver(candidates, Budget.of(parameters, scan.step, effort))
     for previous in range(max(1, int(candidates.ancestry.max(initial=0)).bit_length())):
-        flag = np.uint64(1 << previous)
-        related = unconfirmed | (candidates.ancestry & flag != 0)  # eq. 43
-        solver.solve(np.flatnonzero(related & (scores > 0)), candidates.branches.members & flag != 0)
+        related = unconfirmed | (candidates.ancestry & np.uint64(1 << previous) != 0)  # eq. 43
+        solver.solve(related & (scores > 0), candidates.branches.members >> np.uint64(previous) & ONE)
     members, probabilities = track_probabilities(solver.best, len(scores))
     young = np.flatnonzero(unconfirmed)
     young = young[np.lexsort((-scores[young], -probabilities[young]))]
@@ -37,49 +36,56 @@ def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: f
 class _Solver:
     """Solves one frame's subproblems. They fall into independent groups, most of which they share."""
 
-    def __init__(self, parameters: Parameters, step: int, candidates: Candidates, effort: float) -> None:
-        self._conflicts, self._scores = candidates.conflicts, candidates.branches.scores
-        self._places = max(1, round(parameters.hypotheses * effort))
-        self._iterations = round(parameters.bls_iterations * effort)
-        self._seed = parameters.seed * 7919 + step * 104729
+    def __init__(self, candidates: Candidates, budget: Budget) -> None:
+        self._conflicts, self._scores, self._budget = candidates.conflicts, candidates.branches.scores, budget
         self._solved: dict[bytes, Ranking] = {}
         self._nobody = empty_ranking(1, len(self._scores))
         self._nobody.scores[0] = 0.0
-        self.best = empty_ranking(self._places, len(self._scores))
+        self.best = empty_ranking(budget.optima, len(self._scores))
 
-    def solve(self, tracks: Ints, start: Flags) -> None:
+    def solve(self, related: Flags, start: Bits) -> None:
         """Add the best local optima of one subproblem (eq. 44) to `best`."""
-        order, starts = independent_groups(among(self._conflicts, tracks))
-        # Without tracks, an empty group is searched, so that warming up compiles the search.
-        groups = np.split(tracks[order], starts[1:-1])
+        order, starts = groups_round(np.flatnonzero(related), self._conflicts, related, len(related))
         so_far = self._nobody
-        for group in groups:
-            joined = empty_ranking(self._places, len(self._scores))
+        # Without tracks, an empty group is searched, so that warming up compiles the search.
+        for group in np.split(order, starts[1:-1]):
+            joined = empty_ranking(self._budget.optima, len(self._scores))
             offer_unions(joined, so_far, self._optima(group, start))
             so_far = joined
         offer_unions(self.best, so_far, self._nobody)
 
-    def _optima(self, group: Ints, start: Flags) -> Ranking:
+    def _optima(self, group: Ints, start: Bits) -> Ranking:
         key = group.tobytes()
         if key not in self._solved:
-            seed = self._seed + len(self._solved)
-            self._solved[key] = search(
-                self._conflicts, self._scores, group, start, self._iterations, self._places, seed
-            )
+            budget = self._budget._replace(seed=self._budget.seed + len(self._solved))
+            found = search(conflict_matrix(self._conflicts, group), self._scores[group], start[group], budget)
+            self._solved[key] = _as_tracks(found, group, len(self._scores))
         return self._solved[key]
+
+
+@kernel
+def _as_tracks(found: Ranking, group: Ints, track_count: int) -> Ranking:
+    """Sets of places in a group, as sets of tracks."""
+    sets = empty_ranking(len(found.scores), track_count).sets
+    for rank in range(len(sets)):
+        for place in range(len(group)):
+            if has(found.sets[rank], place):
+                add(sets[rank], group[place])
+    return Ranking(found.scores, sets)
 
 
 @kernel
 def track_probabilities(hypotheses: Ranking, track_count: int) -> tuple[Bits, Floats]:
     """The hypotheses that hold each track, and its approximate global track probability (eq. 49 and 50)."""
-    members, probabilities = np.zeros(track_count, np.uint64), np.zeros(track_count)
-    tracks, total = np.empty(track_count, np.int64), 0.0
+    members, probabilities, total = np.zeros(track_count, np.uint64), np.zeros(track_count), 0.0
     for score in hypotheses.scores:
         total += max(score, 0.0)
-    for place, score in enumerate(hypotheses.scores):
-        for i in range(list_members(hypotheses.sets, place, tracks)):
-            members[tracks[i]] |= bit(place)
-            probabilities[tracks[i]] += score / total
+    for rank, score in enumerate(hypotheses.scores):
+        tracks = hypotheses.sets[rank]
+        for track in range(track_count):
+            if has(tracks, track):
+                members[track] |= bit(rank)
+                probabilities[track] += score / total
     return members, probabilities
 
 
@@ -97,7 +103,7 @@ def survivors(members: Bits, young: Ints, trees: Ints, claims: Ints, box_count: 
         hopeful = False
         for box in claims[track]:
             hopeful |= box >= 0 and on_box[box] < HOPEFULS_PER_BOX
-        in_best = (members[track] & bit(0)) != 0
+        in_best = (members[track] & ONE) != 0
         keep[track] = in_best or ((keep[track] or hopeful) and in_tree[trees[track]] < per_tree)
         in_tree[trees[track]] += keep[track]
         for box in claims[track]:

@@ -2,27 +2,19 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from graphs import exact_weight, graph_of, packed, sparse
 
+from benchmarks.search import unpacked
 from mcmtt_ros import Tracker
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import load_scene
 from mcmtt_ros.mht import subproblems
-from mcmtt_ros.mht.bls import search
+from mcmtt_ros.mht.bls import Budget, search
 from mcmtt_ros.mht.forest import Candidates
 from mcmtt_ros.mht.grafting import graft
 from mcmtt_ros.mht.model import Branches, Scan
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer_unions
 from mcmtt_ros.parameters import resolve
-
-
-def packed(flags):
-    padded = np.pad(np.array(flags, bool), ((0, 0), (0, -np.shape(flags)[1] % 64)))
-    return np.packbits(padded, axis=1, bitorder="little").view(np.uint64)
-
-
-def unpacked(bits, count):
-    return np.unpackbits(bits.view(np.uint8), axis=1, bitorder="little")[:, :count].astype(bool)
 
 
 def random_graph(seed, count, density):
@@ -31,47 +23,12 @@ def random_graph(seed, count, density):
     return upper | upper.T, random.uniform(1, 100, count)
 
 
-def graph_of(count, *pairs):
-    conflicts = np.zeros((count, count), bool)
-    for one, other in pairs:
-        conflicts[one, other] = conflicts[other, one] = True
-    return conflicts
-
-
-def solve(conflicts, weights, start=(), iterations=2000, keep=1, seed=0, vertices=None):
-    everyone = np.arange(len(weights))
-    vertices = everyone if vertices is None else vertices
-    found = search(
-        packed(conflicts),
-        np.array(weights, float),
-        vertices,
-        np.isin(everyone, start),
-        iterations,
-        keep,
-        seed,
-    )
+def solve(conflicts, weights, *starts, iterations=2000, keep=1, seed=0):
+    marks = np.zeros(len(weights), np.uint64)
+    for number, start in enumerate(starts):
+        marks[start] |= np.uint64(1 << number)
+    found = search(packed(conflicts), np.array(weights, float), marks, Budget(iterations, keep, seed))
     return found.scores, unpacked(found.sets, len(weights))
-
-
-def exact_weight(conflicts, weights):
-    """Eq. 44 by HiGHS. Each conflict is grown into a set of mutual rivals, which tightens the relaxation."""
-    if not hasattr(optimize, "milp"):
-        pytest.skip("the exact solver needs SciPy 1.9")
-    uncovered, rows = conflicts.copy(), [np.zeros(len(weights))]
-    while uncovered.any():
-        rivals = list(np.unravel_index(uncovered.argmax(), uncovered.shape))
-        while (fitting := conflicts[rivals].all(axis=0)).any():
-            rivals.append(fitting.argmax())
-        uncovered[np.ix_(rivals, rivals)] = False
-        rows.append(np.isin(np.arange(len(weights)), rivals))
-    constraints = optimize.LinearConstraint(sparse.csr_matrix(np.array(rows, float)), -np.inf, 1)
-    return -optimize.milp(
-        -weights,
-        constraints=constraints,
-        integrality=1,
-        bounds=optimize.Bounds(0, 1),
-        options={"mip_rel_gap": 0},
-    ).fun
 
 
 @pytest.mark.parametrize(("count", "density"), [(12, 0.3), (35, 0.5), (40, 0.9), (70, 0.08), (130, 0.02)])
@@ -84,15 +41,16 @@ def test_finds_the_optimum_of_random_graphs(seed, count, density):
     assert score == pytest.approx(exact_weight(conflicts, weights))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "frames"), [("pets_s2l1_all", 150), ("cmc2", 110), ("wildtrack_labels", 20)]
 )
 def test_solves_graphs_from_real_scenes(shared_data, monkeypatch, name, frames):
     calls = []
 
-    def recording_search(conflicts, weights, vertices, *rest):
-        found = search(conflicts, weights, vertices, *rest)
-        calls.append((conflicts, weights, vertices, found.scores[0]))
+    def recording_search(conflicts, weights, *rest):
+        found = search(conflicts, weights, *rest)
+        calls.append((conflicts, weights, found.scores[0]))
         return found
 
     monkeypatch.setattr(subproblems, "search", recording_search)
@@ -100,14 +58,14 @@ def test_solves_graphs_from_real_scenes(shared_data, monkeypatch, name, frames):
     tracker = Tracker(scene.cameras, scene.area, preset="paper", parameters={"min_confidence": 0.9})
     for frame in itertools.islice(Recording(scene, images=False), frames):
         tracker.update(frame.time, frame.boxes)
-    calls = sorted((call for call in calls if len(call[2]) >= 20), key=lambda call: len(call[2]))
+    calls = sorted((call for call in calls if len(call[1]) >= 20), key=lambda call: len(call[1]))
     assert len(calls) >= 12
     for index in np.linspace(0, len(calls) - 1, 12).astype(int):
-        conflicts, weights, vertices, score = calls[index]
-        graph = unpacked(conflicts, len(weights))[np.ix_(vertices, vertices)]
+        conflicts, weights, score = calls[index]
+        graph = unpacked(conflicts, len(weights))
         # The paper's 2000 moves are too few to be sure of the optimum among hundreds of tracks.
-        tolerance = 1e-6 if len(vertices) <= 150 else 0.01
-        assert score == pytest.approx(exact_weight(graph, weights[vertices]), rel=tolerance)
+        tolerance = 1e-6 if len(weights) <= 150 else 0.01
+        assert score == pytest.approx(exact_weight(graph, weights), rel=tolerance)
 
 
 def test_keeps_many_distinct_maximal_cliques_best_first():
@@ -123,9 +81,9 @@ def test_keeps_many_distinct_maximal_cliques_best_first():
 def test_the_warm_start_is_repaired_heaviest_first_and_then_improved():
     # 0 beats its rival 1 in the start and 4 is added; only a perturbation finds that 2 and 3 beat 0.
     conflicts, weights = graph_of(5, (0, 1), (0, 2), (0, 3), (1, 2), (1, 3)), [5, 4, 3, 3, 1]
-    assert solve(conflicts, weights, start=[0, 1], iterations=0)[1].tolist() == [[1, 0, 0, 0, 1]]
-    assert solve(conflicts, weights, start=[2, 3], iterations=0)[1].tolist() == [[0, 0, 1, 1, 1]]
-    assert solve(conflicts, weights, start=[0, 1])[1].tolist() == [[0, 0, 1, 1, 1]]
+    assert solve(conflicts, weights, [0, 1], iterations=0)[1].tolist() == [[1, 0, 0, 0, 1]]
+    assert solve(conflicts, weights, [2, 3], iterations=0)[1].tolist() == [[0, 0, 1, 1, 1]]
+    assert solve(conflicts, weights, [0, 1])[1].tolist() == [[0, 0, 1, 1, 1]]
 
 
 def test_grafting_takes_the_heavier_side_of_each_separate_difference():
@@ -135,12 +93,10 @@ def test_grafting_takes_the_heavier_side_of_each_separate_difference():
     assert np.flatnonzero(host).tolist() == [1, 2, 3, 5, 6]
 
 
-def test_only_the_given_vertices_are_used():
-    conflicts, weights = random_graph(1, 150, 0.2)
-    vertices = np.arange(3, 150, 7)
-    (score,), (clique,) = solve(conflicts, weights, start=[0, 3], vertices=vertices)
-    assert set(np.flatnonzero(clique)) <= set(vertices)
-    assert score == pytest.approx(exact_weight(conflicts[np.ix_(vertices, vertices)], weights[vertices]))
+def test_every_warm_start_is_descended_from():
+    conflicts, weights = graph_of(5, (0, 1), (0, 2), (0, 3), (1, 2), (1, 3)), [5, 4, 3, 3, 1]
+    assert solve(conflicts, weights, [0], [1], iterations=0)[0] == 6
+    assert solve(conflicts, weights, [0], [1], [2, 3], iterations=0)[0] == 7
 
 
 def test_a_seed_repeats_a_search():
@@ -179,7 +135,7 @@ def k_best(scores, conflicts, ancestry, births, trees, claims=None, effort=1.0, 
     scan = Scan(*[None] * len(Scan._fields))._replace(
         step=70, time=10.0, interval=1 / 7, boxes=np.zeros((count, 4))
     )
-    candidates = Candidates(branches, packed(conflicts), np.array(trees), np.array(births, float), ancestry)
+    candidates = Candidates(branches, sparse(conflicts), np.array(trees), np.array(births, float), ancestry)
     members, keep = subproblems.k_best(resolve("paper", parameters), scan, candidates, effort)
     return members.tolist(), keep.tolist()
 

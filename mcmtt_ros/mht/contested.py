@@ -1,0 +1,126 @@
+"""Finds the groups in which a hypothesis may not be the best, and searches them (Yoo et al., VI)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.mht.bitsets import ONE, add, bit, discard, empty_set, has, trailing_zeros
+from mcmtt_ros.mht.bls import Budget, search
+from mcmtt_ros.mht.conflicts import Conflicts, are_rivals, has_rival, list_rivals
+from mcmtt_ros.mht.groups import conflict_matrix, groups_round
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
+
+LARGEST_GROUP = 400  # tracks; a move looks at all of them, so a larger group is searched in parts
+MOVES_PER_CHALLENGER = 10
+
+
+class Problem(NamedTuple):
+    """One frame's choice between tracks."""
+
+    conflicts: Conflicts
+    scores: Floats
+    previous: Bits  # bit k is set on the tracks that carry hypothesis k on
+
+
+@kernel
+def challengers(problem: Problem, trees: Ints, best: Bits) -> Ints:
+    """Tracks of which every better hypothesis must hold one. Without any, a group's optimum is proven.
+
+    Think of a chosen track's score as a ladder, on which tracks may share a rung only if they are rivals. A
+    hypothesis then uses each rung once at most, so it cannot beat `best` with tracks whose whole score finds
+    room. A track stands at the foot of its own tree's ladder, and hangs the rest from the top of others.
+    """
+    conflicts, scores, _ = problem
+    count, found, hung = len(scores), 0, 0
+    unplaced, blockers, newest = np.empty(count, np.int64), np.empty(count, np.int64), np.full(count, -1)
+    hangers, older, lowest = np.empty(2 * count, np.int64), np.empty(2 * count, np.int64), np.empty(2 * count)
+    for track in range(count):
+        if scores[track] <= 0 or has(best, track):
+            continue
+        rest, size = scores[track], list_rivals(conflicts, track, best, blockers, np.int64(0))
+        for i in range(size):
+            if trees[blockers[i]] == trees[track]:
+                rest -= scores[blockers[i]]
+        for i in range(size):
+            ladder = blockers[i]
+            if rest <= 0 or trees[ladder] == trees[track] or hung == len(hangers):
+                continue
+            top, entry = scores[ladder], newest[ladder]
+            while entry >= 0:
+                if lowest[entry] < top and not are_rivals(conflicts, track, hangers[entry]):
+                    top = lowest[entry]
+                entry = older[entry]
+            room = min(rest, top - _best_beside(problem, trees, ladder, track))
+            if room > 0:
+                hangers[hung], older[hung], lowest[hung] = track, newest[ladder], top - room
+                newest[ladder], hung, rest = hung, hung + 1, rest - room
+        if rest > 0:
+            unplaced[found], found = track, found + 1
+    return unplaced[:found]
+
+
+@kernel
+def _best_beside(problem: Problem, trees: Ints, relative: int, track: int) -> float:
+    """The best score, or 0, in the tree of `relative` that can stand beside `track`."""
+    other, highest = relative, 0.0
+    while other > 0 and trees[other - 1] == trees[relative]:
+        other -= 1
+    while other < len(trees) and trees[other] == trees[relative]:
+        if problem.scores[other] > highest and not are_rivals(problem.conflicts, track, other):
+            highest = problem.scores[other]
+        other += 1
+    return highest
+
+
+def search_contested(problem: Problem, trees: Ints, best: Bits, budget: Budget) -> Bits:
+    """Improve `best` in each group with a challenger. Returns the local optima: bit k marks a group's k-th."""
+    seeds = challengers(problem, trees, best)
+    order, starts = groups_round(seeds, problem.conflicts, problem.scores > 0, LARGEST_GROUP)
+    return _search_groups(problem, best, seeds, order, starts, budget)
+
+
+@kernel
+def _search_groups(
+    problem: Problem, best: Bits, seeds: Ints, order: Ints, starts: Ints, budget: Budget
+) -> Bits:
+    conflicts, scores, previous = problem
+    optima, challenging = np.zeros(len(scores), np.uint64), empty_set(len(scores))
+    for seed in seeds:
+        add(challenging, seed)
+    for number in range(len(starts) - 1):
+        whole = order[starts[number] : starts[number + 1]]
+        group, weights, warm = (
+            np.empty(len(whole), np.int64),
+            np.empty(len(whole)),
+            np.empty(len(whole), np.uint64),
+        )
+        for i in range(len(whole)):
+            warm[i] = has(best, whole[i])
+            discard(best, whole[i])
+        # What is left of `best` is held fixed. A previous hypothesis is a start if it holds a challenger.
+        size, moves, promising = 0, 0, np.uint64(0)
+        for i in range(len(whole)):
+            track = whole[i]
+            if not has_rival(conflicts, track, best):
+                group[size], weights[size], warm[size] = (
+                    track,
+                    scores[track],
+                    warm[i] | (previous[track] & ~ONE),
+                )
+                size += 1
+                if has(challenging, track):
+                    moves, promising = moves + MOVES_PER_CHALLENGER, promising | previous[track]
+        for i in range(size):
+            warm[i] &= promising | ONE
+        own = Budget(min(moves, budget.moves), budget.optima, budget.seed + number)
+        found = search(conflict_matrix(conflicts, group[:size]), weights[:size], warm[:size], own)
+        for rank in range(budget.optima):
+            for place in range(found.sets.shape[1]):
+                word = found.sets[rank, place]
+                while word:
+                    track, word = group[64 * place + trailing_zeros(word)], word & (word - ONE)
+                    optima[track] |= bit(rank)
+                    if rank == 0:
+                        add(best, track)
+    return optima
