@@ -18,7 +18,7 @@ LAYERS = (
     "geometry parameters numerics results errors",
     "tracker tracklets mht batch timing",
     "io",
-    "calibration detection counting viewing simulation evaluation render",
+    "calibration diagnosis detection counting viewing simulation evaluation render",
     "nodes",
     "launching standalone",
     "cli __init__ __main__",

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import as_polygon, covered_area
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.mht.drift import DriftMonitor
 from mcmtt_ros.mht.forest import Forest, Verdict
 from mcmtt_ros.mht.identities import Identities
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.mht.output import as_tracks, publishable
+from mcmtt_ros.mht.persons import Persons
 from mcmtt_ros.mht.scans import ScanBuilder
 from mcmtt_ros.mht.strategies import make_strategy
 from mcmtt_ros.parameters import Parameters
@@ -32,22 +34,26 @@ class Engine:
         self.effort = 1.0
         self._cameras, self._parameters, self._area_is_given = dict(cameras), parameters, area is not None
         self._model, self._best_hypotheses = make_strategy(list(cameras.values()), self.area, parameters)
-        self._identities = Identities(first_id)
+        self._identities, self._persons = Identities(first_id), Persons(parameters)
+        self.drift = DriftMonitor(cameras, parameters.watch_cameras)
         self._start()
 
     def update(self, time: float, tracklets: Sequence[CameraFrame]) -> Result:
         """Advance by one frame (Yoo et al., Algorithm 1). A camera left out is no evidence."""
-        scan = self._scans.build(time, tracklets)
+        scan = self._scans.build(time, self.drift.trusted(time, tracklets))
         self._open_times.append(time)
         candidates = self._forest.extend(scan)  # section V
         hypotheses = self._best_hypotheses(scan, candidates, self.effort)  # section VI
         settled = self._forest.prune(candidates, hypotheses)  # section VII
         tracks = self._publish(scan, self._forest.verdict(scan.step), settled=False)
-        return Result(time, tracks, [self._settle(old) for old in settled])
+        frames = [self._settle(old) for old in settled]
+        for name, camera in self.drift.review(frames).items():
+            self.set_camera(name, camera)
+        return self._persons.update(Result(time, tracks, frames), tracklets)
 
     def finish(self) -> list[Frame]:
         """Settle the open frames and start afresh. Ids go on counting, and camera errors stay learned."""
-        frames = [self._settle(scan) for scan in self._forest.finish()]
+        frames = self._persons.finish([self._settle(scan) for scan in self._forest.finish()])
         self._start()
         return frames
 
@@ -59,6 +65,7 @@ class Engine:
             self._model.set_area(self.area)
         self._cameras = cameras
         self._model.set_camera(list(cameras).index(name), camera)
+        self.drift.set_camera(name, camera)
         if is_new:
             self._scans.add_camera(name)
             self._forest.widen(len(cameras))
@@ -87,6 +94,7 @@ class Engine:
         self._forest = Forest(self._model, self._parameters)
         self._open_times: deque[float] = deque()  # on the caller's clock
         self._identities.restart()
+        self.drift.restart()
 
     def _settle(self, scan: Scan) -> Frame:
         verdict = self._forest.verdict(scan.step)

@@ -17,7 +17,10 @@ class EngineParameters:
     area_margin: float = parameter(
         0.5, "People are reported, and keep their id, up to this far outside the area.", "m", (0, 1000)
     )
+    watch_cameras: bool = parameter(
+        True, "Notice a bumped camera, leave it out, and learn its new direction."
+    )
     bls_iterations: int = parameter(
-        2000, "Most moves of one breakout local search in the paper's model (i_bls^max).", "", (0, 100_000)
+        2000, "Most moves of one breakout local search (i_bls^max); 0 only descends.", "", (0, 100_000)
     )
     seed: int = parameter(0, "Seeds every random search, so that a run repeats.", limits=(0, 2**31 - 1))

@@ -58,4 +58,5 @@ PAPER_PRESET = {
     "min_height": 1.4,
     "max_height": 2.5,
     "tracklet_duration": 2.1,
+    "blind_gap": 0.0,
 }
