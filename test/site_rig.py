@@ -73,9 +73,11 @@ class Rig:
             boxes = np.vstack(
                 [boxes_of(CAMERAS[name], places(self.step)), *([] if extra is None else [extra])]
             )
-            header = make_header((clocks or {}).get(name, lambda stamp: stamp)(stamp), name)
-            self.boxes[name].publish(detections_message(header, boxes))
+            self.publish(name, (clocks or {}).get(name, lambda stamp: stamp)(stamp), boxes)
         return stamp
+
+    def publish(self, name, stamp, boxes):
+        self.boxes[name].publish(detections_message(make_header(stamp, name), boxes))
 
     def play(self, frames, pause=0.03, before=lambda header: None, **options):
         """Sends frames, and returns the tracks messages for them once the last has come."""

@@ -10,6 +10,7 @@ from mcmtt_ros.launching.graph import make_graph
 from mcmtt_ros.launching.request import Request, parse_cameras
 from mcmtt_ros.standalone.environment import node_environment
 from mcmtt_ros.standalone.processes import run_graph
+from mcmtt_ros.viewing import HOST, PORT
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,6 +26,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--processes", type=int, metavar="N", help="how many processes share the cameras' nodes"
     )
+    parser.add_argument("--view", action="store_true", help="show the tracks in a web browser")
+    parser.add_argument("--view-host", default=HOST, help=f"default: {HOST}, this computer only")
+    parser.add_argument("--view-port", type=int, default=PORT, help=f"the first port to try; default: {PORT}")
     hosts = parser.add_argument_group("several hosts or trackers")
     hosts.add_argument("--network", action="store_true", help="let other hosts see and send topics")
     hosts.add_argument("--namespace", default="", help="the ROS namespace of all nodes")
@@ -51,6 +55,7 @@ def run(arguments: Namespace) -> int:
         cameras=parse_cameras(arguments.cameras, not arguments.no_tracklets),
         processes=arguments.processes,
         mht=not arguments.no_mht,
+        view=(arguments.view_host, arguments.view_port) if arguments.view else None,
     )
     with tempfile.TemporaryDirectory(prefix="mcmtt_ros-") as folder:
         graph = make_graph(request, Path(folder))

@@ -17,6 +17,7 @@ from mcmtt_ros.launching.environment import process_settings
 from mcmtt_ros.launching.graph import Graph, make_graph
 from mcmtt_ros.launching.processes import RESPAWN_DELAY, Process
 from mcmtt_ros.launching.request import Request, parse_launch_arguments
+from mcmtt_ros.viewing import HOST, PORT
 
 _GRACE_SECONDS = "20"  # for a node to finish its output
 
@@ -27,6 +28,9 @@ SHARED_ARGUMENTS = {
     "output": ("", "A CSV file for the deferred tracks"),
     "video": ("", "An MP4 file that shows them"),
     "rviz": ("false", "Show the tracks in RViz"),
+    "view": ("false", "Show the tracks in a web browser"),
+    "view_host": (HOST, "The address that the page is served on"),
+    "view_port": (str(PORT), "The first port to try for it"),
     "namespace": ("", "The ROS namespace of all nodes and their topics"),
     "cameras": ("", "The cameras whose nodes run on this host, with commas between them; default: all"),
     "processes": (

@@ -15,6 +15,7 @@ from mcmtt_ros.launching.parameter_files import ParameterFile, write_parameters
 from mcmtt_ros.launching.processes import LAST_READERS, Process, share_out
 from mcmtt_ros.launching.request import Request
 from mcmtt_ros.parameters import Parameters, declarations, resolve
+from mcmtt_ros.viewing import check_view
 
 _SIMULATED = (
     "No scene was given, so this one is SIMULATED. For real data, download S2.L1 and the calibration of "
@@ -47,13 +48,15 @@ def make_graph(request: Request, folder: Path) -> Graph:
 
     parameters = parameters_of("mht")
     inputs_named = [*input_files(scene, parameters), *(f for one in given.sections for f in model_files(one))]
-    check_distinct((request.output, request.video), (*inputs_named, request.bag, request.params_file))
+    id_file = Path(str(given.of("mht").get("id_file") or folder / "next_id"))
+    check_distinct(
+        (request.output, request.video, id_file), (*inputs_named, request.bag, request.params_file)
+    )
     if request.bag and request.play and scene.uncalibrated:
         scene = calibrated_scene(scene, request.bag, parameters.world_frame, folder)
     detectable = [name for name in scene.sources if parameters_of(f"detector_{name}").detector != "none"]
     imageless = [name for name in scene.sources if not _uses_images(given, name)]
     inputs = find_inputs(request, scene, detectable, imageless)
-    id_file = given.of("mht").get("id_file") or str(folder / "next_id")
     nodes = _tracking(request, scene, inputs, id_file) | _readers(request, scene, inputs, folder)
     if not nodes:
         raise InputError("nothing is left to run on this host; keep the MHT node or some cameras")
@@ -88,13 +91,13 @@ def _overrides(request: Request, scene: Scene) -> dict[str, object]:
     return {name: getattr(parameters, name) for name in given}
 
 
-def _tracking(request: Request, scene: Scene, inputs: Inputs, id_file: object) -> _Nodes:
+def _tracking(request: Request, scene: Scene, inputs: Inputs, id_file: Path) -> _Nodes:
     cameras = scene.sources if request.cameras is None else request.cameras
     if inputs.lossless and not (request.mht and set(cameras) >= set(scene.sources)):
         raise InputError("a replay at rate 0 needs all nodes on this host; give a rate above 0")
     nodes: _Nodes = {}
     if request.mht:
-        nodes["mht_node", "mht"] = {"lossless": inputs.lossless, "id_file": id_file}
+        nodes["mht_node", "mht"] = {"lossless": inputs.lossless, "id_file": str(id_file)}
     for name in cameras:
         if name not in scene.sources:
             raise InputError(f"cameras: the scene has no '{name}'; {suggest(name, scene.sources)}")
@@ -116,6 +119,11 @@ def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _N
             "drawn": ",".join(inputs.tracked_images if request.video else ()),
             "state_file": str(folder / "recorder_state"),
         }
+    if request.mht and (scene.zones or scene.lines):
+        nodes["counter_node", "counter"] = {"lossless": inputs.lossless}
+    if request.view:
+        check_view(request.view[1])
+        nodes["view_node", "view"] = dict(zip(("host", "port"), request.view, strict=True))
     return nodes
 
 

@@ -32,6 +32,7 @@ class Request:
     processes: int | None = None  # for each kind of the cameras' nodes; None: as suits this host
     mht: bool = True
     rviz: bool = False
+    view: tuple[str, int] | None = None  # the address and port of the page
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.rate) and self.rate >= 0):
@@ -84,4 +85,5 @@ def parse_launch_arguments(given: Mapping[str, str]) -> Request:
         processes=None if given["processes"] == "auto" else number("processes", int),
         mht=switch("mht"),
         rviz=switch("rviz"),
+        view=(given["view_host"], number("view_port", int)) if switch("view") else None,
     )

@@ -1,24 +1,84 @@
 """What the MHT node says about each camera and about its solver."""
 
+import json
 import math
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from mcmtt_ros.diagnosis import Diagnosis
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.io.calibration import calibration_of
+from mcmtt_ros.mht.engine import Engine
+from mcmtt_ros.nodes.base import SceneNode
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, status
+from mcmtt_ros.results import Result
 from mcmtt_ros.timing.backlog import Backlog
 from mcmtt_ros.timing.stamps import SECOND
+from mcmtt_ros.timing.streams import Stream
+from mcmtt_ros.tracklets.frame import CameraFrame
 
 LARGE_OFFSET = 0.4  # metres
 _RATE_WINDOW = 3 * SECOND
 _DEAD = 5  # times as long as a silence that is worth a warning
 
+Verdict = tuple[bytes, str]  # a level and its text
+
+
+class SiteHealth:
+    def __init__(self, node: SceneNode, now: int) -> None:
+        self.solver = SolverHealth()
+        self.cameras = {name: CameraHealth(now) for name in node.scene.sources}
+        self._node = node
+        self.start({})
+
+    def start(self, cameras: Mapping[str, Camera]) -> None:
+        """Forget the boxes so far: time starts anew, or the cameras have changed."""
+        scene = self._node.scene
+        self._diagnosis = Diagnosis(cameras, scene.area, self._node.parameters, scene.sources)
+
+    def note(self, frames: Sequence[CameraFrame], result: Result) -> None:
+        boxes = {frame.camera: np.column_stack([frame.boxes, frame.confidences]) for frame in frames}
+        self._diagnosis.add(result.time, boxes, {frame.camera: frame.time for frame in frames})
+        self._diagnosis.add_tracks(result.tracks)
+
+    def report(
+        self, now: int, streams: Mapping[str, Stream], uncalibrated: Mapping[str, str], engine: Engine | None
+    ) -> list[DiagnosticStatus]:
+        offsets, moved = (engine.camera_offsets(), engine.drift.moved) if engine else ({}, {})
+        doubts = {one.camera: (WARN, one.cause) for one in reversed(self._diagnosis.site_findings())}
+        doubts |= {name: (WARN if one.trusted else ERROR, one.message) for name, one in moved.items()}
+        reports = []
+        for name, stream in streams.items():
+            camera, (x, y) = self.cameras[name], offsets.get(name, (0.0, 0.0))
+            if (distance := math.hypot(x, y)) > LARGE_OFFSET:
+                doubts.setdefault(
+                    name, (WARN, f"places people {distance:.1f} m from the others; has it moved?")
+                )
+            values = {**camera.values(now, stream.dropped), "offset x (m)": x, "offset y (m)": y}
+            if name in moved and (corrected := moved[name].corrected):
+                values["corrected calibration"] = json.dumps(calibration_of(corrected))
+            fault = camera.fault(now, self._patience(stream), uncalibrated.get(name) or stream.problem)
+            loss = camera.loss(stream.dropped)
+            reports.append(
+                status(f"camera {name}", *(fault or doubts.get(name) or loss or (OK, "running")), values)
+            )
+        return reports
+
+    def _patience(self, stream: Stream) -> float:
+        """The seconds of silence that are worth a warning."""
+        if self._node.settings["lossless"]:  # it pauses for the slowest node, which is no camera's fault
+            return math.inf
+        return max(1.0, 3 / self._node.scene.frame_rate, 3 * stream.period / SECOND)
+
 
 class CameraHealth:
-    def __init__(self, name: str, now: int) -> None:
+    """How one camera's tracklets arrive."""
+
+    def __init__(self, now: int) -> None:
         self.dropped: Counter[str] = Counter()
-        self._name = name
         self._arrivals: deque[int] = deque(maxlen=1000)
         self._heard, self._sequence, self._dropped_before = now, -1, 0
 
@@ -28,34 +88,28 @@ class CameraHealth:
         self._heard, self._sequence = now, sequence
         self._arrivals.append(now)
 
-    def report(
-        self, now: int, patience: float, problem: str, dropped: Mapping[str, int], offset: tuple[float, float]
-    ) -> DiagnosticStatus:
-        """`patience` is the seconds of silence that are worth a warning."""
-        age, drops = (now - self._heard) / SECOND, self.dropped + Counter(dropped)
-        recent = [arrival for arrival in self._arrivals if now - arrival < _RATE_WINDOW]
+    def values(self, now: int, dropped: Counter[str]) -> dict[str, object]:
+        while len(self._arrivals) > 1 and now - self._arrivals[0] > _RATE_WINDOW:
+            self._arrivals.popleft()
+        recent, drops = self._arrivals, self.dropped + dropped
         rate = (len(recent) - 1) * SECOND / max(1, recent[-1] - recent[0]) if recent else 0.0
-        total, level, text = sum(drops.values()), OK, "running"
+        return {"rate (Hz)": rate, "age (s)": (now - self._heard) / SECOND, "dropped": drops.total(), **drops}
+
+    def fault(self, now: int, patience: float, problem: str) -> Verdict | None:
+        age = (now - self._heard) / SECOND
         if problem and (age < patience or not self._arrivals):
-            level, text = ERROR, problem
-        elif age > patience * (1 if self._arrivals else _DEAD):  # nodes take a while to start
-            level = ERROR if age > _DEAD * patience and self._arrivals else WARN
-            text = f"silent for {age:.0f} s" if self._arrivals else "has not reported yet"
-        elif total > self._dropped_before:
-            level, text = WARN, f"{total - self._dropped_before} messages were lost or unusable"
-        elif math.hypot(*offset) > LARGE_OFFSET:
-            level, text = (
-                WARN,
-                f"places people {math.hypot(*offset):.1f} m from the others; has it been moved?",
-            )
-        self._dropped_before = total
-        values = {"rate (Hz)": rate, "age (s)": age, "dropped": total, **drops}
-        return status(
-            f"camera {self._name}",
-            level,
-            text,
-            {**values, "offset x (m)": offset[0], "offset y (m)": offset[1]},
+            return ERROR, problem
+        if not self._arrivals:  # nodes take a while to start
+            return (WARN, "has not reported yet") if age > _DEAD * patience else None
+        return (
+            (ERROR if age > _DEAD * patience else WARN, f"silent for {age:.0f} s") if age > patience else None
         )
+
+    def loss(self, dropped: Counter[str]) -> Verdict | None:
+        """Since the last call."""
+        total = self.dropped.total() + dropped.total()
+        lost, self._dropped_before = total - self._dropped_before, total
+        return (WARN, f"{lost} messages were lost or unusable") if lost else None
 
 
 class SolverHealth:

@@ -1,6 +1,5 @@
 """The tracklets of all cameras in; tracks, markers and health out."""
 
-import math
 import sys
 import time
 from collections import deque
@@ -21,8 +20,9 @@ from mcmtt_ros.nodes.base import LOSSLESS, SceneNode, run_node
 from mcmtt_ros.nodes.calibrations import Calibrations
 from mcmtt_ros.nodes.conversions import camera_frame, stamp_of
 from mcmtt_ros.nodes.diagnostics import Diagnostics
-from mcmtt_ros.nodes.health import CameraHealth, SolverHealth
+from mcmtt_ros.nodes.health import SiteHealth
 from mcmtt_ros.nodes.outputs import Outputs
+from mcmtt_ros.nodes.reid import CorrectionPublisher, EmbeddingInbox
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.results import Frame, Result
 from mcmtt_ros.timing.assembler import Assembled, FrameAssembler
@@ -50,15 +50,13 @@ class MhtNode(SceneNode):
         self._open_stamps: deque[int] = deque()
         self._origin: int | None = None
         self._last_stamp = 0
+        self._last_frame = time.monotonic_ns()
+        self._health = SiteHealth(self, self._last_frame)
         self._take_new_cameras()
-        self._last_frame = now = time.monotonic_ns()
-        self._assembler, self._manifests = (
-            FrameAssembler(names, round(parameters.camera_wait * SECOND)),
-            ManifestQueue(),
-        )
+        self._assembler = FrameAssembler(names, round(parameters.camera_wait * SECOND))
+        self._manifests = ManifestQueue()
+        self._embeddings, self._corrections = EmbeddingInbox(self, self._manifests), CorrectionPublisher(self)
         self._backlog = Backlog(None if self._lossless else round(parameters.max_backlog * SECOND))
-        self._cameras = {name: CameraHealth(name, now) for name in names}
-        self._solver = SolverHealth()
         for name in names:
             self.create_subscription(
                 TrackletArray, f"{name}/tracklets", partial(self._on_tracklets, name), 64
@@ -66,7 +64,7 @@ class MhtNode(SceneNode):
         if self._lossless:
             self.create_subscription(FrameManifest, "mcmtt/manifest", self._on_manifest, 64)
         self.create_service(Trigger, "mcmtt/reset", self._on_reset)
-        Diagnostics(self, self._health)
+        Diagnostics(self, self._report)
 
     def work(self) -> float:
         now = time.monotonic_ns()
@@ -95,15 +93,17 @@ class MhtNode(SceneNode):
         return min((one.period for one in self._assembler.streams.values() if one.period), default=0)
 
     def _on_manifest(self, manifest: FrameManifest) -> None:
-        self._manifests.announce(stamp_of(manifest), manifest.cameras)
+        self._manifests.announce(
+            stamp_of(manifest), [*manifest.cameras, *self._embeddings.parts(manifest.cameras)]
+        )
 
     def _on_tracklets(self, name: str, message: TrackletArray) -> None:
         now, stamp = time.monotonic_ns(), stamp_of(message)
-        self._cameras[name].note(message.sequence, now)
+        self._health.cameras[name].note(message.sequence, now)
         try:
             frame = camera_frame(name, message)
         except InputError as error:
-            self._cameras[name].dropped["malformed"] += 1
+            self._health.cameras[name].dropped["malformed"] += 1
             self.warn(f"malformed {name}", f"camera {name}: {error}")
             return
         if self._lossless:
@@ -128,12 +128,15 @@ class MhtNode(SceneNode):
             return
         if self._origin is None:
             self._origin = frame.stamp
+            self._health.start(self._calibrations.cameras)
         for stamp in self._skipped_frames(frame.stamp):
             self._settle(self._update(stamp, []).settled)
         reports = [report for name, report in frame.reports.items() if name in self._calibrated]
+        self._embeddings.attach(frame.reports)
         result = self._update(frame.stamp, reports)
         self._outputs.instant(frame.stamp, result.tracks)
         self._settle(result.settled)
+        self._health.note([report.item for report in reports], result)
 
     def _skipped_frames(self, stamp: int) -> list[int]:
         """The scene's frames before this one, where all detectors run on every nth frame only."""
@@ -149,7 +152,8 @@ class MhtNode(SceneNode):
             report.item.time = (report.stamp - self._origin) / SECOND
         self._engine.effort, start = self._backlog.effort, time.monotonic_ns()
         result = self._engine.update((stamp - self._origin) / SECOND, [report.item for report in reports])
-        self._solver.note(time.monotonic_ns() - start)
+        self._health.solver.note(time.monotonic_ns() - start)
+        self._corrections.publish(result.corrections, stamp, self._origin)
         self._ids.note(max((track.id for track in result.tracks), default=0))
         self._open_stamps.append(stamp)
         self._last_stamp = stamp
@@ -171,6 +175,8 @@ class MhtNode(SceneNode):
     def _end_tracks(self) -> None:
         self._settle(self._engine.finish() if self._engine else [])
         self._outputs.clear()
+        self._embeddings.clear()
+        self._health.start({})
         self._origin, self._last_stamp = None, 0
 
     def _take_new_cameras(self) -> None:
@@ -183,18 +189,13 @@ class MhtNode(SceneNode):
             for name, camera in fresh.items():
                 self._engine.set_camera(name, camera)
         self._calibrated = set(known)
+        self._health.start(known)
         self._outputs.set_site(dict(known), self._engine.area)
 
-    def _health(self) -> list[DiagnosticStatus]:
-        now, offsets = time.monotonic_ns(), self._engine.camera_offsets() if self._engine else {}
-        reports = [self._solver.report(self._backlog)]
-        for name, stream in self._assembler.streams.items():
-            problem = self._calibrations.problems.get(name) or stream.problem
-            # A lossless replay pauses for the slowest node, which is no camera's fault.
-            patience = math.inf if self._lossless else max(1.0, 3 * max(self._period, stream.period) / SECOND)
-            offset = offsets.get(name, (0.0, 0.0))
-            reports.append(self._cameras[name].report(now, patience, problem, stream.dropped, offset))
-        return reports
+    def _report(self) -> list[DiagnosticStatus]:
+        streams, problems = self._assembler.streams, self._calibrations.problems
+        cameras = self._health.report(time.monotonic_ns(), streams, problems, self._engine)
+        return [self._health.solver.report(self._backlog), *cameras]
 
 
 def main() -> int:

@@ -95,5 +95,6 @@ class Outputs:
         pose = TransformStamped(header=make_header(0, self._world), child_frame_id=child)
         move, turn = pose.transform.translation, pose.transform.rotation
         move.x, move.y, move.z = camera.centre.tolist()
-        turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(camera.rotation.T).as_quat().tolist()
+        axes = camera.rotation.T * [-1 if camera.mirrored else 1, 1, 1]  # TF holds no mirroring
+        turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(axes).as_quat().tolist()
         return pose

@@ -35,7 +35,7 @@ OWN = {
     "drawn": Declaration("", "The cameras whose images are in the video, with commas between them."),
     "state_file": Declaration("", "A file that lets a restarted recorder go on in the same track file."),
 }
-_KEPT_IMAGES = 300  # by camera
+_KEPT_IMAGES = 300  # by camera, besides those of `reid_delay`
 
 
 class RecorderNode(SceneNode):
@@ -57,8 +57,9 @@ class RecorderNode(SceneNode):
         self._frames: deque[tuple[int, list[Track]]] = deque()
         self._queue = self.create_publisher(UInt32, RECORDER_QUEUE, 1)
         self._images: dict[str, deque[tuple[int, Image]]] = {}
+        delay = self.parameters.reid_delay if self.parameters.reid_model else 0.0
         for name in filter(None, self.settings["drawn"].split(",")):
-            self._images[name] = deque(maxlen=_KEPT_IMAGES)
+            self._images[name] = deque(maxlen=_KEPT_IMAGES + round(delay * self.scene.frame_rate))
             listen_to_images(self, self.scene.sources[name], partial(self._on_image, name, BitDepth()))
         self._tracks = TrackSubscription(
             self, not self.settings["instant"], lambda *frame: self._frames.append(frame)

@@ -2,14 +2,15 @@
 
 import sys
 import time
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from mcmtt_ros.diagnosis import Diagnosis
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.cadence import Cadence
 from mcmtt_ros.io.detection_messages import DETECTION_TYPES, BoxReader
 from mcmtt_ros.io.pixels import BitDepth
@@ -18,15 +19,17 @@ from mcmtt_ros.nodes.base import CAMERA, LOSSLESS, SceneNode, run_node
 from mcmtt_ros.nodes.bridge import real_bridge, to_image
 from mcmtt_ros.nodes.calibrations import Calibrations
 from mcmtt_ros.nodes.conversions import make_header, scene_stamp, stamp_of, tracklets_message
-from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, status
+from mcmtt_ros.nodes.diagnostics import Diagnostics
 from mcmtt_ros.nodes.listening import Listener, listen_to_images
 from mcmtt_ros.nodes.pairing import Pairing, best_synchroniser
+from mcmtt_ros.nodes.reid import EmbeddingPublisher
 from mcmtt_ros.nodes.serialised import Detections, read_detections
+from mcmtt_ros.nodes.tracklet_health import TrackletHealth
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.timing.backlog import Backlog
 from mcmtt_ros.timing.manifests import ManifestQueue
-from mcmtt_ros.timing.stamps import SECOND, StampGate
+from mcmtt_ros.timing.stamps import FROZEN, SECOND, StampGate
 from mcmtt_ros.tracklets.frame import FrontEnd
 from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end
 
@@ -51,11 +54,9 @@ class TrackletNode(SceneNode):
         self._backlog = Backlog(None if lossless else round(parameters.max_backlog * SECOND))
         self._cadence, self._bit_depth = Cadence(), BitDepth()
         self._front_end: FrontEnd | None = None
-        self._origin = self._sequence = self._last_time = 0
+        self._origin = self._last_time = 0
         self._image_size: tuple[int, int] | None = None
-        self._counts: Counter[str] = Counter()
-        self._dropped_before = self._sequence_before = 0
-        self._refusal = ""  # the cause of the last unusable message since the last report
+        self._health, self._embeddings = TrackletHealth(name), EmbeddingPublisher(self)
         self._tracklets = self.publisher(TrackletArray, f"{name}/tracklets", 64)
         self._source = source = self.scene.sources[name]
         topics, raw = [source.detections_topic], DETECTION_TYPES[:1]
@@ -64,7 +65,7 @@ class TrackletNode(SceneNode):
             listen_to_images(self, source, self._on_image, self._is_wanted)
         if lossless:
             self.create_subscription(FrameManifest, "mcmtt/manifest", self._on_manifest, 64)
-        Diagnostics(self, self._health)
+        Diagnostics(self, self._report)
 
     def work(self) -> float:
         now = time.monotonic_ns()
@@ -82,7 +83,8 @@ class TrackletNode(SceneNode):
         return 1.0 if (deadline := self._pairing.deadline()) is None else (deadline - now) / SECOND
 
     def _is_wanted(self) -> bool:
-        return bool(self._tracklets.get_subscription_count() and self._calibrations.cameras)
+        is_heard = self._tracklets.get_subscription_count() and self._embeddings.is_ready
+        return bool(is_heard and self._calibrations.cameras)
 
     def _on_manifest(self, manifest: FrameManifest) -> None:
         if self.camera_name in manifest.cameras:
@@ -94,7 +96,7 @@ class TrackletNode(SceneNode):
         try:
             message = read_detections(message) if isinstance(message, bytes) else message
         except InputError as error:
-            self._refuse(error)
+            self._health.refuse(str(error))
             return
         if self.settings["lossless"]:
             self._manifests.add("detections", stamp_of(message), message)
@@ -108,30 +110,33 @@ class TrackletNode(SceneNode):
             self._pairing.add_image(message, time.monotonic_ns())
 
     def _process(self, moment: int, detections: Any, image_message: Any, jumped: bool) -> None:
-        name = self.camera_name
-        camera = self._calibrations.cameras[name]
+        camera, counts = self._calibrations.cameras[self.camera_name], self._health.counts
         if self._front_end is None or jumped or moment < self._last_time + 1000:
-            self._counts["skipped boxes"] += self._front_end.skipped if self._front_end else 0
-            # Ids from the clock are never those of an earlier run of this node.
-            self._front_end, self._origin = (
-                make_front_end(name, camera, self.parameters, time.time_ns() // 1000),
-                moment,
-            )
-        self._last_time = moment
+            self._start(camera, moment)
+        assert self._front_end and self._health.diagnosis
+        self._last_time, seconds, skipped = moment, (moment - self._origin) / SECOND, self._front_end.skipped
         image = self._decode(image_message)
         try:
             boxes = self._read_boxes(detections, camera.size)
             # A player leaves out the frames that a detector skipped.
             if not (self.settings["lossless"] or self._cadence.ran(len(boxes) > 0)):
                 return
-            frame = self._front_end.update((moment - self._origin) / SECOND, boxes, image, self._boxes.ids)
+            frame = self._front_end.update(seconds, boxes, image, self._boxes.ids)
         except InputError as error:
-            self._refuse(error)
+            self._health.refuse(str(error))
             return
         header = make_header(scene_stamp(detections, self._source), detections.header.frame_id)
-        self._tracklets.publish(tracklets_message(header, frame, self._sequence))
-        self._sequence += 1
-        self._counts["boxes"] += len(boxes)
+        self._tracklets.publish(tracklets_message(header, frame, counts["frames"]))
+        self._embeddings.publish(header, frame, image)
+        counts.update({"frames": 1, "boxes": len(boxes), "skipped boxes": self._front_end.skipped - skipped})
+        self._health.diagnosis.add(seconds, {self.camera_name: boxes})
+
+    def _start(self, camera: Camera, moment: int) -> None:
+        name, scene, self._origin = self.camera_name, self.scene, moment
+        # Ids from the clock are never those of an earlier run of this node.
+        self._front_end = make_front_end(name, camera, self.parameters, time.time_ns() // 1000)
+        self._health.diagnosis = Diagnosis({name: camera}, scene.area, self.parameters, scene.sources)
+        self._embeddings.start(camera)
 
     def _read_boxes(self, detections: Any, size: tuple[int, int]) -> Floats:
         """Those of people, in the pixels of a calibration of that size."""
@@ -144,10 +149,6 @@ class TrackletNode(SceneNode):
             convention = replace(convention, size=self._image_size)
         return convention.to_pixels(boxes, size)
 
-    def _refuse(self, error: InputError) -> None:
-        self._counts["unusable messages"] += 1
-        self._refusal = str(error)
-
     def _decode(self, message: Any) -> Image | None:
         """Under load the images go first, because they cost most of the time."""
         if message is None or (self._backlog.effort < 0.5 and self._image_size):
@@ -155,47 +156,22 @@ class TrackletNode(SceneNode):
         try:
             image = to_image(message, depth=self._bit_depth)
         except InputError as error:
-            self._counts["unreadable images"] += 1
+            self._health.counts["unreadable images"] += 1
             self.warn("image", f"camera {self.camera_name} goes on without an image: {error}")
             return None
         self._image_size = image.shape[1], image.shape[0]
-        self._counts["images"] += 1
+        self._health.counts["images"] += 1
         return image
 
-    def _health(self) -> list[DiagnosticStatus]:
-        name, dropped, ignored = self.camera_name, self._backlog.dropped, self._boxes.ignored
-        values = {
-            "frames": self._sequence,
-            "images": 0,
-            **self._counts,
-            **self._gate.dropped,
-            "dropped": dropped,
-        }
-        values["skipped boxes"] = self._counts["skipped boxes"] + (
-            self._front_end.skipped if self._front_end else 0
-        )
-        values["other classes"] = sum(ignored.values())
-        level, text = OK, "running"
-        if name in self._calibrations.problems:
-            level, text = ERROR, f"no calibration: {self._calibrations.problems[name]}"
-        elif self._refusal:
-            level = WARN if self._sequence > self._sequence_before else ERROR
-            text = f"unusable messages: {self._refusal}"
-        elif self._gate.refused_in_a_row >= 10:
-            level, text = ERROR, "repeats its stamps; stamp each message with the image's capture time"
-        elif dropped > self._dropped_before:
-            level, text = WARN, "overloaded: drops frames"
-        elif values["other classes"] >= 100 and not self._counts["boxes"]:
-            level, text = (
-                WARN,
-                f"no box is of a wanted class, but of {', '.join(list(ignored)[:5])}; set 'classes'",
-            )
-        elif self._counts["images"] and not (
-            self.settings["lossless"] or self._pairing.images_flow(time.monotonic_ns())
-        ):
-            level, text = WARN, "the images have stopped"
-        self._dropped_before, self._sequence_before, self._refusal = dropped, self._sequence, ""
-        return [status(f"tracklets {name}", level, text, values)]
+    def _report(self) -> list[DiagnosticStatus]:
+        fault = ""
+        if problem := self._calibrations.problems.get(self.camera_name):
+            fault = f"no calibration: {problem}"
+        elif self._gate.is_frozen:
+            fault = FROZEN
+        has_images = self.settings["lossless"] or self._pairing.images_flow(time.monotonic_ns())
+        dropped = {**self._gate.dropped, "dropped": self._backlog.dropped}
+        return [self._health.report(fault, dropped, self._boxes.ignored, has_images)]
 
 
 def main() -> int:

@@ -10,6 +10,8 @@ _REORDERING = SECOND  # a step back of more is a jump, not a message that was ov
 _JUMP = 2 * SECOND
 _LONGEST_STEP = 10 * SECOND
 _WITNESSES = 3
+_MOST_REFUSED = 10  # messages in a row
+FROZEN = "repeats its stamps; stamp each message with the image's capture time"
 
 
 class Report(NamedTuple):
@@ -41,6 +43,10 @@ class StampGate:
     def intervals(self) -> list[int]:
         """The last few between admitted stamps, oldest first."""
         return list(self._intervals)
+
+    @property
+    def is_frozen(self) -> bool:
+        return self.refused_in_a_row >= _MOST_REFUSED
 
     def admit(self, stamp: int, now: int, item: Any) -> Admitted:
         report = Report(stamp, now, item)

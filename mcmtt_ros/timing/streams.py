@@ -3,12 +3,11 @@
 from collections import deque
 from statistics import median_low
 
-from mcmtt_ros.timing.stamps import SECOND, Report, StampGate
+from mcmtt_ros.timing.stamps import FROZEN, SECOND, Report, StampGate
 
 _QUEUE = 256
 _PARKING = 32
 _PRESENCE = 2 * SECOND
-_FROZEN = 10  # messages refused in a row
 
 
 class Stream:
@@ -28,9 +27,7 @@ class Stream:
     @property
     def problem(self) -> str:
         """Why the camera's reports go unused, as the end of a sentence that starts with its name."""
-        if self.gate.refused_in_a_row >= _FROZEN:
-            return "repeats its stamps; stamp each message with the image's capture time"
-        return self.complaint
+        return FROZEN if self.gate.is_frozen else self.complaint
 
     def note(self, report: Report, now: int) -> None:
         """The gate has admitted a report."""
