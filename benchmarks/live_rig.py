@@ -14,10 +14,10 @@ from tempfile import TemporaryFile
 from typing import Any
 
 import rclpy
+from mcmtt_ros.msg import TrackArray
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from vision_msgs.msg import Detection2DArray
 
-from mcmtt_ros.msg import TrackArray
 from mcmtt_ros.nodes import cdr
 from mcmtt_ros.nodes.serialised import write_detections
 from mcmtt_ros.numerics.arrays import Floats
