@@ -24,6 +24,8 @@ COMMANDS = {
     "detect": "Find people in the images of a scene and write MOTChallenge files",
     "calibrate": "Calibrate a camera from ground points, or refine poses from people walking",
     "check": "Say what is wrong or weak in a scene",
+    "record": "Record a scene's camera streams as videos, with a scene file for them",
+    "compile": "Compile the tracker and build the ROS messages now, instead of at the first start",
     "track2d": "Track the boxes of one camera in the image, with no calibration",
 }
 

@@ -15,16 +15,16 @@ from mcmtt_ros.counting.borders import Event
 from mcmtt_ros.counting.counter import Counter
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import depths_inside
-from mcmtt_ros.msg import CountEvent, Counts, TrackArray
+from mcmtt_ros.msg import CountEvent, Counts
 from mcmtt_ros.nodes.base import LOSSLESS, SceneNode, run_node
-from mcmtt_ros.nodes.conversions import make_header, stamp_of, tracks_from
+from mcmtt_ros.nodes.conversions import make_header
+from mcmtt_ros.nodes.track_subscription import TrackSubscription
 from mcmtt_ros.render.colours import ZONE
 from mcmtt_ros.render.site import shapes
-from mcmtt_ros.results import Frame
+from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
 
 LAST_VALUE = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_LAST_WORDS = 5.0  # seconds for the MHT node to settle and go
 _LIFETIME = 3  # seconds, of a marker
 
 
@@ -34,18 +34,16 @@ class CounterNode(SceneNode):
         scene, parameters = self.scene, self.parameters
         if not (scene.zones or scene.lines):
             raise InputError(f"{scene.path}: has no 'zones' or 'lines' to count at")
-        depths_inside(np.eye(3, 2), np.zeros((1, 2)))  # compiles before the first frame waits for it
+        self.warm_up(lambda: depths_inside(np.eye(3, 2), np.zeros((1, 2))))
         self._counter = Counter(scene.zones, scene.lines, scene.frame_rate)
         # By then the MHT node has ended all tracks too, or has died. A lossless replay may pause for any time.
-        silence = max(parameters.silence_timeout, 3 / scene.frame_rate) + parameters.camera_wait + 1
+        silence = 2 * max(parameters.silence_timeout, 3 / scene.frame_rate) + parameters.camera_wait
         self._patience = math.inf if self.settings["lossless"] else silence
         self._stamp, self._heard = 0, math.inf
         self._events = self.publisher(CountEvent, "mcmtt/events", 1000)
         self._counts = self.publisher(Counts, "mcmtt/counts", LAST_VALUE)
         self._markers = self.publisher(MarkerArray, "mcmtt/zone_markers", 1)
-        self._topic = self.create_subscription(
-            TrackArray, "mcmtt/tracks_deferred", self._count, 1000
-        ).topic_name
+        self._tracks = TrackSubscription(self, True, self._count)
         self.every(0.25, self._draw)
         self._publish([])
 
@@ -56,18 +54,14 @@ class CounterNode(SceneNode):
         return 0.1
 
     def close(self, spin: Callable[[float], None]) -> None:
-        end = time.monotonic() + _LAST_WORDS
-        while self.count_publishers(self._topic) and time.monotonic() < end:
-            spin(0.05)
-        spin(0.1)
+        self._tracks.drain(spin)
         self._publish(self._counter.finish())
         for publisher in (self._events, self._counts):
             publisher.wait_for_all_acked(Duration(seconds=1))
 
-    def _count(self, message: TrackArray) -> None:
-        self.received += 1
-        self._stamp, self._heard = stamp_of(message), time.monotonic()
-        self._publish(self._counter.update(self._stamp, Frame(self._stamp / SECOND, tracks_from(message))))
+    def _count(self, stamp: int, tracks: list[Track]) -> None:
+        self._stamp, self._heard = stamp, time.monotonic()
+        self._publish(self._counter.update(stamp, Frame(stamp / SECOND, tracks)))
 
     def _publish(self, events: Iterable[Event]) -> None:
         world = self.parameters.world_frame

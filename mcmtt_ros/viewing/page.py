@@ -17,6 +17,7 @@ from mcmtt_ros.viewing.scenery import HEALTH_COLOURS, Scenery
 from mcmtt_ros.viewing.server import Server
 
 _NO_CAMERA = "(none)"
+_MARGIN, _ASPECT = 1.2, 1.2  # metres shown round the area, and the narrowest window that it should fit
 _IMAGE_SIZE = 560, 560
 # The angle of view, and the angle from straight down. A narrow view from far above is a map.
 _VIEWPOINTS = {"3D": (math.radians(40), math.radians(45)), "From above": (math.radians(5), 1e-3)}
@@ -112,7 +113,8 @@ class Page:
         """Move one browser's camera, or the one that new browsers start with."""
         camera = client.camera if client else self.server.initial_camera
         angle, tilt = _VIEWPOINTS[viewpoint]
-        distance = (0.5 * max(self._scenery.extent * (0.9, 1.0)) + 1.5) / math.tan(angle / 2)
+        width, depth = self._scenery.extent / 2 + _MARGIN
+        distance = max(width / _ASPECT, depth * math.cos(tilt)) / math.tan(angle / 2) + depth * math.sin(tilt)
         with (client or self.server).atomic():
             camera.fov, camera.near, camera.far = angle, distance / 50, 20 * distance
             camera.position = 0.0, -distance * math.sin(tilt), distance * math.cos(tilt)

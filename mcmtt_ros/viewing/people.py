@@ -1,5 +1,6 @@
 """The people in the 3D scene. All bodies are one object, and so are all trails: a crowd costs few messages."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,18 +14,18 @@ from mcmtt_ros.render.panels import caption
 from mcmtt_ros.results import Track
 
 # Half a figure's outline, from feet to crown: radius in metres, and share of its length.
-_FIGURE = [(0, 0), (0.15, 0), (0.23, 0.72), (0.17, 0.8), (0.05, 0.83), (0.12, 0.88), (0.11, 0.96), (0, 1)]
-_UPRIGHT, _LYING = (
-    (1.0, 0.0, 0.0, 0.0),
-    (0.5**0.5, 0.0, 0.5**0.5, 0.0),
-)  # quaternions; the direction is not known
+_BODY = [(0, 0), (0.15, 0), (0.22, 0.66), (0.2, 0.75), (0.04, 0.8)]
+_HEAD = [(0.12, 0.83), (0.16, 0.89), (0.12, 0.97), (0, 1)]
+# As quaternions. The direction in which someone lies is not known.
+_UPRIGHT, _LYING = (1.0, 0.0, 0.0, 0.0), (0.5**0.5, 0.0, 0.5**0.5, 0.0)
 _SEATED_SHARE, _SEATED_WIDTH, _LYING_TOP = 0.72, 1.35, 0.45
+_LABEL_STEP = 0.04  # metres
 
 
 class People:
     def __init__(self, scene: viser.SceneApi) -> None:
         self._scene, self.origin = scene, np.zeros(2)
-        figure = trimesh.creation.revolve(_FIGURE, sections=10)
+        figure = trimesh.creation.revolve(_BODY + _HEAD, sections=10)
         self._bodies = scene.add_batched_meshes_simple(
             "/people",
             figure.vertices,
@@ -57,7 +58,9 @@ class People:
         self._bodies.batched_scales = np.c_[widths, widths, lengths].astype(np.float32)
         self._bodies.batched_colors = colours
         self._show_trails([trails[track.id] - self.origin for track in tracks], colours)
-        self._show_ids(tracks if with_ids else [], np.c_[places, np.where(lying, _LYING_TOP, lengths) + 0.1])
+        self._show_ids(
+            tracks if with_ids else [], np.c_[places, np.where(lying, _LYING_TOP, lengths) + 0.1].tolist()
+        )
 
     def _show_trails(self, trails: Sequence[Floats], colours: np.ndarray) -> None:
         pieces = [np.stack([trail[:-1], trail[1:]], axis=1) for trail in trails]
@@ -65,15 +68,20 @@ class People:
         self._trails.points = np.insert(segments, 2, 0.03, axis=2).astype(np.float32)
         self._trails.colors = colours.repeat([2 * len(piece) for piece in pieces], axis=0).reshape(-1, 2, 3)
 
-    def _show_ids(self, tracks: Sequence[Track], tops: Floats) -> None:
+    def _show_ids(self, tracks: Sequence[Track], tops: list[list[float]]) -> None:
+        """Each label is a message of its own, so it is touched only when it must be."""
         for person in self._labels.keys() - {track.id for track in tracks}:
             self._spare_labels.append(self._labels.pop(person))
             self._spare_labels[-1].visible = False
         for track, top in zip(tracks, tops, strict=False):
             if track.id not in self._labels:
                 self._labels[track.id] = self._spare_labels.pop() if self._spare_labels else self._new_label()
+                self._labels[track.id].visible = True
             label = self._labels[track.id]
-            label.text, label.position, label.visible = caption(track), top, True
+            if label.text != (text := caption(track)):
+                label.text = text
+            if math.dist(label.position, top) > _LABEL_STEP:
+                label.position = np.array(top)
 
     def _new_label(self) -> viser.LabelHandle:
         return self._scene.add_label(f"/ids/{len(self._labels)}", "", anchor="bottom-center")

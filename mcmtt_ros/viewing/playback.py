@@ -77,6 +77,8 @@ class Playback:
             counts = counts._replace(
                 zones={name: (0, entered) for name, (_, entered) in counts.zones.items()}
             )
+        if number >= self._numbers[-1]:  # tracks that end just past a line have crossed it
+            counts = counts._replace(lines=self._counts[-1].lines)
         self._page.show_people(tracks, trails)
         self._page.show_counts(counts)
         if name := self._page.camera:

@@ -74,11 +74,9 @@ class Scenery:
         self._scene.add_label(
             f"/names/{name}", name, position=np.add(at, (0, 0, 0.4)), anchor="bottom-center"
         )
+        pole = [[at, at * (1, 1, 0)]]
         rim = self._lifted(field_of_view(camera, self._area), 0.02)
-        ties = [(at, corner) for corner in sorted(rim[:, 0], key=lambda corner: math.dist(corner, at))[:1]]
-        return frustum, self._lines(
-            f"/fields/{name}", np.array([*rim, *ties]).reshape(-1, 2, 3), OUTLINE, 1.5
-        )
+        return frustum, self._lines(f"/fields/{name}", np.concatenate([rim, pole]), OUTLINE, 1.5)
 
     def _lines(self, name: str, points: Floats, colour: Any, pixels: float) -> Any:
         return self._scene.add_line_segments(name, points, colour, thickness=pixels, thickness_units="screen")

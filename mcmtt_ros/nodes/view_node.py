@@ -1,0 +1,149 @@
+"""Shows the newest tracks, counts and health in a web browser. It only subscribes, and nobody waits for it."""
+
+import math
+import os
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+
+from mcmtt_ros.counting.counter import Counts
+from mcmtt_ros.errors import InputError
+from mcmtt_ros.msg import Counts as CountsMessage
+from mcmtt_ros.nodes.base import SceneNode, run_node
+from mcmtt_ros.nodes.bridge import to_image
+from mcmtt_ros.nodes.calibrations import Calibrations
+from mcmtt_ros.nodes.conversions import stamp_of
+from mcmtt_ros.nodes.counter_node import LAST_VALUE
+from mcmtt_ros.nodes.diagnostics import OK, WARN
+from mcmtt_ros.nodes.listening import listen_to_images
+from mcmtt_ros.nodes.track_subscription import TrackSubscription
+from mcmtt_ros.numerics.arrays import Image
+from mcmtt_ros.parameters.declaration import Declaration
+from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.trails import Trails
+from mcmtt_ros.results import Frame, Track
+from mcmtt_ros.timing.stamps import SECOND
+from mcmtt_ros.viewing import HOST, PERIOD, PORT, check_view
+
+OWN = {
+    "host": Declaration(HOST, "The address that the page is served on."),
+    "port": Declaration(PORT, "The first port to try.", limits=(0, 65535)),
+}
+_STALE = 3.0  # seconds after which a report is no longer shown
+_KEPT_IMAGES = 16
+
+
+class ViewNode(SceneNode):
+    def __init__(self) -> None:
+        super().__init__("view", OWN)
+        check_view()
+        from mcmtt_ros.viewing.page import Page
+        from mcmtt_ros.viewing.server import Server
+
+        self._calibrations, self._site = Calibrations(self, self.scene.sources), Site.of(self.scene)
+        self._page = Page(
+            Server(self.settings["host"], self.settings["port"]), self._site, self.scene.path.name
+        )
+        self._stamp, self._tracks, self._heard = 0, list[Track](), -math.inf
+        self._trails, self._due = Trails(), 0.0
+        self._shown: object = None
+        self._counts: Counts | None = None
+        self._health: dict[str, tuple[float, str, str]] = {}
+        self._images: deque[tuple[str, Any]] = deque(maxlen=_KEPT_IMAGES)
+        TrackSubscription(self, False, self._on_tracks)
+        self._counts_topic = self.create_subscription(
+            CountsMessage, "mcmtt/counts", self._on_counts, LAST_VALUE
+        ).topic_name
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+        for name, source in self.scene.sources.items():
+            listen_to_images(self, source, partial(self._on_image, name), partial(self._wants_images, name))
+        self.every(0.5, self._show_site)
+        self.get_logger().info(self._page.server.announcement)
+
+    def work(self) -> float:
+        now = time.monotonic()
+        if now >= self._due and self._page.is_watched:
+            self._show_frame(is_stale=now - self._heard > max(_STALE, 3 / self.scene.frame_rate))
+            self._due = now + PERIOD
+        return max(0.0, self._due - now) or PERIOD
+
+    def close(self, spin: Callable[[float], None]) -> None:
+        self._page.server.stop()
+
+    def _on_tracks(self, stamp: int, tracks: list[Track]) -> None:
+        self._stamp, self._tracks, self._heard = stamp, tracks, time.monotonic()
+
+    def _on_counts(self, message: CountsMessage) -> None:
+        counts = Counts(
+            dict(zip(message.zones, zip(message.occupancy, message.entered, strict=False), strict=False)),
+            dict(zip(message.lines, zip(message.to_left, message.to_right, strict=False), strict=False)),
+        )
+        if [*counts.zones, *counts.lines] == [*self.scene.zones, *self.scene.lines]:
+            self._counts = counts
+        else:
+            self.warn("counts", "the counter node has other zones or lines; give both nodes one scene file")
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        prefix = f"{self.get_namespace().rstrip('/')}/mcmtt: camera ".lstrip("/")
+        for one in message.status:
+            if one.name.startswith(prefix):
+                level = {OK: "ok", WARN: "warning"}.get(one.level, "error")
+                self._health[one.name.removeprefix(prefix)] = time.monotonic(), level, one.message
+
+    def _wants_images(self, name: str) -> bool:
+        return self._page.is_watched and self._page.camera == name
+
+    def _on_image(self, name: str, message: Any) -> None:
+        self._images.append((name, message))
+
+    def _show_frame(self, is_stale: bool) -> None:
+        # Without tracks the newest image is shown, which helps to find out why there are none.
+        images = [message for name, message in self._images if name == self._page.camera]
+        nearest = min(
+            images[::-1], key=lambda one: 0 if is_stale else abs(stamp_of(one) - self._stamp), default=None
+        )
+        if nearest and not is_stale and abs(stamp_of(nearest) - self._stamp) > _STALE * SECOND:
+            nearest = None
+        self._page.show_counts(self._counts)
+        state = self._heard, is_stale, self._page.choices, nearest and stamp_of(nearest)
+        if state != self._shown:
+            self._shown, tracks = state, [] if is_stale else self._tracks
+            trails = self._trails.extend(Frame(self._stamp / SECOND, tracks))
+            self._page.show_people(tracks, trails, "No tracks are coming" if is_stale else "")
+            self._page.show_image(tracks, trails, self._decoded(nearest))
+
+    def _decoded(self, message: Any) -> Image | None:
+        try:
+            return to_image(message) if message else None
+        except InputError as error:
+            self.warn("image", f"camera {self._page.camera}: {error}")
+            return None
+
+    def _show_site(self) -> None:
+        if len(self._calibrations.cameras) > len(self._site.cameras):
+            self._site = Site.of(replace(self.scene, cameras=dict(self._calibrations.cameras)))
+            self._page.set_site(self._site)
+            self._shown = None
+        if not self.count_publishers(self._counts_topic):
+            self._counts = None
+        fresh = {
+            name: (level, text)
+            for name, (at, level, text) in self._health.items()
+            if time.monotonic() - at < _STALE
+        }
+        self._page.show_health({name: fresh.get(name, ("", "not known")) for name in self.scene.sources})
+
+
+def main() -> int:
+    os.nice(10)  # on a busy host, tracking comes first
+    return run_node(ViewNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
