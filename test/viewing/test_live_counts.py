@@ -53,9 +53,8 @@ def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
 
 
 def test_everybody_leaves_when_the_tracks_stop(ros, scene):
-    from visualization_msgs.msg import MarkerArray
-
     from mcmtt_ros.msg import CountEvent, Track, TrackArray
+    from visualization_msgs.msg import MarkerArray
 
     events, markers = ros.collect(CountEvent, "mcmtt/events"), ros.collect(MarkerArray, "mcmtt/zone_markers")
     publisher = ros.node.create_publisher(TrackArray, "mcmtt/tracks_deferred", 10)
