@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,11 @@ class Recording:
 
     def __iter__(self) -> Iterator[RecordedFrame]:
         return map(self._frame, range(1, self._length + 1))
+
+    def image_file(self, name: str, number: int) -> Path | None:
+        """The file that holds just the camera's image for a frame of the scene."""
+        row = self._timelines[name].find(number)
+        return None if row is None else self.images[name].file(int(self._timelines[name].frames[row]))
 
     def _frame(self, number: int) -> RecordedFrame:
         time, boxes, images, times, ids = self.scene.time_of(number), {}, {}, {}, {}
