@@ -8,8 +8,12 @@ from pathlib import Path
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.box_convention import from_xywh
 from mcmtt_ros.io.detections import mot_line
-from mcmtt_ros.io.overwriting import check_distinct
+from mcmtt_ros.io.overwriting import check_distinct, input_files
+from mcmtt_ros.io.recording import RecordedFrame
+from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.io.sources import Source
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,19 +26,40 @@ def run(arguments: Namespace) -> None:
     scene = open_scene(arguments)
     named = read_parameters(scene, arguments).detector
     arguments.detector = "motion" if named == "none" else named
-    # The scene may already name the files that are about to be written.
-    sources = {name: replace(source, detections=None) for name, source in scene.sources.items()}
-    scene, parameters = replace(scene, sources=sources), read_parameters(scene, arguments)
-    frames = recorded_frames(scene, arguments, parameters, True, "detecting")
-    paths = {name: arguments.output / f"{name.replace('/', '_')}.txt" for name in sources}
-    check_distinct(paths.values(), [*scene.files, arguments.bag])
+    paths = {name: arguments.output / f"{name}.txt" for name in scene.sources}
+    sources = {name: _as_filmed(source, scene.frame_rate) for name, source in scene.sources.items()}
+    parameters = read_parameters(scene, arguments)
+    # A camera's entry may already name the file that is about to be written for it.
+    others = [
+        s.detections for n, s in scene.sources.items() if s.detections and not _is(s.detections, paths[n])
+    ]
+    scene = replace(scene, sources=sources)
+    check_distinct(paths.values(), [*input_files(scene, parameters), *others, arguments.bag])
     with ExitStack() as outputs:
         files = {}
-        for frame in frames:
-            for name in frame.images:
+        for frame in recorded_frames(scene, arguments, parameters, True, "detecting"):
+            for name in frame.images.keys() & frame.boxes.keys():
                 if name not in files:
                     temporary = outputs.enter_context(replacing(paths[name]))
                     files[name] = outputs.enter_context(temporary.open("w", encoding="utf-8"))
-                files[name].writelines(mot_line(frame.number, box) for box in frame.boxes[name])
-    for name in files:
+                files[name].writelines(_lines(frame, name, scene))
+    for name in filter(files.__contains__, paths):
         print(f"{name}: {paths[name]}")
+
+
+def _lines(frame: RecordedFrame, name: str, scene: Scene) -> list[str]:
+    """As the camera's entry says that its boxes are, so that it can name the file."""
+    source = scene.sources[name]
+    boxes = source.boxes.from_pixels(frame.boxes[name], scene.cameras[name].size)
+    number = frame.number - (source.first_frame == 0)
+    return [mot_line(number, box) for box in from_xywh(boxes, source.boxes.format or "xywh")]
+
+
+def _as_filmed(source: Source, frame_rate: float) -> Source:
+    """Without boxes, and with one frame of the scene for each of the camera's."""
+    own_rate = frame_rate if source.frame_rate or source.video_times else None
+    return replace(source, detections=None, time_offset=0.0, frame_rate=own_rate, video_times=False)
+
+
+def _is(one: Path, other: Path) -> bool:
+    return one.resolve() == other.resolve()

@@ -1,7 +1,8 @@
 """The frames that an offline command works on: from files or a bag, through a detector if need be."""
 
+import functools
 from argparse import Namespace
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from mcmtt_ros.cli.options import overrides
 from mcmtt_ros.detection import with_detections
@@ -31,7 +32,12 @@ def read_parameters(scene: Scene, arguments: Namespace, preset: str = "default")
 
 
 def recorded_frames(
-    scene: Scene, arguments: Namespace, parameters: Parameters, images: bool, description: str
+    scene: Scene,
+    arguments: Namespace,
+    parameters: Parameters,
+    images: bool,
+    description: str,
+    detect: Callable[..., Iterator[RecordedFrame]] | None = None,
 ) -> Iterator[RecordedFrame]:
     """For the flags of `options.add_input`. The frames hold images only if `images` asks for them."""
     if live := scene.uncalibrated:
@@ -52,7 +58,8 @@ def recorded_frames(
         served = _served(with_boxes, with_images, parameters, arguments)
         frames = progress(Recording(scene, images or served, parameters), description)
     if served:
-        frames = with_detections(frames, {name: scene.cameras[name] for name in served}, parameters)
+        detect = detect or functools.partial(with_detections, area=scene.area)
+        frames = detect(frames, {name: scene.cameras[name] for name in served}, parameters)
         frames = (f._replace(ids={n: ids for n, ids in f.ids.items() if n not in served}) for f in frames)
     return frames if images else (frame._replace(images={}) for frame in frames)
 

@@ -15,8 +15,9 @@ from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.diagnosis.watch import Watch
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.compiling import warm_up
 from mcmtt_ros.io.overwriting import check_distinct, input_files
-from mcmtt_ros.io.progress import say, waiting
+from mcmtt_ros.io.progress import say
 from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.tracks import writing_tracks
@@ -50,6 +51,9 @@ def run(arguments: Namespace) -> None:
     tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
     reads_images = tracks_images or bool(arguments.video and not arguments.no_images)
     frames = recorded_frames(scene, arguments, parameters, reads_images, "tracking")
+    has_images = arguments.bag or any(source.images for source in scene.sources.values())
+    if parameters.reid_model and not (tracks_images and has_images and arguments.method == "mht"):
+        say("mcmtt: 'reid_model' has no effect: it needs images, and the method mht")
     stats: dict[str, object] = {}
     with ExitStack() as outputs:
         write = outputs.enter_context(writing_tracks(arguments.output))
@@ -91,8 +95,7 @@ def _online(
     stats: dict[str, object],
 ) -> Iterator[Frame]:
     tracker = Tracker(scene.cameras, scene.area, parameters=parameters)
-    with waiting("Compiling the tracker; this happens once and takes a minute or two"):
-        tracker.warm_up()
+    warm_up(tracker.warm_up)
     spent = []
     for frame in frames:
         start = perf_counter()

@@ -1,15 +1,19 @@
 """Notices boxes that are misread, dropped or late, and names the key that cures it."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcmtt_ros.diagnosis.bodies import fit_bodies
 from mcmtt_ros.diagnosis.boxes import BoxJudge
 from mcmtt_ros.diagnosis.finding import Finding
 from mcmtt_ros.diagnosis.pairs import History
 from mcmtt_ros.diagnosis.site import PairJudge, TrackJudge
+from mcmtt_ros.geometry.area import depths_inside, footprint
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.stand_in import stand_in_camera
 from mcmtt_ros.io.box_convention import BoxConvention
 from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.sources import Source
@@ -17,7 +21,7 @@ from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import NO_SCORE, Track
 
-__all__ = ["Diagnosis", "Finding", "diagnose"]
+__all__ = ["Diagnosis", "Finding", "diagnose", "warm_up_diagnosis"]
 
 
 class Diagnosis:
@@ -92,3 +96,14 @@ def diagnose(
         diagnosis.add(frame.time, frame.boxes, frame.times)
         diagnosis.site_findings()
     return diagnosis.findings(final=True)
+
+
+def warm_up_diagnosis() -> None:
+    """Compile or load every kernel that a diagnosis uses."""
+    camera, boxes = stand_in_camera(), np.array([[300.0, 300.0, 40.0, 100.0, 1.0]])
+    places = fit_bodies(camera, boxes).places
+    camera.locate(boxes[:, :4])
+    depths_inside(footprint(replace(camera, lens="plumb_bob", distortion=(0.1,))), places)
+    np.percentile(
+        np.unique(boxes, axis=0), np.median(np.random.default_rng(0).permutation(3))
+    )  # lazy imports

@@ -43,7 +43,7 @@ def fit_bodies(camera: Camera, boxes: Floats) -> Bodies:
     """
     with np.errstate(all="ignore"):
         sizes, middles = boxes[:, 2:4], boxes[:, :2] + boxes[:, 2:4] / 2
-        is_seen = ((sizes > 0) & (middles >= 0) & (middles <= camera.size)).all(axis=1)
+        is_seen = np.asarray(((sizes > 0) & (middles >= 0) & (middles <= camera.size)).all(axis=1))
         rays, lengths = _rays(camera, np.where(is_seen[:, None], middles, np.nan)), np.hypot(*sizes.T)
         distances = np.maximum(ADULT * camera.intrinsics[1, 1] / lengths, 1.5)
         for _ in range(2):
@@ -54,7 +54,7 @@ def fit_bodies(camera: Camera, boxes: Floats) -> Bodies:
         scales[~(scales > 0)] = np.nan
         widths = np.log(sizes[:, 0] / sizes[:, 1] * outlines[:, 1] / outlines[:, 0])
         gaps = np.column_stack([boxes[:, :2], camera.size - boxes[:, :2] - sizes])
-        whole = ~(np.abs(gaps) < 0.01 * max(camera.size)).any(axis=1) | ~is_seen
+        whole = ~(is_seen & (np.abs(gaps) < 0.01 * max(camera.size)).any(axis=1))
         places = camera.centre[:2] + rays[:, :2] * (distances * scales)[:, None]
     return Bodies(places, ADULT * scales, widths, whole)
 

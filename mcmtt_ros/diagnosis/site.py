@@ -36,7 +36,7 @@ class PairJudge:
             found = self._results.setdefault(pair, deque(maxlen=_WINDOWS))
             if result := compare(*(self._histories[name] for name in pair)):
                 found.append(result)
-            may_rest = len(found) > 1 and all(one.is_fine for one in found)
+            may_rest = len(found) > _REST and all(one.is_fine for one in found)
             self._due[pair] = elapsed + WINDOW * (_REST if may_rest else 1)
         # Blame needs all pairs, unless they are so many that some are always due.
         if final or len(due) == 1 or (due and len(self._pairs) > WINDOW / 2):

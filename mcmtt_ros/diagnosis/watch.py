@@ -18,6 +18,7 @@ class Watch:
         self._diagnosis = Diagnosis(scene.cameras, scene.area, parameters, scene.sources)
         self._say, self._is_online = say, is_online
         self._said: dict[tuple[str, str], str] = {}
+        self._clocks: list[Finding] = []  # the latest; which camera is to blame gets clearer with time
         self._boxes = self._rows = 0
 
     def frames(self, frames: Iterable[RecordedFrame]) -> Iterator[RecordedFrame]:
@@ -27,7 +28,9 @@ class Watch:
             self._boxes += sum(map(len, frame.boxes.values()))
             if frame.time >= due:
                 due, found = frame.time + 1, self._diagnosis.findings()
-                self._report(one for one in found if self._is_online or one.kind != "no track")
+                self._clocks = [one for one in found if one.kind == "clock"] or self._clocks
+                waiting = ("clock",) if self._is_online else ("clock", "no track")
+                self._report(one for one in found if one.kind not in waiting)
             yield frame
 
     def add_tracks(self, tracks: list[Track]) -> None:
@@ -36,7 +39,8 @@ class Watch:
 
     def finish(self) -> list[str]:
         """All that was said."""
-        self._report(self._diagnosis.findings(final=True))
+        found = self._diagnosis.findings(final=True)
+        self._report(found if any(one.kind == "clock" for one in found) else found + self._clocks)
         if not (self._rows or self._said):
             self._said["", ""] = f"nobody was tracked, from {self._boxes:,} boxes; run `mcmtt check`"
             self._say(self._said["", ""])

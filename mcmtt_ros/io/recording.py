@@ -136,15 +136,19 @@ def read_boxes(scene: Scene, name: str, classes: str, images: Images | None = No
     """A camera's detection file, in the pixels of its calibration."""
     source, size = scene.sources[name], scene.size_of(name)
     assert source.detections
-    files = {frame: images.file(frame) for frame in range(1, len(images) + 1)} if images else {}
     found = read_detections(
         source.detections,
         source.first_frame,
         box_format=source.boxes.format,
         classes=classes,
-        images={file.stem: frame for frame, file in files.items() if file},
+        images=frames_by_stem(images),
     )
     return replace(found, boxes=source.boxes.to_pixels(found.boxes, size)) if size else found
+
+
+def frames_by_stem(images: Images | None) -> dict[str, int]:
+    frames = range(1, len(images) + 1) if images else ()
+    return {file.stem: frame for frame in frames if images and (file := images.file(frame))}
 
 
 def _has_own_clock(source: Source) -> bool:

@@ -15,6 +15,7 @@ from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import POSTURES, Frame, Track
 
 HEADER = "frame,time,id,x,y,vx,vy,height,var_x,cov_xy,var_y,posture"
+_SAME_SPOT = 0.5  # metres
 _log = logging.getLogger(__name__)
 
 
@@ -135,7 +136,7 @@ def read_truth(path: Path) -> Floats:
         raise table.error(
             row, f"scored is {rows[row, 4]:g}, not 0 or 1; the columns are frame, id, x, y, scored"
         )
-    return _checked(table, rows)
+    return _checked(table, rows, allows_twins=True)
 
 
 def _track_table(path: Path) -> Table:
@@ -156,7 +157,7 @@ def _unused_name(path: Path) -> Path:
     return partial
 
 
-def _checked(table: Table, rows: Floats) -> Floats:
+def _checked(table: Table, rows: Floats, allows_twins: bool = False) -> Floats:
     table.check_frames(rows[:, 0])
     for row, cells in enumerate(table.rows if table.header else ()):
         if any(cells[len(table.header) :]):
@@ -164,8 +165,16 @@ def _checked(table: Table, rows: Floats) -> Floats:
                 row, "more cells than the header; if the decimals are commas, part cells by ';'"
             )
     order = np.lexsort((rows[:, 1], rows[:, 0]))
-    for twin in order[1:][(np.diff(rows[order, :2], axis=0) == 0).all(axis=1)][:1]:
-        raise table.error(twin, f"id {rows[twin, 1]:g} appears twice in frame {rows[twin, 0]:g}")
+    steps = np.diff(rows[order, :4], axis=0)
+    twins = np.flatnonzero((steps[:, :2] == 0).all(axis=1))
+    for twin in twins:
+        # Published labels now and then hold one person twice on the same spot.
+        if not (allows_twins and np.hypot(*steps[twin, 2:]) < _SAME_SPOT):
+            frame, person = rows[order[twin + 1], :2]
+            raise table.error(order[twin + 1], f"id {person:g} appears twice in frame {frame:g}")
+    if len(twins):
+        _log.warning(f"{table.path}: {len(twins)} rows repeat a person in a frame, and are left out")
+    order = np.delete(order, twins + 1)
     rows[:, 0] += rows[:, 0].min(initial=1) == 0
     return rows[order]
 

@@ -33,7 +33,7 @@ def frames_by_name(names: Sequence[str], images: Mapping[str, int]) -> tuple[lis
     stems = {name: stem(name) for name in set(names)}
     if stems and all(one in images for one in stems.values()):
         return [images[stems[name]] for name in names], 1
-    numbers = {}
+    numbers: dict[int, str] = {}
     for name, one in sorted(stems.items()):
         found = _LAST_NUMBER.search(one)
         if not found or len(found[1]) > 30 or int(found[1]) > MAX_FRAME:
