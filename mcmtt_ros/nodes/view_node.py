@@ -141,7 +141,7 @@ class ViewNode(SceneNode):
 
 
 def main() -> int:
-    os.nice(10)  # on a busy host, tracking comes first
+    os.nice(5)  # on a busy host, tracking comes first
     return run_node(ViewNode)
 
 

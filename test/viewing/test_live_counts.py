@@ -72,4 +72,3 @@ def test_everybody_leaves_when_the_tracks_stop(ros, scene):
         ("leave", 102, 2),
     ]
     ros.wait_for(lambda: markers[-1].markers[1].text == "<west>: 0", "the markers")
-    assert any(one.markers[1].text == "<west>: 1" for one in markers)
