@@ -182,7 +182,7 @@ def _homography(given: Any, folder: Path) -> Floats:
     if not isinstance(given, str):
         return as_numbers("homography", given, 9)
     path = as_path("homography", given, folder)
-    text = re.sub(r"#.*|[][,;]", " ", read_text(path, MAX_SETTINGS_BYTES))
+    text = re.sub(r'#.*|[][,;"]', " ", read_text(path, MAX_SETTINGS_BYTES))
     if is_xml(text) or ":" in text:
         return open_calibration(path).whole.numbers("homography homography_matrix H", 9)
     return as_numbers(str(path), text, 9)

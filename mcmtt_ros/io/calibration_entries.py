@@ -67,6 +67,8 @@ def plain(name: str) -> str:
 @lru_cache(maxsize=4)  # all cameras of a scene may name one file
 def _parse(path: Path, text: str) -> CalibrationFile:
     values = as_mapping(str(path), _document(path, text))
+    if not values:
+        raise InputError(f"{path}: holds no entries")
     whole = Entries(str(path), values)
     groups = _by_heading(values) or _by_suffix(values)
     if groups and whole.key(f"{MATRIX_KEYS} rvec"):  # one camera, beside the other notes of its file
