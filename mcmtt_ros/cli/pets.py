@@ -4,6 +4,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from mcmtt_ros.io.overwriting import check_distinct
 from mcmtt_ros.io.pets import SEQUENCES, pets_scene
 from mcmtt_ros.io.scene import write_scene
 
@@ -27,6 +28,8 @@ def run(arguments: Namespace) -> None:
     scene = pets_scene(
         arguments.folder, arguments.sequence, arguments.views, arguments.detections, output.parent
     )
+    named = (output.parent / path for camera in scene["cameras"].values() for path in camera.values())
+    check_distinct([output], named)
     write_scene(output, scene)
     print(f"Wrote {output} with {', '.join(scene['cameras'])}.")
     if "parameters" in scene:

@@ -22,9 +22,15 @@ class Transforms:
     def __init__(self) -> None:
         self._parents: dict[str, tuple[str, Any]] = {}
 
+    def __len__(self) -> int:
+        return len(self._parents)
+
     def add(self, message: Any) -> None:
         for one in message.transforms[: _MOST_FRAMES - len(self._parents)]:
             self._parents[one.child_frame_id.lstrip("/")] = one.header.frame_id.lstrip("/"), one.transform
+
+    def connects(self, frame: str, world: str) -> bool:
+        return self._to_root(frame.lstrip("/"))[0] == self._to_root(world)[0]
 
     def pose(self, frame: str, world: str) -> Floats:
         """The 4x4 pose of a frame in the world."""

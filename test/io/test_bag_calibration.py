@@ -7,10 +7,12 @@ from scipy.spatial.transform import Rotation
 from stage import AREA, CAMERAS, boxes_of
 
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.io.bags.calibration import calibrated_from
 from mcmtt_ros.io.bags.types import standard_types
 from mcmtt_ros.io.bags.writer import _make as make
 from mcmtt_ros.io.bags.writer import detections_message
-from mcmtt_ros.io.scene import write_scene
+from mcmtt_ros.io.live_calibration import Transforms
+from mcmtt_ros.io.scene import load_scene, write_scene
 from mcmtt_ros.io.tracks import read_tracks
 
 CAMERA = CAMERAS["south"]
@@ -33,7 +35,7 @@ def transform(parent, child, move, turn):
     return make("tf2_msgs/msg/TFMessage", [one])
 
 
-def record(folder, left_out=None):
+def record(folder, left_out=None, more=()):
     """One person walks along y = 1 at 1 m/s. Returns the arguments that name the scene and the bag."""
     lens = "plumb_bob", np.zeros(5), CAMERA.intrinsics.ravel(), np.zeros(9), np.zeros(12)
     whole = make("sensor_msgs/msg/RegionOfInterest", 0, 0, 0, 0, False)
@@ -48,6 +50,7 @@ def record(folder, left_out=None):
             make("sensor_msgs/msg/CameraInfo", header(0, "lens"), 540, 960, *lens, 0, 0, whole),
         ),
     ]
+    messages += more
     for step in range(30):
         boxes = boxes_of(CAMERA, [(step / 10, 1)])
         messages.append(("/yard/south/detections", detections_message(header(step, "lens"), boxes)))
@@ -72,11 +75,21 @@ def assert_walks_along(path):
     np.testing.assert_allclose(rows[:, 2:4], np.c_[np.arange(30) / 10, np.ones(30)], atol=0.25)
 
 
+def test_tf_is_read_only_until_the_cameras_are_placed(tmp_path, monkeypatch):
+    added, add = [], Transforms.add
+    monkeypatch.setattr(Transforms, "add", lambda self, message: added.append(add(self, message)))
+    record(tmp_path, more=[("/tf", transform("odom", "robot", (n, 0, 0), (0, 0, 0, 1))) for n in range(50)])
+    scene = calibrated_from(tmp_path / "bag", load_scene(tmp_path / "scene.yaml"), "map")
+    np.testing.assert_allclose(scene.cameras["south"].centre, CAMERA.centre, atol=1e-9)
+    assert len(added) == 2
+
+
 def test_offline(tmp_path):
     assert main(["track", *record(tmp_path)]) == 0
     assert_walks_along(tmp_path / "out.csv")
 
 
+@pytest.mark.slow
 def test_replayed(ros, tmp_path):
     process = ros.mcmtt("live", *record(tmp_path), "--rate", 0)
     assert process.wait(400) == 0, process.output

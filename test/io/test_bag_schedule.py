@@ -28,7 +28,8 @@ def test_frames_keep_their_numbers_across_a_gap_and_a_lost_start():
     stamps = ticks(7, 100, start=REPLAY_ORIGIN)[[3, 4, 5, 90, 99]]
     schedule = schedule_of({"a": stamps}, 7)
     assert numbers_of(schedule, "a") == [4, 5, 6, 91, 100]
-    assert [slot.stamp for slot in schedule.slots] == stamps.tolist()
+    assert [slot.stamp for slot in schedule.slots if slot.messages] == stamps.tolist()
+    assert [slot.number for slot in schedule.slots] == [4, 5, 6, *range(91, 101)]  # a long gap is a pause
 
 
 def test_free_running_cameras_lose_no_frame():

@@ -1,16 +1,15 @@
 """A bag, frame by frame."""
 
 import logging
-import struct
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.bags.schedule import Nanoseconds, Slot, make_schedule, nearest
+from mcmtt_ros.io.bags.index import TopicIndex, make_index
+from mcmtt_ros.io.bags.schedule import Slot, make_schedule, nearest
 from mcmtt_ros.io.bags.storage import Bag
 from mcmtt_ros.io.bags.topics import Deserialiser, camera_topics
 from mcmtt_ros.io.detection_messages import BoxReader
@@ -39,23 +38,18 @@ class BagRecording:
         wanted = scene.sources if images is True else images or ()
         self.images = {name: topic for name, topic in all_images.items() if name in wanted}
         leading = all_images | self.detections  # detections, where there are any, define a camera's frames
-        self._stamps, received = self._index({*leading.values(), *self.images.values()})
+        decoded = set(self.images.values())
+        self._index = make_index(
+            self.bag, set(self.detections.values()), {*leading.values(), *decoded}, decoded
+        )
         for loss in self.bag.losses:
-            _log.warning(f"{loss}; {_extent(received)} could be read")
-        self._leading = {name: leading[name] for name in scene.sources if leading.get(name) in received}
+            _log.warning(f"{loss}; {_extent(self._index.values())} could be read")
+        self._leading = {name: leading[name] for name in scene.sources if leading.get(name) in self._index}
         if not self._leading:
             raise InputError(f"{self.bag.path}: holds no message from the scene's cameras")
-        schedule = make_schedule(
-            {name: self._stamps[topic] for name, topic in self._leading.items()},
-            {name: received[topic] for name, topic in self._leading.items()},
-            scene.frame_rate,
-        )
-        self._origin, self._slots = schedule.origin, schedule.slots
-        absent = [f"holds nothing from camera {name}" for name in scene.sources if name not in self._leading]
-        for note in (*absent, *schedule.notes):
-            _log.warning(f"{self.bag.path}: {note}")
-        self._image_of = {name: self._pair(name, received) for name in self.images if name in self._leading}
-        self._read = {topic: Deserialiser(self.bag, topic) for topic in self._stamps}
+        self._origin, self._slots = self._schedule()
+        self._image_of = {name: self._pair(name) for name in self.images if name in self._leading}
+        self._read = {topic: Deserialiser(self.bag, topic) for topic in self._index}
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -63,79 +57,102 @@ class BagRecording:
     def __iter__(self) -> Iterator[RecordedFrame]:
         """One pass; a message is held only until the others of its frame have come."""
         uses = Counter(key for slot in self._slots for keys in self._keys(slot) for key in keys.values())
-        records, seen = self.bag.records(self._stamps), Counter[str]()
+        records, seen = self.bag.records(self._index), Counter[str]()
         held: dict[_Key, bytes] = {}
         faults: Counter[str] = Counter()
         for slot in self._slots:
             needed = [key for keys in self._keys(slot) for key in keys.values()]
-            while not all(key in held for key in needed):
-                if (record := next(records, None)) is None:
-                    raise InputError(f"{self.bag.path} changed while it was read; stop the recorder first")
-                if uses[key := (record.topic, seen[record.topic])]:
-                    held[key] = record.data
-                seen[record.topic] += 1
+            for missing in needed:
+                while missing not in held:
+                    if (record := next(records, None)) is None:
+                        raise InputError(
+                            f"{self.bag.path} changed while it was read; stop the recorder first"
+                        )
+                    if uses[key := (record.topic, seen[record.topic])]:
+                        held[key] = record.data
+                    seen[record.topic] += 1
             yield self._frame(slot, held, faults)
             uses.subtract(needed)
-            held = {key: data for key, data in held.items() if uses[key]}
+            for key in {key for key in needed if not uses[key]}:
+                del held[key]
         for topic, count in faults.items():
             if count > 1:
                 _log.warning(f"{self.bag.path}: {count} messages of {topic} were lost in all")
 
-    def _index(self, topics: Collection[str]) -> tuple[dict[str, Nanoseconds], dict[str, Nanoseconds]]:
-        """By topic, the stamp of each message and the time when it was recorded."""
-        times = defaultdict(list)
-        for record in self.bag.records(topics):
-            times[record.topic].append((_stamp(record.data), min(record.received, 2**62)))
-        tables = {topic: np.array(rows, np.int64) for topic, rows in times.items()}
-        return {t: table[:, 0] for t, table in tables.items()}, {
-            t: table[:, 1] for t, table in tables.items()
-        }
+    def _schedule(self) -> tuple[int, list[Slot]]:
+        indexes, sources = (
+            {name: self._index[topic] for name, topic in self._leading.items()},
+            self.scene.sources,
+        )
+        schedule = make_schedule(
+            {name: index.stamps for name, index in indexes.items()},
+            {name: index.received for name, index in indexes.items()},
+            self.scene.frame_rate,
+            offsets={name: round(one.time_offset * 1e9) for name, one in sources.items() if one.time_offset},
+            skipped={name: index.skipped for name, index in indexes.items()},
+            own_rates={name for name, one in sources.items() if one.frame_rate or one.video_times},
+        )
+        absent = [f"holds nothing from camera {name}" for name in sources if name not in self._leading]
+        for note in (*absent, *schedule.notes):
+            _log.warning(f"{self.bag.path}: {note}")
+        return schedule.origin, schedule.slots
 
-    def _pair(self, camera: str, received: dict[str, Nanoseconds]) -> list[int]:
-        """For each of the camera's frames the place of its image, or -1."""
-        topic, leading = self.images[camera], self._leading[camera]
-        if topic == leading:
-            return list(range(len(received[topic])))
-        if topic not in received:
-            return [-1] * len(received[leading])
-        times = self._stamps if np.ptp(self._stamps[leading]) else received
-        return list(nearest(times[topic], times[leading], 0.5e9 / self.scene.frame_rate).tolist())
+    def _pair(self, camera: str) -> dict[int, int]:
+        """By frame number, the place of the camera's image: that of its boxes, or else of the frame's time."""
+        places = np.array([slot.messages.get(camera, -1) for slot in self._slots])
+        images, leading = self._index.get(self.images[camera]), self._index[self._leading[camera]]
+        if images is None:
+            return {}
+        if images is not leading:
+            is_stamped, tolerance = np.ptp(leading.stamps) > 0, 0.5e9 / self.scene.frame_rate
+            own, others = (
+                (images.stamps, leading.stamps) if is_stamped else (images.received, leading.received)
+            )
+            offset = round(self.scene.sources[camera].time_offset * 1e9)
+            wanted = np.where(places >= 0, others[places], [slot.stamp - offset for slot in self._slots])
+            found = nearest(own, wanted, tolerance)
+            places = np.where((places < 0) & np.isin(found, found[places >= 0]), -1, found)
+        return {
+            slot.number: int(place) for slot, place in zip(self._slots, places, strict=True) if place >= 0
+        }
 
     def _keys(self, slot: Slot) -> tuple[dict[str, _Key], dict[str, _Key]]:
         """By camera, the frame's detections and its images."""
-        boxes, images = {}, {}
-        for name, place in slot.messages.items():
-            if name in self.detections:
-                boxes[name] = self.detections[name], place
-            if name in self._image_of and self._image_of[name][place] >= 0:
-                images[name] = self.images[name], self._image_of[name][place]
+        boxes = {
+            name: (self.detections[name], at) for name, at in slot.messages.items() if name in self.detections
+        }
+        images = {
+            name: (self.images[name], of[slot.number])
+            for name, of in self._image_of.items()
+            if slot.number in of
+        }
         return boxes, images
 
     def _frame(self, slot: Slot, held: dict[_Key, bytes], faults: Counter[str]) -> RecordedFrame:
-        frame = RecordedFrame(slot.number, (slot.stamp - self._origin) / 1e9, {}, {})
-        boxes, images = self._keys(slot)
-        parts: list[Any] = [(boxes, self._boxes.read, frame.boxes), (images, decode_image, frame.images)]
-        for keys, convert, found in parts:
-            for name, key in keys.items():
-                try:
-                    found[name] = convert(self._read[key[0]](held[key]))
-                except InputError as error:
-                    faults[key[0]] += 1
-                    if faults[key[0]] == 1:
-                        _log.warning(
-                            f"{self.bag.path}: frame {slot.number} goes on without {key[0]}: {error}"
-                        )
-        return frame
+        boxes, images, ids = {}, {}, {}
+        box_keys, image_keys = self._keys(slot)
+        for name, key in (*box_keys.items(), *image_keys.items()):
+            try:
+                message = self._read[key[0]](held[key])
+                if key != box_keys.get(name):
+                    images[name] = decode_image(message, self._index[key[0]].depth)
+                    continue
+                rows, size = self._boxes.read(message), self.scene.size_of(name)
+                boxes[name] = self.scene.sources[name].boxes.to_pixels(rows, size) if size else rows
+                if self._boxes.ids:
+                    ids[name] = self._boxes.ids
+            except InputError as error:
+                faults[key[0]] += 1
+                if faults[key[0]] == 1:
+                    _log.warning(f"{self.bag.path}: frame {slot.number} goes on without {key[0]}: {error}")
+        times = {
+            name: (stamp - self._origin) / 1e9
+            for name, stamp in slot.stamps.items()
+            if abs(stamp - slot.stamp) > 1000
+        }
+        return RecordedFrame(slot.number, (slot.stamp - self._origin) / 1e9, boxes, images, times, ids)
 
 
-def _stamp(data: bytes) -> int:
-    """Of a message that starts with a header, without reading the rest."""
-    if len(data) < 12:
-        return 0
-    seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
-    return int(seconds * 10**9 + nanoseconds)
-
-
-def _extent(received: dict[str, Nanoseconds]) -> str:
-    times = np.concatenate([np.empty(0, np.int64), *received.values()])
+def _extent(indexes: Collection[TopicIndex]) -> str:
+    times = np.concatenate([np.empty(0, np.int64), *(index.received for index in indexes)])
     return f"{len(times)} messages over {np.ptp(times) / 1e9:.1f} s" if len(times) else "nothing"

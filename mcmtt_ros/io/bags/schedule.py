@@ -1,11 +1,15 @@
 """Sorts the stamps of a bag's cameras into numbered frames, whatever their clocks did."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+
+from mcmtt_ros.numerics.arrays import Flags
 
 Nanoseconds = NDArray[np.int64]
 
@@ -13,16 +17,18 @@ Nanoseconds = NDArray[np.int64]
 REPLAY_ORIGIN = 10**18
 _REPLAY_SPAN = 365 * 86400 * 10**9
 _CLOCK_FAULT = 5 * 10**9  # more than any detector's delay
+_LONGEST_GAP = 60  # frames; a longer one is a pause in the recording, not the pace of a detector
 _NEIGHBOURS = 4  # on each side; they outvote a stray stamp
 
 
 @dataclass
 class Slot:
-    """One frame: its stamp, and for each camera in it the place of its message among that camera's."""
+    """One frame: its stamp, and for each camera in it its message's place among that camera's, and time."""
 
     number: int
     stamp: int
-    messages: dict[str, int] = field(default_factory=dict)
+    messages: dict[str, int]
+    stamps: dict[str, int]
 
 
 @dataclass
@@ -43,28 +49,45 @@ def origin_for(first_stamp: int) -> int:
 
 
 def make_schedule(
-    stamps: Mapping[str, Nanoseconds], received: Mapping[str, Nanoseconds], frame_rate: float
+    stamps: Mapping[str, Nanoseconds],
+    received: Mapping[str, Nanoseconds],
+    frame_rate: float,
+    *,
+    offsets: Mapping[str, int] | None = None,
+    skipped: Mapping[str, Flags] | None = None,
+    own_rates: Collection[str] = (),
 ) -> Schedule:
-    """`stamps` and `received` hold, by camera, the header's and the recorder's time of each message."""
+    """`stamps` and `received` hold, by camera, the header's and the recorder's time of each message.
+
+    `offsets` are added to the stamps, `skipped` messages only mark time, and the cameras in `own_rates` are
+    known to differ from `frame_rate`.
+    """
     notes: list[str] = []
-    times = _trusted_times(stamps, received, notes)
-    origin = origin_for(min(int(each.min()) for each in times.values()))
-    period = 1e9 / frame_rate
-    slots: dict[int, Slot] = {}
+    times, period = _trusted_times(stamps, received, offsets or {}, notes), 1e9 / frame_rate
+    first = min(int(each.min()) for each in times.values())
+    origin = REPLAY_ORIGIN if origin_for(first + int(period / 2)) == REPLAY_ORIGIN else first
+    members: dict[int, dict[str, int]] = {}
     for camera, each in times.items():
-        placed = _place(each - origin, period)
+        passed = skipped[camera] if skipped else np.zeros(len(each), np.bool_)
+        kept = np.flatnonzero(~passed)
+        placed = _place(each[kept] - origin, period)
         for index, message in placed.items():
-            slots.setdefault(index, Slot(index + 1, 0)).messages[camera] = message
-        if left_out := len(set(each.tolist())) - len(placed):
+            members.setdefault(index, {})[camera] = int(kept[message])
+        for time in each[passed].tolist():
+            members.setdefault(max(0, round((time - origin) / period)), {})
+        if (left_out := len(np.unique(each[kept])) - len(placed)) and camera not in own_rates:
             notes.append(
                 f"{camera} is faster than the scene's frame_rate of {frame_rate:g} Hz, "
                 f"so {left_out} of its {len(each)} frames are left out"
             )
-    for index, slot in slots.items():
-        members = [int(times[camera][message]) - origin for camera, message in slot.messages.items()]
-        earliest, latest = (round((index + side) * period) for side in (-0.45, 0.45))
-        slot.stamp = origin + min(max(sum(members) // len(members), earliest), latest)
-    return Schedule(origin, [slots[index] for index in sorted(slots)], notes)
+    slots = []
+    for index in _without_short_gaps(sorted(members)):
+        own = {camera: int(times[camera][at]) for camera, at in members.get(index, {}).items()}
+        earliest, stamp, latest = (origin + round((index + side) * period) for side in (-0.45, 0, 0.45))
+        if own and origin != REPLAY_ORIGIN:  # real cameras do not keep to the nominal rate
+            stamp = min(max(sum(own.values()) // len(own), earliest), latest)
+        slots.append(Slot(index + 1, stamp, members.get(index, {}), own))
+    return Schedule(origin, slots, notes)
 
 
 def nearest(stamps: Nanoseconds, wanted: Nanoseconds, tolerance: float) -> NDArray[np.intp]:
@@ -76,19 +99,27 @@ def nearest(stamps: Nanoseconds, wanted: Nanoseconds, tolerance: float) -> NDArr
     return np.where(gaps.min(axis=0) <= tolerance, np.choose(gaps.argmin(axis=0), candidates), -1)
 
 
+def _without_short_gaps(indices: list[int]) -> Iterator[int]:
+    for index, following in pairwise([*indices, indices[-1] + 1]):
+        yield from range(index, following if following - index <= _LONGEST_GAP else index + 1)
+
+
 def _place(times: Nanoseconds, period: float) -> dict[int, int]:
     """One camera's messages by frame index: the nearest frame, or the next where jitter has filled that."""
     placed: dict[int, int] = {}
     last = -1
     for time, message in zip(*np.unique(times, return_index=True), strict=True):
-        index = max(round(time / period), last + 1)
+        index = max(math.floor(time / period + 0.5 + 1e-6), last + 1)
         if index * period - time < 0.9 * period:
             placed[index], last = int(message), index
     return placed
 
 
 def _trusted_times(
-    stamps: Mapping[str, Nanoseconds], received: Mapping[str, Nanoseconds], notes: list[str]
+    stamps: Mapping[str, Nanoseconds],
+    received: Mapping[str, Nanoseconds],
+    offsets: Mapping[str, int],
+    notes: list[str],
 ) -> dict[str, Nanoseconds]:
     """The stamps, with the recorder's clock as the referee of those that cannot be right."""
     times, lags = {}, {}
@@ -108,16 +139,20 @@ def _trusted_times(
             notes.append(f"{camera} has {stray.sum()} stray stamps; their times were estimated")
         lags[camera] = int(np.sort(lag)[len(lag) // 2])
 
-    def support(lag: int) -> tuple[int, int]:
-        return sum(abs(lag - other) <= _CLOCK_FAULT for other in lags.values()), -abs(lag)
+    corrected = [lag - offsets.get(camera, 0) for camera, lag in lags.items()]
 
-    common = max(lags.values(), key=support, default=0)
+    def support(lag: int) -> tuple[int, int]:
+        return sum(abs(lag - other) <= _CLOCK_FAULT for other in corrected), -abs(lag)
+
+    common = max([lag for camera, lag in lags.items() if camera not in offsets], key=support, default=0)
     for camera in stamps:
         if camera not in lags:
             notes.append(
                 f"{camera} gives every message the same stamp; the recorder's times are used instead"
             )
             times[camera] = received[camera] - common
+        elif camera in offsets:
+            times[camera] = times[camera] + offsets[camera]
         elif abs(offset := lags[camera] - common) > _CLOCK_FAULT:
             notes.append(f"the clock of {camera} is {-offset / 1e9:+.0f} s off; its stamps were shifted back")
             times[camera] = times[camera] + offset

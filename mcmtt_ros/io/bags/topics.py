@@ -22,7 +22,7 @@ def camera_topics(scene: Scene, bag: Bag) -> tuple[dict[str, str], dict[str, str
     if not boxes and not images:
         expected = next(iter(scene.sources.values())).detections_topic
         raise InputError(
-            f"{bag.path} has no topic of the scene, such as {expected}, but {', '.join(bag.topics)[:300] or 'none'}; "
+            f"{bag.path} has no topic of the scene, such as {expected}, but {', '.join(bag.types)[:300] or 'none'}; "
             f"name each camera's under 'topics' in {scene.path}"
         )
     return boxes, images
@@ -31,12 +31,12 @@ def camera_topics(scene: Scene, bag: Bag) -> tuple[dict[str, str], dict[str, str
 def find_topic(bag: Bag, wanted: str, types: Collection[str]) -> str | None:
     """A relative name is also found inside the namespace in which the bag was recorded."""
     absolute = "/" + wanted.lstrip("/")
-    found = [topic for topic in bag.topics if topic in (absolute, wanted)]
+    found = [topic for topic in bag.types if topic in (absolute, wanted)]
     if not found and wanted != absolute:
-        found = [topic for topic in bag.topics if topic.endswith(absolute)]
+        found = [topic for topic in bag.types if topic.endswith(absolute)]
     if len(found) > 1:
         raise InputError(f"{bag.path}: {wanted} may be {' or '.join(found)}; give the scene the whole name")
-    if found and (kind := bag.topics[found[0]].type) not in types:
+    if found and (kind := bag.types[found[0]]) not in types:
         raise InputError(f"{bag.path}: {found[0]} is a {kind}, not a {' or '.join(types)}")
     return found[0] if found else None
 
@@ -45,7 +45,7 @@ class Deserialiser:
     """Reads one topic by the definition in the bag, or by the standard one where the bag has none."""
 
     def __init__(self, bag: Bag, topic: str) -> None:
-        self._type, definition = bag.topics[topic]
+        self._type, definition = bag.types[topic], bag.definition(topic)
         try:
             self._store = types_from(self._type, definition)
             self._store.get_msgdef(self._type)

@@ -1,7 +1,7 @@
 """Writes a recording as a bag that `ros2 bag play` accepts on Humble and later."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from mcmtt_ros.io.bags.schedule import replay_stamp
 from mcmtt_ros.io.bags.types import COMPRESSED_IMAGE, DETECTIONS, standard_types
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.numerics.arrays import Floats, Image
-from mcmtt_ros.results import NO_SCORE
+from mcmtt_ros.parameters import resolve
+from mcmtt_ros.results import NO_SCORE, BoxId
 
 _FORMATS = {".jpg": "jpeg", ".jpeg": "jpeg", ".png": "png"}
 Progress = Callable[[Recording], Iterable[RecordedFrame]]
@@ -22,12 +23,13 @@ Progress = Callable[[Recording], Iterable[RecordedFrame]]
 
 def write_bag(recording: Recording, path: Path, progress: Progress = iter) -> None:
     """The bag is sqlite3 with metadata version 8: Humble has no MCAP by default, and cannot read version 9."""
-    store = standard_types()
+    store, classes = standard_types(), resolve("default", recording.scene.parameters).classes
+    label = classes.split(",")[0].strip().replace("*", "person")  # one that the scene will take back
     with _new_folder(path) as staging, Writer(staging, version=8) as writer:
         connections: dict[str, Any] = {}
         for frame in progress(recording):
             stamp = replay_stamp(frame.time)
-            for topic, kind, message in _messages(recording, frame, stamp):
+            for topic, kind, message in _messages(recording, frame, label):
                 if topic not in connections:
                     connections[topic] = writer.add_connection("/" + topic.lstrip("/"), kind, typestore=store)
                 writer.write(connections[topic], stamp, store.serialize_cdr(message, kind))
@@ -49,16 +51,25 @@ def _new_folder(path: Path) -> Iterator[Path]:
         Path(beside, "recording").rename(path)
 
 
-def _messages(recording: Recording, frame: RecordedFrame, stamp: int) -> Iterator[tuple[str, str, Any]]:
-    time = _make("builtin_interfaces/msg/Time", *divmod(stamp, 10**9))
+def _messages(recording: Recording, frame: RecordedFrame, label: str) -> Iterator[tuple[str, str, Any]]:
+    """As the camera would have sent them: on its own clock, and in its detector's pixels."""
     for name, source in recording.scene.sources.items():
-        header = _make("std_msgs/msg/Header", time, name)
+        stamp = replay_stamp(frame.times.get(name, frame.time)) - round(source.time_offset * 1e9)
+        header = _make(
+            "std_msgs/msg/Header", _make("builtin_interfaces/msg/Time", *divmod(stamp, 10**9)), name
+        )
         if name in frame.images:
-            encoded = _encoded(frame.images[name], recording.images[name].file(frame.number))
+            encoded = _encoded(frame.images[name], recording.image_file(name, frame.number))
             topic = source.image_topic.removesuffix("/compressed") + "/compressed"
             yield topic, COMPRESSED_IMAGE, _make(COMPRESSED_IMAGE, header, *encoded)
         if name in frame.boxes:
-            yield source.detections_topic, DETECTIONS, detections_message(header, frame.boxes[name])
+            size, boxes = recording.scene.size_of(name), frame.boxes[name]
+            boxes = source.boxes.from_pixels(boxes, size) if size else boxes
+            yield (
+                source.detections_topic,
+                DETECTIONS,
+                detections_message(header, boxes, frame.ids.get(name), label),
+            )
 
 
 def _encoded(image: Image, file: Path | None) -> tuple[str, np.ndarray]:
@@ -70,21 +81,27 @@ def _encoded(image: Image, file: Path | None) -> tuple[str, np.ndarray]:
     return "png", np.asarray(cv2.imencode(".png", image)[1]).ravel()
 
 
-def detections_message(header: Any, boxes: Floats) -> Any:
+def detections_message(
+    header: Any, boxes: Floats, ids: Sequence[BoxId | None] | None = None, label: str = "person"
+) -> Any:
     point = _make("geometry_msgs/msg/Point", 0.0, 0.0, 0.0)
     pose = _make("geometry_msgs/msg/Pose", point, _make("geometry_msgs/msg/Quaternion", 0.0, 0.0, 0.0, 1.0))
     no_pose = _make("geometry_msgs/msg/PoseWithCovariance", pose, np.zeros(36))
     detections = []
-    for left, top, width, height, score in boxes.tolist():
+    for (left, top, width, height, score), box_id in zip(
+        boxes.tolist(), ids or [None] * len(boxes), strict=True
+    ):
         centre = _make("vision_msgs/msg/Point2D", left + width / 2, top + height / 2)
         box = _make(
             "vision_msgs/msg/BoundingBox2D", _make("vision_msgs/msg/Pose2D", centre, 0.0), width, height
         )
-        guess = _make("vision_msgs/msg/ObjectHypothesis", "person", score)
+        guess = _make("vision_msgs/msg/ObjectHypothesis", label, score)
         results = (
             [] if score == NO_SCORE else [_make("vision_msgs/msg/ObjectHypothesisWithPose", guess, no_pose)]
         )
-        detections.append(_make("vision_msgs/msg/Detection2D", header, results, box, ""))
+        detections.append(
+            _make("vision_msgs/msg/Detection2D", header, results, box, "" if box_id is None else str(box_id))
+        )
     return _make(DETECTIONS, header, detections)
 
 

@@ -1,11 +1,11 @@
-"""Reads what is left of storage files that rosbags refuses, without changing or copying them."""
+"""Reads one storage file of a bag, or what is left of it, without changing or copying it."""
 
 import io
 import sqlite3
 import struct
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, cast
 
 from rosbags.rosbag2.storage_mcap import McapReader
 
@@ -26,30 +26,28 @@ class Record(NamedTuple):
     data: bytes
 
 
-class Storage(Protocol):
-    path: Path
-    topics: dict[str, Topic]
-
-    def records(self, topics: Collection[str]) -> Iterator[Record]: ...
-
-    def close(self) -> None: ...
-
-
-class CutMcap:
-    """The whole records at the start of an MCAP file."""
+class Mcap:
+    """An MCAP file, or the whole records at its start. `damage` says what is missing."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        length, complete = _whole_records(path)
-        torn = path.stat().st_size - length
-        self.damage = "" if complete else f"its last {torn} bytes and all that should follow them are lost"
-        self._reader = McapReader(cast(Path, _WithFooter(path, length)))
-        self._reader.open()
+        self.damage = ""
+        try:
+            self._reader = McapReader(path)
+            self._reader.open()
+        except Exception:  # rosbags raises whatever the damaged bytes lead to
+            length, complete = _whole_records(path)
+            if not complete:
+                torn = path.stat().st_size - length
+                self.damage = f"its last {torn} bytes and all that should follow them are lost"
+            self._reader = McapReader(cast(Path, _WithFooter(path, length)))
+            self._reader.open()
         self.topics = {each.topic: Topic(each.msgtype, each.msgdef.data) for each in self._reader.connections}
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         wanted = [each for each in self._reader.connections if each.topic in topics]
-        for connection, received, data in self._reader.messages_scan(wanted):
+        is_indexed = any(chunk.channel_count for chunk in self._reader.chunks)
+        read = self._reader.messages if is_indexed else self._reader.messages_scan
+        for connection, received, data in read(wanted) if wanted else ():
             yield Record(connection.topic, received, data)
 
     def close(self) -> None:
@@ -105,11 +103,10 @@ class _WithFooter(io.RawIOBase):
         super().close()
 
 
-class CutSqlite:
-    """The rows of an sqlite3 file up to the first page that is missing."""
+class Sqlite:
+    """An sqlite3 file, up to the first page that is missing. `damage` says what is."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
         # The newest rows of a killed recorder are in its write-ahead log, which `immutable` would ignore.
         mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
         self._database = sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)
@@ -126,10 +123,14 @@ class CutSqlite:
         self.damage = f"its last {missing} bytes are lost" if missing > 0 else ""
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        query = "SELECT topic_id, timestamp, data FROM messages NOT INDEXED ORDER BY id"
-        for key, received, data in self._database.execute(query):
-            if self._names.get(key) in topics:
-                yield Record(self._names[key], received, data)
+        keys = [key for key, name in self._names.items() if name in topics]
+        # The index of a file that was cut off is as likely to be lost as any rows.
+        table, order = ("messages NOT INDEXED", "id") if self.damage else ("messages", "timestamp")
+        query = (
+            f"SELECT topic_id, timestamp, data FROM {table} WHERE topic_id IN ({','.join('?' * len(keys))})"
+        )
+        for key, received, data in self._database.execute(f"{query} ORDER BY {order}", keys):
+            yield Record(self._names[key], received, data)
 
     def close(self) -> None:
         self._database.close()
