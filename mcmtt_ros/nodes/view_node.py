@@ -65,6 +65,7 @@ class ViewNode(SceneNode):
             listen_to_images(self, source, partial(self._on_image, name), partial(self._wants_images, name))
         self.every(0.5, self._show_site)
         self.get_logger().info(self._page.server.announcement)
+        os.nice(5)  # on a busy host, tracking comes first
 
     def work(self) -> float:
         now = time.monotonic()
@@ -141,7 +142,6 @@ class ViewNode(SceneNode):
 
 
 def main() -> int:
-    os.nice(5)  # on a busy host, tracking comes first
     return run_node(ViewNode)
 
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import trimesh
 import viser
 
 from mcmtt_ros.geometry.area import PERSON_HEIGHT
@@ -25,11 +24,9 @@ _LABEL_STEP = 0.04  # metres
 class People:
     def __init__(self, scene: viser.SceneApi) -> None:
         self._scene, self.origin = scene, np.zeros(2)
-        figure = trimesh.creation.revolve(_BODY + _HEAD, sections=10)
         self._bodies = scene.add_batched_meshes_simple(
             "/people",
-            figure.vertices,
-            figure.faces,
+            *_figure(),
             batched_wxyzs=np.empty((0, 4)),
             batched_positions=np.empty((0, 3)),
             lod="off",
@@ -85,3 +82,13 @@ class People:
 
     def _new_label(self) -> viser.LabelHandle:
         return self._scene.add_label(f"/ids/{len(self._labels)}", "", anchor="bottom-center")
+
+
+def _figure(sides: int = 10) -> tuple[Floats, np.ndarray]:
+    """Vertices and triangles of the outline, turned round the z axis."""
+    angles = np.arange(sides) * 2 * math.pi / sides
+    vertices = np.array([(r * math.cos(a), r * math.sin(a), z) for r, z in _BODY + _HEAD for a in angles])
+    rings = np.arange(len(vertices)).reshape(-1, sides)
+    turned = np.roll(rings, -1, axis=1)
+    quads = np.stack([rings[:-1], turned[:-1], turned[1:], rings[1:]], axis=-1).reshape(-1, 4)
+    return vertices, np.concatenate([quads[:, :3], quads[:, [0, 2, 3]]])
