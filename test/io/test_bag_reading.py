@@ -19,6 +19,7 @@ from mcmtt_ros.io.bags.writer import detections_message, write_bag
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import write_scene
+from mcmtt_ros.parameters import resolve
 from mcmtt_ros.results import NO_SCORE
 
 V1 = Path(__file__).parents[1] / "formats" / "bag_v1"
@@ -124,6 +125,12 @@ def test_a_detector_on_every_fifth_frame_gives_every_frame(tmp_path, steps):
     frames = list(BagRecording(scene_of(tmp_path), tmp_path / "bag"))
     assert [frame.number for frame in frames] == list(range(1, 42))
     assert [frame.number for frame in frames if "a" in frame.boxes] == list(range(1, 42, 5))
+
+
+def test_boxes_that_are_all_of_another_class_are_named(tmp_path, caplog):
+    record(tmp_path / "bag", range(3))
+    list(BagRecording(scene_of(tmp_path), tmp_path / "bag", parameters=resolve("default", {"classes": "1"})))
+    assert "camera a: has only boxes of class 'person'" in caplog.text
 
 
 @pytest.mark.parametrize("error", [3, 300])

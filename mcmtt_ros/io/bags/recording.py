@@ -33,7 +33,7 @@ class BagRecording:
         parameters: Parameters | None = None,
     ) -> None:
         self.scene, self.bag = scene, Bag(Path(path))
-        self._boxes = BoxReader((parameters or resolve("default", scene.parameters)).classes)
+        self._classes = (parameters or resolve("default", scene.parameters)).classes
         self.detections, all_images = camera_topics(scene, self.bag)
         wanted = scene.sources if images is True else images or ()
         self.images = {name: topic for name, topic in all_images.items() if name in wanted}
@@ -60,6 +60,8 @@ class BagRecording:
         records, seen = self.bag.records(self._index), Counter[str]()
         held: dict[_Key, bytes] = {}
         faults: Counter[str] = Counter()
+        readers = {name: BoxReader(self._classes) for name in self.detections}
+        saw_people: set[str] = set()
         for slot in self._slots:
             needed = [key for keys in self._keys(slot) for key in keys.values()]
             for missing in needed:
@@ -71,13 +73,21 @@ class BagRecording:
                     if uses[key := (record.topic, seen[record.topic])]:
                         held[key] = record.data
                     seen[record.topic] += 1
-            yield self._frame(slot, held, faults)
+            frame = self._frame(slot, held, readers, faults)
+            saw_people.update(name for name, boxes in frame.boxes.items() if len(boxes))
+            yield frame
             uses.subtract(needed)
             for key in {key for key in needed if not uses[key]}:
                 del held[key]
         for topic, count in faults.items():
             if count > 1:
                 _log.warning(f"{self.bag.path}: {count} messages of {topic} were lost in all")
+        for name, reader in readers.items():
+            if reader.ignored and name not in saw_people:
+                found = ", ".join(repr(label) for label, _ in reader.ignored.most_common(5))
+                _log.warning(
+                    f"camera {name}: has only boxes of class {found}; name the people's in 'classes'"
+                )
 
     def _schedule(self) -> tuple[int, list[Slot]]:
         indexes, sources = (
@@ -128,7 +138,9 @@ class BagRecording:
         }
         return boxes, images
 
-    def _frame(self, slot: Slot, held: dict[_Key, bytes], faults: Counter[str]) -> RecordedFrame:
+    def _frame(
+        self, slot: Slot, held: dict[_Key, bytes], readers: dict[str, BoxReader], faults: Counter[str]
+    ) -> RecordedFrame:
         boxes, images, ids = {}, {}, {}
         box_keys, image_keys = self._keys(slot)
         for name, key in (*box_keys.items(), *image_keys.items()):
@@ -137,10 +149,10 @@ class BagRecording:
                 if key != box_keys.get(name):
                     images[name] = decode_image(message, self._index[key[0]].depth)
                     continue
-                rows, size = self._boxes.read(message), self.scene.size_of(name)
+                rows, size = readers[name].read(message), self.scene.size_of(name)
                 boxes[name] = self.scene.sources[name].boxes.to_pixels(rows, size) if size else rows
-                if self._boxes.ids:
-                    ids[name] = self._boxes.ids
+                if readers[name].ids:
+                    ids[name] = readers[name].ids
             except InputError as error:
                 faults[key[0]] += 1
                 if faults[key[0]] == 1:
