@@ -1,6 +1,7 @@
 """Finds the command, runs it, and turns bad input into one line."""
 
 import argparse
+import io
 import logging
 import os
 import signal
@@ -40,6 +41,10 @@ def main(words: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="mcmtt: %(message)s")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # we report unreadable images ourselves
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # users' names, where the locale lacks their letters
     try:
         arguments = parser_for(words[0] if words else "").parse_args(words or ["--help"])
         return int(arguments.run(arguments) or 0)
