@@ -21,6 +21,7 @@ class Fit(NamedTuple):
     possible: float
     located: float  # on the image and below the horizon
     stature: float  # the median
+    scatter: float  # of the statures about it, as a share
     uniform: float  # `adult`, for people of that stature
     width: float  # the median of `Bodies.widths`
     reach: float  # how much of the image's width or height the boxes use, from its top left
@@ -46,11 +47,13 @@ def misreading(camera: Camera, boxes: Floats, stated: BoxConvention) -> str | No
         return f"its boxes fit people far better {max(convincing, key=_merit)[1].cause}"
     if np.mean((boxes[:, 2:4] > 0).all(axis=1)) < 0.5:
         return "most of its boxes have no width or height; check the detector and 'box_format'"
-    if is_impossible and given.located < 0.5:
-        return "most of its boxes lie off the image or above the horizon; check 'box_size' and the pose"
+    if is_impossible and given.located < 0.6:
+        share = f"{1 - given.located:.0%}"
+        return f"{share} of its boxes lie off the image or above the horizon; check 'box_size' and the pose"
     if is_impossible or (is_varied and not 0.6 < given.stature < 2.4):
+        odd = ", and many fit nobody" if 0.6 < given.stature < 2.4 else ""
         return (
-            f"its boxes make people {given.stature:.2f} m tall; check the calibration's 'units' and pose, "
+            f"its boxes make people {given.stature:.2f} m tall{odd}; check the calibration's 'units' and pose, "
             "'box_size', and that the boxes hold whole people"
         )
     return None
@@ -63,7 +66,9 @@ def _convinces(given: Fit, other: Fit, reading: Reading, is_impossible: bool) ->
     if is_impossible:
         return True
     if reading.changes == {"lens"}:
-        return gain > 0.12 and other.adult > _GOOD_FIT
+        # The wrong lens makes people grow or shrink towards the image's border.
+        is_steadier = other.scatter < min(0.75 * given.scatter, given.scatter - 0.004)
+        return is_steadier and gain > -0.02 and other.adult > _GOOD_FIT
     # Detectors stop their boxes at the border, so the border tells even where statures do not.
     if given.beyond > 0.05 and other.beyond < given.beyond / 5 and gain > 0.1:
         return True
@@ -88,12 +93,14 @@ def _fit(camera: Camera, boxes: Floats) -> Fit:
     stature, width = (
         np.median([bodies.statures[judged], bodies.widths[judged]], 1) if judged.any() else (ADULT, 0)
     )
+    errors = np.fmin(np.abs(np.log(bodies.statures[bodies.whole] / stature)), 0.3)
     starts, ends = boxes[:, :2] / camera.size, (boxes[:, :2] + boxes[:, 2:4]) / camera.size
     return Fit(
         adult=bodies.adult(),
         possible=bodies.possible(),
         located=is_located.mean(),
         stature=stature,
+        scatter=errors.mean() if len(errors) else 0.3,
         uniform=bodies.adult(stature),
         width=width,
         reach=np.percentile(ends, 99, axis=0).max(),

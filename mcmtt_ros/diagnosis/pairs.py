@@ -103,13 +103,14 @@ def compare(one: History, other: History) -> Comparison | None:
         return None
     steps = int(reach / period)
     lag = _best_lag(_gaps(ours, theirs, step * period, period) for step in range(-steps, steps + 1))
-    causes, bar = ("", ""), max(1.5 * _agreement(plain), 0.4 * len(plain))
-    if bar < len(plain):
+    causes, bar = ("", ""), min(0.75 * (distance := _distance(plain)), distance - 0.04, 0.5)
+    if distance > 0.1:
         their_readings = other.places(np.unique(_nearest(their_times, ours.times)), one.camera)
         for a, b in product([ours, *our_readings], their_readings):
-            is_one_fault = len({a.cause, b.cause} - {""}) == 1
-            if is_one_fault and (agreement := _agreement(_gaps(a, b, 0.0, period)[0])) > bar:
-                causes, bar = (a.cause, b.cause), agreement
+            if len({a.cause, b.cause} - {""}) == 1:  # one fault, in either camera or both
+                gaps = _gaps(a, b, 0.0, period)[0]
+                if len(gaps) > 0.8 * len(plain) and (distance := _distance(gaps)) < bar:
+                    causes, bar = (a.cause, b.cause), 0.9 * distance
     return Comparison(lag, causes)
 
 
@@ -127,6 +128,11 @@ def _gaps(ours: Places, theirs: Places, lag: float, period: float) -> tuple[Floa
     is_pair = lengths == np.fmin.reduce(lengths, axis=1, keepdims=True)
     is_pair &= lengths == np.fmin.reduce(lengths, axis=2, keepdims=True)
     return table[is_pair], float(lags[is_near].mean()) if is_near.any() else lag
+
+
+def _distance(gaps: Floats) -> float:
+    """The mean, in which someone whom only one camera sees counts as a metre."""
+    return float(np.minimum(np.hypot(*gaps.T), 1.0).mean())
 
 
 def _agreement(gaps: Floats) -> float:

@@ -1,6 +1,5 @@
 """The boxes in detection messages, which are duck-typed so that nodes and the bag reader share this."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -8,23 +7,25 @@ from typing import Any
 import numpy as np
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.box_ids import IdCheck, as_box_id
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import NO_SCORE, BoxId
 
 DETECTION_TYPES = ("vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray")
 _CLASSES_REMEMBERED = 100
-_WHOLE_NUMBER = re.compile(r"-?([0-9]{1,18})([.,]0*)?")
 
 
 class BoxReader:
     """Keeps the detections of the wanted classes, and counts the others by class in `ignored`.
 
     `ids` holds, for each box of the last message, its id from the user's 2D tracker; it is None without any.
+    Ids are judged over time, so each camera needs a reader of its own.
     """
 
     def __init__(self, classes: str) -> None:
         self.ignored: Counter[str] = Counter()
         self.ids: list[BoxId | None] | None = None
+        self._id_check = IdCheck()
         self._wanted = {name.strip().lower() for name in classes.split(",")}
 
     def read(self, message: Any) -> Floats:
@@ -45,8 +46,12 @@ class BoxReader:
                 kept.append(row)
             elif label in self.ignored or len(self.ignored) < _CLASSES_REMEMBERED:
                 self.ignored[label] += 1
-        self.ids = [as_box_id(ids[row]) for row in kept] if any(ids) else None
-        return rows if len(kept) == len(rows) else rows[kept]
+        rows, self.ids = rows if len(kept) == len(rows) else rows[kept], None
+        if any(ids):
+            found = [as_box_id(ids[row]) for row in kept]
+            self._id_check.add(found, rows)
+            self.ids = found if self._id_check.holds else None
+        return rows
 
     def _detection(self, detection: Any) -> tuple[str, tuple[float, ...]]:
         box = detection.bbox
@@ -57,13 +62,6 @@ class BoxReader:
             label = _yolo_label(detection, self._wanted)
         centre = box.center.position
         return label, (centre.x - width / 2, centre.y - height / 2, width, height, score)
-
-
-def as_box_id(text: str) -> BoxId | None:
-    """An id as a file or a message spells it."""
-    if number := _WHOLE_NUMBER.fullmatch(text):
-        return None if text[0] == "-" else int(number[1])
-    return None if text.lower() in ("", "nan", "none", "null") else text
 
 
 def _likeliest(results: Any) -> tuple[str, float]:

@@ -157,7 +157,7 @@ def _has_own_clock(source: Source) -> bool:
 
 def _cure_for_nothing(scene: Scene) -> str:
     if any(source.stream for source in scene.sources.values()):
-        return "streams are for `mcmtt live`"
+        return "follow streams with `mcmtt live`, or save them with `mcmtt record`"
     return "give its cameras 'detections' or 'images', or use a bag"
 
 

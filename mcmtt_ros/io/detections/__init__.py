@@ -9,7 +9,7 @@ import numpy as np
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.box_convention import as_xywh
-from mcmtt_ros.io.detection_messages import as_box_id
+from mcmtt_ros.io.box_ids import IdCheck, as_box_id
 from mcmtt_ros.io.detections.coco import coco_rows, is_json
 from mcmtt_ros.io.detections.columns import table_rows
 from mcmtt_ros.io.detections.cvml import cvml_rows
@@ -77,7 +77,7 @@ def read_detections(
         )
     meaning = {text: as_box_id(text) for text in set(rows.ids)}
     ids = [meaning[rows.ids[row]] for row in order.tolist()] if set(meaning.values()) - {None} else []
-    return replace(found, ids=ids) if ids and _follow_people(found, ids) else found
+    return replace(found, ids=ids) if ids and _are_tracked(found, ids) else found
 
 
 def mot_line(frame: int, box: Floats, track: int = -1) -> str:
@@ -110,19 +110,11 @@ def _are_people(path: Path, rows: Rows, classes: str) -> Flags:
     return np.array([name in wanted for name in rows.classes])
 
 
-def _follow_people(found: Detections, ids: Sequence[BoxId | None]) -> bool:
-    """Whether the id column is a tracker's. It may as well hold a constant, a class or a row number."""
-    codes: dict[BoxId | None, int] = {None: -1}
-    numbers = np.array([codes.setdefault(one, len(codes)) for one in ids])
-    order = np.argsort(numbers, kind="stable")
-    order = order[numbers[order] >= 0]
-    is_same = np.diff(numbers[order]) == 0
-    before, after = order[:-1][is_same], order[1:][is_same]
-    if len(before) < len(order) / 2 or np.mean(found.frames[before] == found.frames[after]) > 0.02:
-        return False
-    with np.errstate(all="ignore"):
-        moves = np.abs(found.boxes[after, :2] - found.boxes[before, :2]).max(axis=1)
-        jumps = np.mean(moves > found.boxes[before, 2:4].max(axis=1))
-    counts = np.bincount(found.frames)[found.frames].tolist()
-    are_places = all(isinstance(one, int) and one <= count for one, count in zip(ids, counts, strict=True))
-    return not (are_places and jumps > 0.01)
+def _are_tracked(found: Detections, ids: Sequence[BoxId | None]) -> bool:
+    check = IdCheck()
+    for frame in np.unique(found.frames):
+        rows = found.rows(frame)
+        check.add(ids[rows], found.boxes[rows])
+        if check.is_settled:
+            break
+    return check.holds
