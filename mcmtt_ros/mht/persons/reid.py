@@ -5,6 +5,7 @@ between strangers: people who were seen at the same time, and therefore differ.
 """
 
 import math
+from bisect import bisect
 from collections.abc import Iterable
 from itertools import islice, product
 
@@ -17,12 +18,14 @@ from mcmtt_ros.mht.persons.roster import Roster
 LEAST_SAMPLES = 3
 _MATCH = 0.55  # of the lower quartile of the strangers' distances
 _RIVAL = 0.7  # of the distance to anyone who is known to be someone else
+_CHANCE = 0.1  # that any of the candidates is a stranger who comes this close
+_CHANCE_MATCH = 0.8  # of that distance
 _ALIKE = 0.5  # of the spread of a person's own crops; a stranger who is nearer is dressed alike
 _PRIOR_DISTANCE, _PRIOR_SPREADS, _LEAST_DISTANCE = 0.35, 2.0, 0.02  # for strangers, until some are seen
 _MOST_PAIRS, _MOST_PARTNERS = 1000, 16
 _TOGETHER = 2 * TRAIL_PERIOD  # seconds that two tracks of one person may overlap
 _FASTEST, _PLACE_ERROR = 3.0, 2.0  # m/s and m
-_HEIGHT_ERROR = 0.3  # metres; the nearer a difference comes to it, the better the appearance must match
+_HEIGHT_ERROR = 0.25  # metres; the nearer a difference comes to it, the better the appearance must match
 _CROSSING = 1.5  # metres; tracks that never came closer were not swapped
 _HIDDEN = 1.0  # seconds by which someone may be lost before the crossing
 
@@ -32,7 +35,7 @@ class Strangers:
 
     def __init__(self) -> None:
         self._distances: dict[frozenset[int], float] = {}  # by pair of ids
-        self._quartile = math.nan
+        self._ascending: list[float] = []
 
     def learn(self, updated: Iterable[Person], present: Iterable[Person]) -> None:
         partners = list(islice(filter(is_described, present), _MOST_PARTNERS))
@@ -41,14 +44,22 @@ class Strangers:
                 self._distances[frozenset((person.id, other.id))] = person.gallery.distance(other.gallery)
         for pair in list(self._distances)[:-_MOST_PAIRS]:
             del self._distances[pair]
-        if self._distances:
-            self._quartile = sorted(self._distances.values())[len(self._distances) // 4]
+        self._ascending = sorted(self._distances.values())
 
     def yardstick(self, gallery: Gallery) -> float:
         """The distance of a stranger who looks rather similar."""
         prior = min(_PRIOR_DISTANCE, _PRIOR_SPREADS * gallery.spread + _LEAST_DISTANCE)
-        weight = len(self._distances) / (len(self._distances) + 2)
-        return min(self._quartile, prior + weight * (self._quartile - prior)) if weight else prior
+        if not (count := len(self._ascending)):
+            return prior
+        quartile = self._ascending[count // 4]
+        return min(quartile, (count * quartile + 2 * prior) / (count + 2))
+
+    def limit(self, gallery: Gallery, candidates: int) -> float:
+        """The largest distance of a match. The more candidates, the likelier that one is close by chance."""
+        first = bisect(self._ascending, _ALIKE * gallery.spread)  # those dressed alike bar only each other
+        unlike = self._ascending[first:]
+        by_chance = unlike[int(len(unlike) * _CHANCE / candidates)] if unlike else math.inf
+        return min(_MATCH * self.yardstick(gallery), _CHANCE_MATCH * by_chance)
 
     def includes(self, one: Person, other: Person) -> bool:
         """Whether two people look as different as strangers do."""
@@ -64,7 +75,7 @@ class Lineup:
         known = (*roster.present.values(), *roster.away)
         self._galleries = {one: one.gallery for one in known if one.gallery and len(one.gallery) > 1}
         self._directions = np.array([gallery.direction for gallery in self._galleries.values()])
-        self._away, self._yardstick = roster.away, strangers.yardstick
+        self._away, self._limit = roster.away, strangers.limit
 
     def returned(self, newcomer: Person) -> Person | None:
         """Who of those away the newcomer surely is."""
@@ -74,7 +85,7 @@ class Lineup:
             theirs = self._galleries[person]
             if person in self._away and is_described(person) and _could_walk(person, newcomer):
                 unequal = np.nan_to_num(abs(mine.height() - theirs.height()) / _HEIGHT_ERROR)
-                if distance < _MATCH * (1 - unequal**2) * self._yardstick(theirs):
+                if distance < (1 - unequal**2) * self._limit(theirs, len(self._away)):
                     rivals = (
                         min(apart, self._galleries[one].distance(theirs))
                         for apart, one in ranked
@@ -102,7 +113,7 @@ class Lineup:
 
     def _prefers(self, samples: list[Sample], wanted: list[Sample], rival: list[Sample]) -> bool:
         new, good, bad = Gallery(samples), Gallery(wanted), Gallery(rival)
-        limit = min(_RIVAL * new.distance(bad), _MATCH * self._yardstick(good))
+        limit = min(_RIVAL * new.distance(bad), self._limit(good, 1))
         return new.distance(good) < limit and good.distance(bad) > _ALIKE * good.spread
 
     def _nearest(self, gallery: Gallery) -> list[tuple[float, Person]]:
