@@ -208,4 +208,4 @@ def _site(rig: Any, simulation: Simulation) -> Iterator[tuple[Any, int]]:
 def _delays(cameras: Any, stamps: list[int]) -> list[Any]:
     """How many were answered, and the median and p99 of those."""
     delays = [cameras.delays[stamp] for stamp in stamps if stamp in cameras.delays]
-    return [f"{len(delays)} of {len(stamps)}", *np.percentile(delays, [50, 99]).tolist()]
+    return [f"{len(delays)} of {len(stamps)}", *np.percentile(delays, [50, 99]).round(2).tolist()]

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 from mcmtt_ros.cli.options import add_set, overrides
 from mcmtt_ros.detection import make_detector
+from mcmtt_ros.diagnosis import warm_up_diagnosis
 from mcmtt_ros.geometry.stand_in import stand_in_camera
 from mcmtt_ros.io.compiling import warm_up
 from mcmtt_ros.io.progress import say
@@ -25,6 +26,7 @@ def run(arguments: Namespace) -> None:
 
     def rehearse() -> None:
         Tracker({"any": stand_in_camera()}, parameters=parameters).warm_up()
+        warm_up_diagnosis()
         if parameters.detector == "motion":
             make_detector("motion", stand_in_camera(), parameters).warm_up()
 

@@ -10,6 +10,7 @@ from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.io.calibration import is_true
 from mcmtt_ros.io.overwriting import check_distinct, input_files
 from mcmtt_ros.io.scene import Scene, load_scene, model_files
+from mcmtt_ros.io.streams.address import address_of
 from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene
 from mcmtt_ros.launching.parameter_files import ParameterFile, write_parameters
 from mcmtt_ros.launching.processes import LAST_READERS, Process, share_out
@@ -105,6 +106,9 @@ def _tracking(request: Request, scene: Scene, inputs: Inputs, id_file: Path) -> 
         nodes["tracklet_node", f"tracklets_{name}"] = {**values, "use_images": name in inputs.tracked_images}
         if name in inputs.detected:
             nodes["detector_node", f"detector_{name}"] = values
+        if scene.sources[name].stream and not request.bag and not inputs.replayed:
+            address_of(scene, name)  # refuses a wrong one now
+            nodes["stream_node", f"stream_{name}"] = {"camera": name}
     return nodes
 
 

@@ -36,6 +36,16 @@ def find_inputs(
             name for name, source in sources.items() if source.detections or source.names_detections_topic
         ]
     detected = [name for name in images if name in detectable and (request.detector or name not in boxes)]
+    for name in (name for name, source in sources.items() if source.stream and not request.bag):
+        if replayed and name not in boxes:
+            raise InputError(
+                f"camera {name} is a live stream, but others are recordings; a scene takes one kind"
+            )
+        if name not in boxes and name not in detected:
+            raise InputError(
+                f"camera {name} has a stream but no boxes; add --detector onnx or motion, or name your "
+                "detector's topic under 'topics: {detections: ...}'"
+            )
     if replayed:
         for name in (name for name in images if name not in boxes and name not in detected):
             raise InputError(

@@ -51,7 +51,6 @@ class SceneNode(Node):
         super().__init__(name or usual_name, automatically_declare_parameters_from_overrides=True, **options)
         self._kind = usual_name
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self.received = 0
         self.finished, self.exit_code = False, 0
         self._logged: dict[str, float] = {}
         given, own = self._take_overrides(), {**COMMON, **own}

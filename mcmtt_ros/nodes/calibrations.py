@@ -8,7 +8,6 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.stand_in import stand_in_camera  # noqa: F401
 from mcmtt_ros.io.live_calibration import Transforms, camera_from
 from mcmtt_ros.nodes.base import SceneNode
 from mcmtt_ros.nodes.listening import Listener

@@ -15,9 +15,9 @@ from vision_msgs.msg import (
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.sources import Source
-from mcmtt_ros.msg import TrackArray, TrackletArray
+from mcmtt_ros.msg import TrackletArray
 from mcmtt_ros.numerics.arrays import Floats, Image
-from mcmtt_ros.results import NO_SCORE, Track
+from mcmtt_ros.results import NO_SCORE
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.tracklets.cleaning import MOST_BOXES
 from mcmtt_ros.tracklets.frame import CameraFrame
@@ -74,20 +74,6 @@ def camera_frame(name: str, message: TrackletArray) -> CameraFrame:
         sources,
         appearance.reshape(count, -1) if count else np.empty((0, 0), np.float32),
     )
-
-
-def tracks_from(message: TrackArray) -> list[Track]:
-    return [
-        Track(
-            one.id,
-            np.array([one.position.x, one.position.y]),
-            np.array([one.velocity.x, one.velocity.y]),
-            np.reshape(one.covariance, (2, 2)),
-            one.height,
-            {name: tuple(one.boxes[4 * i : 4 * i + 4]) for i, name in enumerate(one.cameras)},
-        )
-        for one in message.tracks
-    ]
 
 
 def image_message(header: Header, pixels: Image) -> ImageMessage:

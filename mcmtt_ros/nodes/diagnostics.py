@@ -1,21 +1,34 @@
 """Health on /diagnostics, once a second. What is not OK is also logged, throttled."""
 
+import time
 from collections.abc import Callable, Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from mcmtt_ros.nodes.base import SceneNode
+from mcmtt_ros.timing.stamps import SECOND
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_LONGEST_PAUSE = SECOND // 30  # in which the next node has the frame to itself
 
 
 class Diagnostics:
     def __init__(self, node: SceneNode, health: Callable[[], list[DiagnosticStatus]]) -> None:
         self._node, self._health = node, health
         self._publisher = node.publisher(DiagnosticArray, "/diagnostics", 10)
-        node.every(1.0, self._publish)
+        self._timer, self._published, self._frame_done = node.every(1.0, self._publish), 0, 0
+
+    def after_frame(self) -> None:
+        """Judging takes a while, so the last frame before a report brings that forward, into the pause."""
+        now = time.monotonic_ns()
+        interval, self._frame_done = now - self._frame_done, now
+        if now + interval > self._published + SECOND and self._timer.timer_period_ns == SECOND > interval:
+            self._timer.timer_period_ns = min(interval // 4, _LONGEST_PAUSE)
+            self._timer.reset()
 
     def _publish(self) -> None:
+        self._timer.timer_period_ns, self._published = SECOND, time.monotonic_ns()
+        self._timer.reset()
         message = DiagnosticArray(status=self._health())
         message.header.stamp = self._node.get_clock().now().to_msg()
         for one in message.status:

@@ -4,7 +4,6 @@ import json
 import math
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -48,7 +47,7 @@ class SiteHealth:
     def report(
         self, now: int, streams: Mapping[str, Stream], uncalibrated: Mapping[str, str], engine: Engine | None
     ) -> list[DiagnosticStatus]:
-        offsets, moved = (engine.camera_offsets(), dict[str, Any]()) if engine else ({}, {})
+        offsets, moved = (engine.camera_offsets(), engine.drift.moved) if engine else ({}, {})
         doubts = {one.camera: (WARN, one.cause) for one in reversed(self._diagnosis.site_findings())}
         doubts |= {name: (WARN if one.trusted else ERROR, one.message) for name, one in moved.items()}
         reports = []

@@ -11,6 +11,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
+from mcmtt_ros.diagnosis import warm_up_diagnosis
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.stand_in import stand_in_camera
 from mcmtt_ros.io.id_file import IdFile
@@ -42,7 +43,7 @@ class MhtNode(SceneNode):
         super().__init__("mht", OWN)
         names, parameters = list(self.scene.sources), self.parameters
         self._lossless, self._period = self.settings["lossless"], SECOND / self.scene.frame_rate
-        self.warm_up(lambda: Engine({"any": stand_in_camera()}, None, parameters).warm_up())
+        self.warm_up(self._rehearse)
         self._ids = IdFile(Path(self.settings["id_file"]) if self.settings["id_file"] else None)
         self._calibrations, self._outputs = Calibrations(self, names), Outputs(self)
         self._engine: Engine | None = None
@@ -64,7 +65,7 @@ class MhtNode(SceneNode):
         if self._lossless:
             self.create_subscription(FrameManifest, "mcmtt/manifest", self._on_manifest, 64)
         self.create_service(Trigger, "mcmtt/reset", self._on_reset)
-        Diagnostics(self, self._report)
+        self._diagnostics = Diagnostics(self, self._report)
 
     def work(self) -> float:
         now = time.monotonic_ns()
@@ -83,6 +84,10 @@ class MhtNode(SceneNode):
     def close(self, spin: Callable[[float], None]) -> None:
         self._reset()
         self._outputs.deferred.wait_until_delivered()
+
+    def _rehearse(self) -> None:
+        Engine({"any": stand_in_camera()}, None, self.parameters).warm_up()
+        warm_up_diagnosis()
 
     def _is_silent(self, now: int) -> bool:
         if self._lossless or now - self._last_frame < self.parameters.silence_timeout * SECOND:
@@ -137,6 +142,7 @@ class MhtNode(SceneNode):
         self._outputs.instant(frame.stamp, result.tracks)
         self._settle(result.settled)
         self._health.note([report.item for report in reports], result)
+        self._diagnostics.after_frame()
 
     def _skipped_frames(self, stamp: int) -> list[int]:
         """The scene's frames before this one, where all detectors run on every nth frame only."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from mcmtt_ros.diagnosis import Diagnosis
+from mcmtt_ros.diagnosis import Diagnosis, warm_up_diagnosis
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.cadence import Cadence
@@ -26,6 +26,7 @@ from mcmtt_ros.nodes.reid import EmbeddingPublisher
 from mcmtt_ros.nodes.serialised import Detections, read_detections
 from mcmtt_ros.nodes.tracklet_health import TrackletHealth
 from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.timing.backlog import Backlog
 from mcmtt_ros.timing.manifests import ManifestQueue
@@ -44,7 +45,7 @@ class TrackletNode(SceneNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("tracklets", OWN, **options)
         name, parameters, lossless = self.camera_name, self.parameters, self.settings["lossless"]
-        self.warm_up(partial(warm_up_front_end, parameters))
+        self.warm_up(partial(_rehearse, parameters))
         real_bridge()
         self._calibrations, self._boxes = Calibrations(self, [name]), BoxReader(parameters.classes)
         self._pairing = Pairing(
@@ -65,7 +66,7 @@ class TrackletNode(SceneNode):
             listen_to_images(self, source, self._on_image, self._is_wanted)
         if lossless:
             self.create_subscription(FrameManifest, "mcmtt/manifest", self._on_manifest, 64)
-        Diagnostics(self, self._report)
+        self._diagnostics = Diagnostics(self, self._report)
 
     def work(self) -> float:
         now = time.monotonic_ns()
@@ -130,6 +131,7 @@ class TrackletNode(SceneNode):
         self._embeddings.publish(header, frame, image)
         counts.update({"frames": 1, "boxes": len(boxes), "skipped boxes": self._front_end.skipped - skipped})
         self._health.diagnosis.add(seconds, {self.camera_name: boxes})
+        self._diagnostics.after_frame()
 
     def _start(self, camera: Camera, moment: int) -> None:
         name, scene, self._origin = self.camera_name, self.scene, moment
@@ -172,6 +174,11 @@ class TrackletNode(SceneNode):
         has_images = self.settings["lossless"] or self._pairing.images_flow(time.monotonic_ns())
         dropped = {**self._gate.dropped, "dropped": self._backlog.dropped}
         return [self._health.report(fault, dropped, self._boxes.ignored, has_images)]
+
+
+def _rehearse(parameters: Parameters) -> None:
+    warm_up_front_end(parameters)
+    warm_up_diagnosis()
 
 
 def main() -> int:
