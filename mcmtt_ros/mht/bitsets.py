@@ -8,6 +8,7 @@ from numba.extending import intrinsic
 
 from mcmtt_ros.numerics.arrays import Bits
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 ONE = np.uint64(1)
 
@@ -24,7 +25,7 @@ def _trailing_zeros(context: Any, word: Any) -> Any:
 trailing_zeros: Any = intrinsic(_trailing_zeros)
 
 
-@kernel
+@subroutine
 def bit(index: int) -> np.uint64:
     return ONE << np.uint64(index & 63)
 
@@ -34,16 +35,16 @@ def empty_set(size: int) -> Bits:
     return np.zeros((size + 63) >> 6, np.uint64)
 
 
-@kernel
+@subroutine
 def has(words: Bits, member: int) -> bool:
     return (words[member >> 6] & bit(member)) != 0  # type: ignore[no-any-return]
 
 
-@kernel
+@subroutine
 def add(words: Bits, member: int) -> None:
     words[member >> 6] |= bit(member)
 
 
-@kernel
+@subroutine
 def discard(words: Bits, member: int) -> None:
     words[member >> 6] &= ~bit(member)

@@ -13,6 +13,7 @@ from mcmtt_ros.mht.grafting import graft
 from mcmtt_ros.mht.ranking import Ranking, empty_ranking, offer
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.parameters import Parameters
 
 MOVES_PER_PAIR = 10  # alpha_bls
@@ -91,7 +92,7 @@ def search(conflicts: Bits, weights: Floats, starts: Bits, budget: Budget) -> Ra
         else:
             jump = min(jump + 1, longest) if weight == previous else shortest
             chance = max(math.exp(-stalled / PATIENCE), LEAST_DIRECTED)
-            directed = _random(walk.counters, np.int64(1000)) < 1000 * chance
+            directed = _random(walk.counters, 1000) < 1000 * chance
         previous = weight
         for _ in range(jump):
             _perturb(walk, directed)
@@ -120,7 +121,7 @@ def _begin(conflicts: Bits, weights: Floats, starts: Bits, seed: int) -> Walk:
     return walk
 
 
-@kernel
+@subroutine
 def _descend(walk: Walk) -> None:
     """Add or swap in the vertex that gains most, until none gains."""
     gains, blockers, inside = walk.gains, walk.blockers, walk.inside
@@ -131,10 +132,10 @@ def _descend(walk: Walk) -> None:
                 chosen, most = vertex, gains[vertex]
         if chosen < 0:
             return
-        _move(walk, np.int64(chosen))
+        _move(walk, chosen)
 
 
-@kernel
+@subroutine
 def _perturb(walk: Walk, directed: bool) -> None:
     """Directed: the add, swap or drop that is not tabu and loses least. Otherwise: force any vertex in."""
     gains, blockers, inside, tabu = walk.gains, walk.blockers, walk.inside, walk.tabu
@@ -143,10 +144,10 @@ def _perturb(walk: Walk, directed: bool) -> None:
         gain = -gains[vertex] if inside[vertex] else gains[vertex]
         if gain > most and blockers[vertex] <= 1 and tabu[vertex] <= now:
             chosen, most = vertex, gain
-    _move(walk, np.int64(chosen) if chosen >= 0 else _random(walk.counters, len(gains)))
+    _move(walk, chosen if chosen >= 0 else _random(walk.counters, len(gains)))
 
 
-@kernel
+@subroutine
 def _move(walk: Walk, vertex: int) -> None:
     """Drop a vertex of the clique, or put another in and drop its blockers. What is dropped becomes tabu."""
     counters = walk.counters
@@ -155,14 +156,14 @@ def _move(walk: Walk, vertex: int) -> None:
     for place in range(counters[_SIZE] - 1, -1, -1):
         member = walk.clique[place]
         if member == vertex or walk.conflicts[vertex, member >> 6] & bit(member):
-            walk.tabu[member] = counters[_MOVES] + TABU_TENURE + _random(counters, np.int64(TABU_TENURE))
+            walk.tabu[member] = counters[_MOVES] + TABU_TENURE + _random(counters, TABU_TENURE)
             walk.clique[place] = walk.clique[counters[_SIZE] - 1]
             _flip(walk, member)
     if entering:
         _flip(walk, vertex)
 
 
-@kernel
+@subroutine
 def _flip(walk: Walk, vertex: int) -> None:
     """Put a vertex in, or take out one whose place in `clique` the last has taken."""
     conflicts, gains, blockers = walk.conflicts, walk.gains, walk.blockers
@@ -181,7 +182,7 @@ def _flip(walk: Walk, vertex: int) -> None:
             word &= word - ONE
 
 
-@kernel
+@subroutine
 def _is_maximal(walk: Walk) -> bool:
     blockers, inside, unblocked = walk.blockers, walk.inside, 0
     for vertex in range(len(blockers)):
@@ -189,7 +190,7 @@ def _is_maximal(walk: Walk) -> bool:
     return unblocked == 0
 
 
-@kernel
+@subroutine
 def _record(walk: Walk, weights: Floats, clique: Bits, found: Ranking) -> int:
     """Offer the clique to the ranking, and return its weight in the walk's units."""
     weight, units = 0.0, 0
@@ -203,7 +204,7 @@ def _record(walk: Walk, weights: Floats, clique: Bits, found: Ranking) -> int:
     return units
 
 
-@kernel
+@subroutine
 def _compatible_pairs(conflicts: Bits) -> int:
     ordered = len(conflicts) * (len(conflicts) - 1)
     for vertex in range(len(conflicts)):
@@ -214,7 +215,7 @@ def _compatible_pairs(conflicts: Bits) -> int:
     return ordered // 2
 
 
-@kernel
+@subroutine
 def _random(counters: Ints, below: int) -> int:
     """A linear congruential generator whose state is the walk's own, so that nothing else disturbs a run."""
     counters[_RANDOM] = (counters[_RANDOM] * 1103515245 + 12345) & 0x7FFFFFFF

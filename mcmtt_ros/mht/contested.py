@@ -10,6 +10,7 @@ from mcmtt_ros.mht.conflicts import Conflicts, are_rivals, has_rival, list_rival
 from mcmtt_ros.mht.groups import conflict_matrix, groups_round
 from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 LARGEST_GROUP = 400  # tracks; a move looks at all of them, so a larger group is searched in parts
 MOVES_PER_CHALLENGER = 10
@@ -38,7 +39,7 @@ def challengers(problem: Problem, trees: Ints, best: Bits) -> Ints:
     for track in range(count):
         if scores[track] <= 0 or has(best, track):
             continue
-        rest, size = scores[track], list_rivals(conflicts, track, best, blockers, np.int64(0))
+        rest, size = scores[track], list_rivals(conflicts, track, best, blockers, 0)
         for i in range(size):
             if trees[blockers[i]] == trees[track]:
                 rest -= scores[blockers[i]]
@@ -60,7 +61,7 @@ def challengers(problem: Problem, trees: Ints, best: Bits) -> Ints:
     return unplaced[:found]
 
 
-@kernel
+@subroutine
 def _best_beside(problem: Problem, trees: Ints, relative: int, track: int) -> float:
     """The best score, or 0, in the tree of `relative` that can stand beside `track`."""
     other, highest = relative, 0.0

@@ -112,4 +112,4 @@ class Engine:
         ids = self._identities.label(trees[rows], shown[:, :2], trees, scan.step, settled)
         if settled and len(outside):
             self._identities.dismiss(trees[outside], scan.step)
-        return as_tracks(ids, shown, claims[rows], scan, list(self._cameras))
+        return as_tracks(ids, shown, claims.take(rows, 0), scan, list(self._cameras))

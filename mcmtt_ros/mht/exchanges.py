@@ -9,6 +9,7 @@ from mcmtt_ros.mht.conflicts import Conflicts, discard_rivals, has_rival, list_r
 from mcmtt_ros.mht.contested import Problem
 from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 MAX_CHANGED = 12  # tracks that go in, and that go out
 _NEGLIGIBLE = 1e-6
@@ -59,10 +60,10 @@ def find_exchanges(
     for track in range(count):
         if has(best, track):
             continue
-        size = list_rivals(conflicts, track, best, trial.rivals, np.int64(0))
+        size = list_rivals(conflicts, track, best, trial.rivals, 0)
         rival = trial.rivals[0]
         is_outdone = size == 1 and kinds[rival] == kinds[track] and scores[rival] >= scores[track]
-        trial.forced[0], size, source = track, np.int64(not is_outdone), 0
+        trial.forced[0], size, source = track, 0 if is_outdone else 1, 0
         while True:
             if size and rows < len(out.regrets):
                 out.regrets[rows] = _try(problem, trial, size, out, rows)
@@ -75,7 +76,7 @@ def find_exchanges(
     return rows
 
 
-@kernel
+@subroutine
 def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
     """Add the tracks of another hypothesis that displace the same ones as the first that is forced in.
 
@@ -86,8 +87,8 @@ def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
     untried[forced[0]] ^= hypothesis
     done, size = 0, 1
     while done < size:
-        for i in range(list_rivals(conflicts, forced[done], trial.best, blockers, np.int64(0))):
-            for j in range(list_rivals(conflicts, blockers[i], trial.outsiders, rivals, np.int64(0))):
+        for i in range(list_rivals(conflicts, forced[done], trial.best, blockers, 0)):
+            for j in range(list_rivals(conflicts, blockers[i], trial.outsiders, rivals, 0)):
                 if untried[rivals[j]] & hypothesis:
                     untried[rivals[j]] ^= hypothesis
                     forced[size], size = rivals[j], size + 1
@@ -95,16 +96,16 @@ def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
     return size if size > 1 else 0
 
 
-@kernel
+@subroutine
 def _try(problem: Problem, trial: _Trial, forced: int, out: Exchanges, row: int) -> float:
     """Force tracks in, then add the best that are freed. Writes the change to a row, and returns its regret."""
     conflicts, scores, _ = problem
     best, outsiders, fitting, _, added, removed, rivals = trial
-    regret, ins, outs, step = 0.0, 0, np.int64(0), 0
+    regret, ins, outs, step = 0.0, 0, 0, 0
     while ins < MAX_CHANGED and outs <= MAX_CHANGED:
         track, highest = trial.forced[step] if step < forced else -1, 0.0
         for i in range(outs if step >= forced else 0):
-            for j in range(list_rivals(conflicts, removed[i], fitting, rivals, np.int64(0))):
+            for j in range(list_rivals(conflicts, removed[i], fitting, rivals, 0)):
                 if scores[rivals[j]] > highest and not has_rival(conflicts, rivals[j], best):
                     track, highest = rivals[j], scores[rivals[j]]
         if track < 0:

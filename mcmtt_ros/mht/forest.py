@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcmtt_ros.mht.bitsets import ONE
-from mcmtt_ros.mht.conflicts import NO_CONFLICTS, Conflicts, find_conflicts
+from mcmtt_ros.mht.compatibility import find_conflicts
+from mcmtt_ros.mht.conflicts import NO_CONFLICTS, Conflicts
 from mcmtt_ros.mht.history import ancestor, compact, empty_history, enlarged
 from mcmtt_ros.mht.model import Branches, History, Leaves, Scan, TrackModel
 from mcmtt_ros.mht.scans import with_cameras
@@ -77,21 +78,16 @@ class Forest:
             kept = _agree_with_best(history, leaves, branches.parents, hypotheses, self._settled_step)
         else:
             kept = np.flatnonzero(hypotheses.members & ONE)
-        first, stems = compact(history, leaves, branches, kept, oldest_step)
+        first, stems = compact(history, leaves, branches.parents[kept], oldest_step)
+        if first + len(kept) > len(history.parents):
+            history = self._enlarge(first, 4 * (first + len(kept)))
         new = slice(first, first + len(kept))
-        if new.stop > len(history.parents):
-            history = self._enlarge(first, 4 * new.stop)
         history.parents[new], history.steps[new], history.times[new] = stems, scan.step, scan.time
-        branches.claims.take(kept, 0, history.claims[new], "clip")
+        branches.claims.take(kept, 0, history.claims[new], "clip")  # the default mode copies twice
         branches.states.take(kept, 0, history.states[new], "clip")
         self._conflicts, self._origins = candidates.conflicts, np.concatenate((kept, _NO_PARENT))
-        self.leaves = Leaves(
-            first,
-            candidates.trees[kept],
-            candidates.births[kept],
-            branches.scores[kept],
-            hypotheses.members[kept],
-        )
+        members, trees, births = hypotheses.members[kept], candidates.trees[kept], candidates.births[kept]
+        self.leaves = Leaves(first, trees, births, branches.scores[kept], members)
         return settled
 
     def finish(self) -> list[Scan]:

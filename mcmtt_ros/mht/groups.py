@@ -44,6 +44,6 @@ def conflict_matrix(conflicts: Conflicts, group: Ints) -> Bits:
         numbers[group[number]] = number
     for number in range(len(group)):
         row = matrix[number]
-        for i in range(list_rivals(conflicts, group[number], inside, rivals, np.int64(0))):
+        for i in range(list_rivals(conflicts, group[number], inside, rivals, 0)):
             add(row, numbers[rivals[i]])
     return matrix

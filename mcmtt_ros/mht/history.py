@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mcmtt_ros.mht.model import Branches, History, Leaves
+from mcmtt_ros.mht.model import History, Leaves
 from mcmtt_ros.numerics.arrays import Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 
 def empty_history(size: int, claim_width: int, state_width: int) -> History:
@@ -27,7 +28,7 @@ def enlarged(history: History, used: int, size: int, claim_width: int, state_wid
     return larger
 
 
-@kernel
+@subroutine
 def ancestor(parents: Ints, steps: Ints, node: int, step: int) -> int:
     """The node of a track in an earlier frame, or -1 if it began later."""
     while node >= 0 and steps[node] > step:
@@ -36,21 +37,16 @@ def ancestor(parents: Ints, steps: Ints, node: int, step: int) -> int:
 
 
 @kernel
-def compact(
-    history: History, leaves: Leaves, branches: Branches, kept: Ints, oldest_step: int
-) -> tuple[int, Ints]:
-    """Let go of the nodes that lead to no kept branch or are too old, and fill their rows with the last others.
+def compact(history: History, leaves: Leaves, growing: Ints, oldest_step: int) -> tuple[int, Ints]:
+    """Let go of the nodes that are too old or lead to none of the `growing` leaves; the last others fill their rows.
 
-    Returns how many nodes are left, and the node from which each kept branch grows.
+    Returns how many nodes are left, and the node of each growing leaf. A leaf of -1 has the node -1.
     """
     parents, steps, times, claims, states = history
     used, size = leaves.first + len(leaves.trees), 0
-    moved_to = np.full(used + 1, -1)  # the last entry stands for no node
-    stems = np.full(len(kept), -1)
-    for i in range(len(kept)):
-        if branches.parents[kept[i]] >= 0:
-            stems[i] = leaves.first + branches.parents[kept[i]]
-        node = stems[i]
+    moved_to, stems = np.full(used + 1, -1), np.empty(len(growing), np.int64)  # the last entry is for no node
+    for i in range(len(growing)):
+        node = stems[i] = leaves.first + growing[i] if growing[i] >= 0 else -1
         while node >= 0 and moved_to[node] < 0 and steps[node] >= oldest_step:
             moved_to[node], node, size = node, parents[node], size + 1
     hole = 0
@@ -66,6 +62,6 @@ def compact(
             moved_to[node], hole = hole, hole + 1
     for node in range(size):
         parents[node] = moved_to[parents[node]]
-    for i in range(len(kept)):
+    for i in range(len(stems)):
         stems[i] = moved_to[stems[i]]
     return size, stems

@@ -11,6 +11,7 @@ from mcmtt_ros.mht.model import COV_XY, ESTIMATE_WIDTH, HEIGHT, POSTURE, VAR_X, 
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.sorting import ascending
+from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.results import POSTURES, Track
 
 _ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres
@@ -25,8 +26,8 @@ def publishable(
 
     Hypotheses are free of collisions, but smoothing and coasting can still bring two estimates together.
     """
-    rows, shown, count = np.empty(len(estimates), np.int64), np.empty((len(estimates), ESTIMATE_WIDTH)), 0
-    outside, away = np.empty(len(estimates), np.int64), 0
+    rows, shown = np.empty(len(estimates), np.int64), np.empty((len(estimates), ESTIMATE_WIDTH))
+    outside, count, away = np.empty(len(estimates), np.int64), 0, 0
     for row in range(len(estimates)):
         x, y = estimates[row, X], estimates[row, Y]
         if math.isnan(x):
@@ -34,31 +35,30 @@ def publishable(
         if depth_inside(area, x, y) < -margin:
             outside[away], away = row, away + 1
         else:
-            rows[count] = row
             for column in range(ESTIMATE_WIDTH):
                 shown[count, column] = estimates[row, column]
-            count += 1
-    crushed = np.zeros(count, np.bool_)
+            rows[count], count = row, count + 1
+    crushed, xs = np.zeros(count, np.bool_), np.empty(count)
     for attempt in range(_PUSH_ROUNDS + 1):
-        if not _push_apart(shown, min_separation, attempt == _PUSH_ROUNDS, crushed):
+        for i in range(count):
+            xs[i] = shown[i, X]
+        if not _push_apart(shown, ascending(xs), xs, min_separation, attempt == _PUSH_ROUNDS, crushed):
             break
     kept = 0
     for i in range(count):
         if not crushed[i]:
-            rows[kept] = rows[i]
             for column in range(ESTIMATE_WIDTH):
                 shown[kept, column] = shown[i, column]
-            kept += 1
+            rows[kept], kept = rows[i], kept + 1
     return rows[:kept], shown[:kept], outside[:away]
 
 
-@kernel
-def _push_apart(shown: Floats, min_separation: float, give_up: bool, crushed: Flags) -> bool:
+@subroutine
+def _push_apart(
+    shown: Floats, order: Ints, xs: Floats, min_separation: float, give_up: bool, crushed: Flags
+) -> bool:
     """Whether any pair was too close, by a sweep along x. The less certain of the two moves further."""
-    touched, wanted, xs = False, min_separation + _ROUNDING_SLACK, np.empty(len(crushed))
-    for i in range(len(xs)):
-        xs[i] = shown[i, X]
-    order = ascending(xs)
+    touched, wanted = False, min_separation + _ROUNDING_SLACK
     for left in range(len(xs)):
         for right in range(left + 1, len(xs)):
             if xs[order[right]] - xs[order[left]] >= wanted:
@@ -83,22 +83,44 @@ def _push_apart(shown: Floats, min_separation: float, give_up: bool, crushed: Fl
     return touched
 
 
-_COVARIANCE = np.array([[VAR_X, COV_XY], [COV_XY, VAR_Y]])
-
-
 def as_tracks(ids: list[int], shown: Floats, claims: Ints, scan: Scan, names: Sequence[str]) -> list[Track]:
     """Built by `map`, column by column: in a crowd a Python loop over the boxes costs more than the search."""
-    claims = np.sort(claims)
-    is_box = claims >= 0
-    boxes = claims[is_box]
-    cameras = map(names.__getitem__, scan.starts[1:].searchsorted(boxes, "right").tolist())
-    named = zip(cameras, zip(*scan.boxes.take(boxes, 0).T.tolist(), strict=True), strict=True)
+    covariances, numbers, cameras, boxes = _columns(shown, claims, scan.starts, scan.boxes)
+    counts, postures = numbers.tolist()
+    named = zip(map(names.__getitem__, cameras.tolist()), zip(*boxes.tolist(), strict=True), strict=True)
     columns = (
         shown[:, X : Y + 1],
         shown[:, VX : VY + 1],
-        shown.take(_COVARIANCE, 1),
+        covariances,
         shown[:, HEIGHT].tolist(),
-        map(dict, map(islice, repeat(named), is_box.sum(1).tolist())),
-        map(POSTURES.__getitem__, shown[:, POSTURE].astype(int).tolist()),
+        map(dict, map(islice, repeat(named), counts)),
+        map(POSTURES.__getitem__, postures),
     )
     return list(map(Track, ids, *columns))
+
+
+@kernel
+def _columns(shown: Floats, claims: Ints, starts: Ints, boxes: Floats) -> tuple[Floats, Ints, Ints, Floats]:
+    """By track: the covariance; the number of boxes and the posture. By box, in order: the camera; the edges."""
+    covariances, numbers = np.empty((len(shown), 2, 2)), np.empty((2, len(shown)), np.int64)
+    taken, size = np.empty(claims.size, np.int64), 0
+    for row in range(len(shown)):
+        covariances[row, 0, 0], covariances[row, 1, 1] = shown[row, VAR_X], shown[row, VAR_Y]
+        covariances[row, 0, 1] = covariances[row, 1, 0] = shown[row, COV_XY]
+        first = size
+        for column in range(claims.shape[1]):
+            box, place = claims[row, column], size
+            if box >= 0:
+                while place > first and taken[place - 1] > box:
+                    taken[place], place = taken[place - 1], place - 1
+                taken[place], size = box, size + 1
+        numbers[0, row], numbers[1, row] = size - first, shown[row, POSTURE]
+    owners, cameras, edges = np.empty(len(boxes), np.int64), np.empty(size, np.int64), np.empty((4, size))
+    for camera in range(len(starts) - 1):
+        for box in range(starts[camera], starts[camera + 1]):
+            owners[box] = camera
+    for i in range(size):
+        cameras[i] = owners[taken[i]]
+        for edge in range(4):
+            edges[edge, i] = boxes[taken[i], edge]
+    return covariances, numbers, cameras, edges

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcmtt_ros.numerics.arrays import Bits, Floats
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 
 class Ranking(NamedTuple):
@@ -21,7 +22,7 @@ def empty_ranking(places: int, track_count: int) -> Ranking:
     return Ranking(np.full(places, -math.inf), np.zeros((places, (track_count + 63) >> 6), np.uint64))
 
 
-@kernel
+@subroutine
 def offer(ranking: Ranking, score: float, tracks: Bits) -> None:
     """Enter a set, one row of words, if it is new and good enough. Of equals the earlier stays ahead."""
     scores, sets = ranking

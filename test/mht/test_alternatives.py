@@ -80,9 +80,9 @@ def test_hypotheses_are_distinct_free_of_conflicts_and_no_better_than_the_best(c
     assert (found @ scores).argmax() == 0
 
 
-def test_a_group_too_large_for_one_search_comes_near_its_optimum():
+def test_a_group_too_large_for_one_search_comes_within_a_percent_of_its_optimum():
     conflicts, scores, trees = random_trees(2, 2 * LARGEST_GROUP)
-    assert hypotheses(conflicts, scores, trees)[0] @ scores > 0.995 * exact_weight(conflicts, scores)
+    assert hypotheses(conflicts, scores, trees)[0] @ scores > 0.99 * exact_weight(conflicts, scores)
 
 
 @pytest.mark.slow

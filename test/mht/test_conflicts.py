@@ -5,7 +5,8 @@ import pytest
 from graphs import packed, sparse
 from scipy.sparse.csgraph import connected_components
 
-from mcmtt_ros.mht.conflicts import NO_CONFLICTS, find_conflicts
+from mcmtt_ros.mht.compatibility import find_conflicts
+from mcmtt_ros.mht.conflicts import NO_CONFLICTS
 from mcmtt_ros.mht.groups import conflict_matrix, groups_round
 
 
