@@ -32,7 +32,9 @@ def camera_from_homography(
     if cameras:
         # Looking straight down both directions fit, but the wrong one puts the camera kilometres up.
         return min(cameras, key=lambda camera: camera.centre[2] > MAX_CAMERA_HEIGHT)
-    doubt = "if the camera looks straight down, add 'intrinsics'. Otherwise " if intrinsics is None else ""
+    doubt = (
+        "if it looks straight down or is cropped, add 'intrinsics'. Otherwise " if intrinsics is None else ""
+    )
     raise InputError(
         f"homography: no camera of this 'size' can be made from it; {doubt}"
         "check that it is written row by row, and that both axes of the ground have one unit"
