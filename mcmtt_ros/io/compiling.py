@@ -14,12 +14,12 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, NamedTuple
 
-import numpy as np
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 from mcmtt_ros.io.progress import long_task, usable_cores, waiting
 from mcmtt_ros.numerics.cache import cache_folder
+from mcmtt_ros.numerics.interpreting import interpret, plain
 
 _MOST_WORKERS = 6  # each takes about 300 MB
 
@@ -74,7 +74,7 @@ def _missing(rehearse: Callable[[], object]) -> list[Job]:
     def load_or_interpret(kernel: Any, *arguments: Any) -> Any:
         def as_python(*values: Any) -> Any:
             called.add(kernel.py_func)
-            return kernel.py_func(*map(_with_attributes, values))
+            return interpret(kernel.py_func, *values)
 
         if called:
             return as_python
@@ -83,14 +83,14 @@ def _missing(rehearse: Callable[[], object]) -> list[Job]:
         except _NotCachedError as error:
             job = Job(kernel.py_func.__module__, kernel.py_func.__name__, error.args[0])
 
-        def interpret(*values: Any) -> Any:
+        def outermost(*values: Any) -> Any:
             try:
-                return as_python(*values)
+                return plain(as_python(*values))
             finally:
                 sizes[job] = max(sizes.get(job, 0), sum(len(one.__code__.co_code) for one in called))
                 called.clear()
 
-        return interpret
+        return outermost
 
     Dispatcher._compile_for_args = load_or_interpret  # type: ignore[method-assign,assignment]
     try:
@@ -103,14 +103,6 @@ def _missing(rehearse: Callable[[], object]) -> list[Job]:
     finally:
         del Dispatcher._compile_for_args  # it is inherited
     return sorted(sizes, key=lambda job: -sizes[job])
-
-
-def _with_attributes(value: Any) -> Any:
-    """A kernel reads the fields of a record as attributes."""
-    if isinstance(value, tuple):
-        return tuple.__new__(type(value), map(_with_attributes, value))
-    has_fields = getattr(getattr(value, "dtype", None), "names", None)
-    return value.view((np.record, value.dtype)) if has_fields else value
 
 
 def _compile_all(jobs: list[Job], report: Callable[[float], None]) -> None:

@@ -1,5 +1,6 @@
 """What all nodes share: the scene, parameters with descriptors, throttled logs and the main loop."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -30,6 +31,7 @@ from mcmtt_ros.parameters.declaration import Declaration
 BAD_INPUT = 2  # the exit code after which a restart is pointless
 LOG_PERIOD = 10.0  # seconds between two messages of one kind
 _IDLE = 0.1  # seconds
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _load_scene = cache(load_scene)  # once for all the nodes of a process
 
 RECORDER_QUEUE = "mcmtt/_recorder_queue"  # hidden: it only lets the player wait for a slow video
@@ -119,6 +121,7 @@ def run_nodes(make: Callable[[], Sequence[SceneNode]]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):  # nothing is lost by ending at once while starting
         signal.signal(number, lambda number, _: sys.exit(0))
     _find_log_folder()
+    _keep_freed_memory()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         nodes = make()
@@ -143,6 +146,13 @@ def _find_log_folder() -> None:
         usual.is_absolute() and is_writable(usual)
     ):
         os.environ["ROS_LOG_DIR"] = str(cache_folder() / "log")
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives large blocks back to the system, and getting an image's worth again takes milliseconds."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 def _spin(nodes: Sequence[SceneNode], signals: list[int]) -> None:

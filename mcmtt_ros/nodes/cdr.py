@@ -53,6 +53,11 @@ class Reader:
         self._at += length
         return self._message[self._at - length : self._at - 1].decode(errors="replace")
 
+    def octets(self) -> memoryview:
+        length = self.count()
+        self._at += length
+        return memoryview(self._message)[self._at - length : self._at]
+
     def header(self) -> tuple[int, str]:
         seconds, nanoseconds = self.numbers("iI", 4)
         return seconds * SECOND + nanoseconds, self.string()

@@ -8,6 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from mcmtt_ros.io.scene import Source
 from mcmtt_ros.nodes.base import SceneNode
+from mcmtt_ros.nodes.serialised import read_image
 
 DISCOVERY_PERIOD = 0.2  # seconds
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
@@ -100,6 +101,9 @@ def listen_to_images(
     wanted: Callable[[], bool] = lambda: True,
 ) -> Listener:
     """Raw images, or else the compressed ones beside them."""
-    return Listener(
-        node, [source.image_topic, f"{source.image_topic}/compressed"], IMAGE_TYPES, callback, 16, wanted
-    )
+    topics = [source.image_topic, f"{source.image_topic}/compressed"]
+
+    def hear(message: Any) -> None:
+        callback(read_image(message) if isinstance(message, bytes) else message)
+
+    return Listener(node, topics, IMAGE_TYPES, hear, 16, wanted, raw=IMAGE_TYPES[:1])

@@ -1,4 +1,4 @@
-"""Tracks and detections to and from the bytes of their messages."""
+"""Tracks, detections and images to and from the bytes of their messages."""
 
 import struct
 from collections.abc import Sequence
@@ -28,6 +28,26 @@ class Detections(NamedTuple):
     labels: list[str]  # empty where there is no class
     rows: Floats  # left, top, width, height, score
     ids: list[str]
+
+
+class RawImage(NamedTuple):
+    """An Image whose pixels stay where they arrived."""
+
+    header: Header
+    height: int
+    width: int
+    encoding: str
+    is_bigendian: int
+    step: int
+    data: memoryview
+
+
+def read_image(message: bytes) -> RawImage:
+    reader = cdr.Reader(message)
+    header, size, encoding = make_header(*reader.header()), reader.numbers("2I", 4), reader.string()
+    return RawImage(
+        header, size[0], size[1], encoding, *reader.numbers("B", 1), reader.count(), reader.octets()
+    )
 
 
 def write_tracks(stamp: int, frame_id: str, tracks: Sequence[Track]) -> bytes:

@@ -14,7 +14,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from mcmtt_ros import InputError, Track
 from mcmtt_ros.nodes import serialised
-from mcmtt_ros.nodes.conversions import detections_message, make_header, stamp_of
+from mcmtt_ros.nodes.bridge import to_image
+from mcmtt_ros.nodes.conversions import detections_message, image_message, make_header, stamp_of
 from mcmtt_ros.nodes.markers import Markers
 from mcmtt_ros.results import POSTURES
 
@@ -95,6 +96,16 @@ def test_detections(frame_id):
     np.testing.assert_array_equal(read.rows, rows)
     with pytest.raises(InputError, match=r"vision_msgs 4\.x"):
         serialised.read_detections(serialize_message(message)[:-40])
+
+
+@pytest.mark.parametrize("frame_id", NAMES[:4])
+@pytest.mark.parametrize("shape", [(3, 5), (3, 5, 3)])
+def test_images(frame_id, shape):
+    pixels = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
+    message = image_message(make_header(STAMP, frame_id), pixels)
+    read = serialised.read_image(serialize_message(message))
+    assert read.header == message.header
+    np.testing.assert_array_equal(to_image(read), pixels)
 
 
 def test_the_postures_of_the_message_are_those_of_the_library():
