@@ -15,10 +15,14 @@ TOPICS = (
     "model",
     "robustness",
     "speed",
+    "scale",
+    "search",
     "endurance",
     "methods",
     "detection",
     "calibration",
+    "drift",
+    "counting",
     "live",
 )
 

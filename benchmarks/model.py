@@ -7,7 +7,7 @@ from benchmarks.accuracy import paper_parameters
 from benchmarks.report import Table
 from benchmarks.robustness import blind
 from benchmarks.trials import Case, pair, real, simulated, track
-from mcmtt_ros.mht.cylinder.tuning import ABLATIONS
+from mcmtt_ros.mht.body.tuning import ABLATIONS
 
 SCENES = ("pets_s2l1_v157", "pets_s2l1_v5678", "pets_s2l1_hog", "pets_s2l2_hog", "pets_s2l3_hog", "cmc2")
 MEANS = ("mean", "mean, instant")

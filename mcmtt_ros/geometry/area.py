@@ -12,6 +12,7 @@ from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
 
 SMALLEST_PERSON = 25.0  # pixels; detectors find few people below that
+MAP_SHARE = 0.04  # of an image's longer side; as much, once a detector has shrunk it to 640 pixels
 PERSON_HEIGHT = 1.7
 
 
@@ -29,23 +30,27 @@ def as_polygon(corners: ArrayLike) -> Floats:
     return polygon
 
 
-def covered_area(cameras: Iterable[Camera]) -> Floats:
-    """The convex hull of the ground on which some camera sees a person large enough to detect."""
+def covered_area(cameras: Iterable[Camera], smallest_share: float = 0.0) -> Floats:
+    """The convex hull of the ground on which some camera shows a person large enough to detect.
+
+    Maps pass `MAP_SHARE`, and so leave out the far ground where only a detector that tiles finds anybody.
+    """
     import cv2  # slow to import, and most scenes give their area
 
-    seen = np.concatenate([footprint(camera) for camera in cameras])
+    seen = np.concatenate([footprint(camera, smallest_share) for camera in cameras])
     if len(seen) < 3:
         raise InputError("no camera sees the ground; check that the world's z axis points up, in metres")
     hull = cv2.convexHull((seen - seen[0]).astype(np.float32), returnPoints=False)
     return as_polygon(seen[hull.ravel()])
 
 
-def footprint(camera: Camera) -> Floats:
+def footprint(camera: Camera, smallest_share: float = 0.0) -> Floats:
     """Points spread over the ground that a camera sees, drawn in to its useful range."""
     u, v = np.meshgrid(np.linspace(0, camera.size[0], 17), np.linspace(0, camera.size[1], 49))
     offsets = camera.back_project(np.column_stack([u.ravel(), v.ravel()])) - camera.centre[:2]
     offsets = offsets[np.isfinite(offsets).all(axis=1)]
-    useful_range = camera.intrinsics[1, 1] * PERSON_HEIGHT / SMALLEST_PERSON
+    smallest = max(SMALLEST_PERSON, smallest_share * max(camera.size))
+    useful_range = camera.intrinsics[1, 1] * PERSON_HEIGHT / smallest
     distances = np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), useful_range)
     return camera.centre[:2] + offsets * useful_range / distances
 

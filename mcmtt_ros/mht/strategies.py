@@ -22,6 +22,6 @@ def make_strategy(
         return PaperModel(cameras, area, parameters), partial(k_best, parameters)
 
     from mcmtt_ros.mht.alternatives import best_alternatives
-    from mcmtt_ros.mht.cylinder.model import CylinderModel
+    from mcmtt_ros.mht.body.model import BodyModel
 
-    return CylinderModel(cameras, area, parameters), partial(best_alternatives, parameters)
+    return BodyModel(cameras, area, parameters), partial(best_alternatives, parameters)

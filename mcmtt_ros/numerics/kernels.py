@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types import unliteral
 
 from mcmtt_ros.numerics.cache import cache_folder
 
@@ -32,10 +33,13 @@ def _compile(function: Function, inline: str) -> Function:
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder() / "kernels" / _fingerprint(function.__module__))
     try:
-        compiler = njit(cache=True, error_model="numpy", inline=inline)
-        return cast(Function, compiler(function))
+        dispatcher = njit(cache=True, error_model="numpy", inline=inline, no_cfunc_wrapper=True)(function)
     finally:
         config.CACHE_DIR = users_folder
+    if template := getattr(dispatcher, "get_call_template", None):  # absent under NUMBA_DISABLE_JIT
+        # numba would compile a kernel once more for each constant that a caller gives it.
+        dispatcher.get_call_template = lambda given, named: template(tuple(map(unliteral, given)), named)
+    return cast(Function, dispatcher)
 
 
 @cache

@@ -19,6 +19,8 @@ from mcmtt_ros.results import NO_SCORE
 MOST_BOXES = 500  # of one camera in one frame; the weakest of any more are skipped
 MOST_PILED = 8  # boxes on one spot
 _DUPLICATE_OVERLAP, _PILE_OVERLAP = 0.9, 0.4  # intersection over union
+# Where in a box the feet may be: at the bottom, unless the camera is turned or it is a fisheye's rim.
+_FOOT_ENDS = ((0.5, 1.0), (0.5, 0.0), (0.0, 0.5), (1.0, 0.5))
 _LARGEST_COORDINATE = 65536.0  # below it, multiples of 1/256 px are exact in float32
 
 
@@ -114,10 +116,13 @@ def _locate(packed: Records, boxes: Floats, row: int, people: Floats) -> bool:
     camera = packed[0]
     if left >= camera.width or top >= camera.height:
         return False
-    x, y = back_project_point(camera, left + width / 2, top + height, 0.0)
-    people[row, 0], people[row, 1] = x, y
-    people[row, 2] = height_at(camera, x, y, left + width / 2, top)
-    return math.isfinite(x)
+    for across, down in _FOOT_ENDS:
+        x, y = back_project_point(camera, left + across * width, top + down * height, 0.0)
+        if math.isfinite(x):
+            people[row, 0], people[row, 1] = x, y
+            people[row, 2] = height_at(camera, x, y, left + (1 - across) * width, top + (1 - down) * height)
+            return True
+    return False
 
 
 @kernel

@@ -1,0 +1,72 @@
+"""Which cameras can see each part of the ground, so that a track meets only those."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmtt_ros.mht.body.outline import project
+from mcmtt_ros.mht.body.records import MAX_VIEWS, STATURE, Site, X, Y
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.kernels import kernel
+
+_CELL, _MOST_CELLS = 1.5, 200  # metres; along one side
+_STRIDE = 1.5  # metres that a person may be from where their track is
+_SMALLEST, _SMALL = (
+    6.0,
+    15.0,
+)  # pixels; a camera that shows people so small is of no use beside two better ones
+
+
+def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16]]:
+    """`Site.grid`, and an empty `Site.coverage`."""
+    margin = min(margin, 50.0)  # further out, the outermost cells hold
+    low, extent = area.min(axis=0) - margin, np.ptp(area, axis=0) + 2 * margin
+    side = max(_CELL, extent.max() / _MOST_CELLS)
+    return np.array([*low, side]), np.full((*np.ceil(extent / side).astype(int), MAX_VIEWS), -1, np.int16)
+
+
+@kernel
+def find_coverage(site: Site) -> None:
+    """List for each cell the cameras that show someone in or near it, those that show them largest first."""
+    coverage, person, view, sizes = site.coverage, site.spares[0], site.views[0], np.empty(MAX_VIEWS + 1)
+    reach = site.grid[2] + _STRIDE
+    for i in range(len(person.mean)):
+        person.mean[i] = 1.7 * (i == STATURE)
+    for cell in range(coverage.shape[0] * coverage.shape[1]):
+        (column, row), count = divmod(cell, coverage.shape[1]), 0
+        person.mean[X], person.mean[Y] = (
+            site.grid[0] + (column + 0.5) * site.grid[2],
+            site.grid[1] + (row + 0.5) * site.grid[2],
+        )
+        for camera in range(len(site.sensors)):
+            sensor = site.sensors[camera]
+            distance = math.hypot(person.mean[X] - sensor.centre[0], person.mean[Y] - sensor.centre[1])
+            size, is_seen = (
+                1.7 * sensor.focal_length / math.hypot(distance, sensor.centre[2]),
+                distance < 2 * reach,
+            )
+            if not is_seen and size > _SMALLEST * (1 - reach / distance) and project(view, person, sensor):
+                slack, edges, bounds = reach * view.size, view.edges, sensor.bounds
+                is_seen = (
+                    max(
+                        bounds[0] - edges[2], bounds[1] - edges[3], edges[0] - bounds[2], edges[1] - bounds[3]
+                    )
+                    < slack
+                )
+                size = size if view.share > 0 else min(size, _SMALL + size / 10)
+            if not is_seen:
+                continue
+            place, count = count, min(count + 1, MAX_VIEWS)
+            while place and sizes[place - 1] < size:
+                if place < MAX_VIEWS:
+                    sizes[place], coverage[column, row, place] = (
+                        sizes[place - 1],
+                        coverage[column, row, place - 1],
+                    )
+                place -= 1
+            if place < MAX_VIEWS:
+                sizes[place], coverage[column, row, place] = size, camera
+        for place in range(2, count):
+            if sizes[place] < _SMALL:
+                coverage[column, row, place] = -1

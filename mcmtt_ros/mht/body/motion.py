@@ -1,0 +1,165 @@
+"""How a belief moves: forwards (Kalman), through a manoeuvre, and backwards (Rauch-Tung-Striebel)."""
+
+import math
+
+from mcmtt_ros.mht.body.records import (
+    BEND,
+    DROP,
+    RESIZE,
+    SIZE,
+    STATURE,
+    TURN,
+    VX,
+    VY,
+    Candidate,
+    Link,
+    Sensor,
+)
+from mcmtt_ros.mht.body.tuning import Tuning
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.subroutines import subroutine
+
+LONGEST_TURN = 1.5  # s; of someone unseen for longer, only this much is taken to be after the turn
+
+
+@subroutine
+def transition(rest: float, interval: float, tuning: Tuning) -> tuple[float, float, float]:
+    """How far a unit velocity carries, how much of it is left, and how much of the drop."""
+    fading = (1 - rest) / tuning.course_memory + rest / tuning.rest_memory
+    kept = math.exp(-interval * fading)
+    return (1 - kept) / fading, kept, math.exp(-interval * max(0.0, 1 - 2 * rest) / tuning.rise_time)
+
+
+@subroutine
+def predict(person: Candidate, interval: float, tuning: Tuning) -> None:
+    """Walkers keep their course and straighten up. At rest it is the other way round."""
+    mean, covariance = person.mean, person.covariance
+    reach, kept, bent = transition(person.rest, interval, tuning)
+    for axis in range(2):
+        mean[axis] += reach * mean[axis + 2]
+        mean[axis + 2] *= kept
+        for i in range(SIZE):
+            covariance[axis, i] += reach * covariance[axis + 2, i]
+            covariance[axis + 2, i] *= kept
+        for i in range(SIZE):
+            covariance[i, axis] += reach * covariance[i, axis + 2]
+            covariance[i, axis + 2] *= kept
+    mean[DROP] *= bent
+    for i in range(SIZE):
+        covariance[DROP, i] *= bent
+        covariance[i, DROP] *= bent
+    agility = tuning.agility * (1 - person.rest * (1 - tuning.rest_agility))
+    _add_kick(covariance, agility**2 * interval, interval)
+    covariance[STATURE, STATURE] += tuning.stature_drift * interval * (1 - person.rest)
+    covariance[DROP, DROP] += tuning.drop_drift * interval * (person.rest**2 + 1e-3)
+
+
+@subroutine
+def change(person: Candidate, kind: int, link: Link, sensor: Sensor, time: float, tuning: Tuning) -> None:
+    person.manoeuvre = kind
+    if kind == RESIZE:
+        resize(person, link.rescale, sensor, tuning)
+    else:
+        manoeuvre(person, kind, time, tuning)
+
+
+@subroutine
+def manoeuvre(person: Candidate, kind: int, time: float, tuning: Tuning) -> None:
+    """Widen a prediction by a sudden change of velocity, or of posture, since the person was last seen."""
+    mean, unseen = person.mean, min(max(time - person.last_seen, tuning.turn_delay), LONGEST_TURN)
+    variance = tuning.turn_loss**2 * (mean[VX] ** 2 + mean[VY] ** 2)
+    if kind == TURN:
+        _add_kick(person.covariance, variance + tuning.turn_speed**2, unseen)
+        person.covariance[DROP, DROP] += mean[DROP] ** 2 / 2
+        person.rest = 0.0
+    elif kind == BEND:
+        _add_kick(person.covariance, variance / 2, unseen)
+        person.covariance[DROP, DROP] += tuning.bend_spread**2
+        person.rest = max(person.rest, 0.8)
+    for axis in range(2):
+        mean[axis] -= tuning.turn_loss * mean[axis + 2] * unseen / 2
+        mean[axis + 2] *= 1 - tuning.turn_loss
+
+
+@subroutine
+def resize(person: Candidate, rescale: float, sensor: Sensor, tuning: Tuning) -> None:
+    """Move along the head's ray: someone else of another stature would have given the same boxes."""
+    mean, centre = person.mean, sensor.centre
+    slopes = (
+        mean[0] - centre[0],
+        mean[1] - centre[1],
+        mean[VX],
+        mean[VY],
+        mean[STATURE] - mean[DROP] - centre[2],
+        0.0,
+    )
+    for i in range(SIZE):
+        mean[i] += rescale * slopes[i]
+        for j in range(SIZE):
+            person.covariance[i, j] += (tuning.resize_spread * rescale) ** 2 * slopes[i] * slopes[j]
+    mean[STATURE] = max(mean[STATURE], mean[DROP] + 0.5)
+
+
+@subroutine
+def note_rest(person: Candidate, interval: float, tuning: Tuning) -> None:
+    """Follow how slow a person who was just seen is."""
+    slowness = math.exp(-(person.mean[VX] ** 2 + person.mean[VY] ** 2) / (2 * tuning.rest_speed**2))
+    delay = tuning.rest_delay if slowness > person.rest else tuning.rest_delay / 2
+    person.rest += (slowness - person.rest) * -math.expm1(-interval / delay)
+    person.rested = person.rested + interval if person.rest > 0.4 else 0.0
+
+
+@subroutine
+def smooth_back(
+    later: Candidate, now: Candidate, ahead: Candidate, interval: float, work: Floats, tuning: Tuning
+) -> None:
+    """Turn the smoothed belief of the next frame into that of `now`, whose prediction `ahead` is used up."""
+    reach, kept, bent = transition(now.rest, interval, tuning)
+    gain, change, product = work[:SIZE], work[SIZE : 2 * SIZE], work[2 * SIZE :]  # the gain is transposed
+    for i in range(SIZE):
+        factor = kept if i in (VX, VY) else bent if i == DROP else 1.0
+        for j in range(SIZE):
+            change[i, j] = later.covariance[i, j] - ahead.covariance[i, j]
+            gain[i, j] = factor * now.covariance[i, j] + (reach * now.covariance[i + 2, j] if i < 2 else 0.0)
+    _solve_in_place(ahead.covariance, gain)
+    for j in range(SIZE):
+        ahead.mean[j] = later.mean[j] - ahead.mean[j]
+    for i in range(SIZE):
+        later.mean[i] = now.mean[i]
+        for j in range(SIZE):
+            later.mean[i] += gain[j, i] * ahead.mean[j]
+            total = 0.0
+            for k in range(SIZE):
+                total += gain[k, i] * change[k, j]
+            product[i, j] = total
+        for j in range(i + 1):
+            total = now.covariance[i, j]
+            for k in range(SIZE):
+                total += product[i, k] * gain[k, j]
+            later.covariance[i, j] = later.covariance[j, i] = total
+
+
+@subroutine
+def _add_kick(covariance: Floats, variance: float, interval: float) -> None:
+    """A change of velocity at any moment of the last `interval`."""
+    for axis in range(2):
+        covariance[axis, axis] += variance * interval**2 / 3
+        covariance[axis, axis + 2] += variance * interval / 2
+        covariance[axis + 2, axis] += variance * interval / 2
+        covariance[axis + 2, axis + 2] += variance
+
+
+@subroutine
+def _solve_in_place(matrix: Floats, right: Floats) -> None:
+    """Gauss-Jordan elimination, which needs no pivoting for a covariance."""
+    for i in range(SIZE):
+        scale = 1 / matrix[i, i]
+        for j in range(SIZE):
+            matrix[i, j] *= scale
+            right[i, j] *= scale
+        for row in range(SIZE):
+            if row != i:
+                factor = matrix[row, i]
+                for j in range(SIZE):
+                    matrix[row, j] -= factor * matrix[i, j]
+                    right[row, j] -= factor * right[i, j]

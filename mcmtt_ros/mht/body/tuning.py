@@ -1,0 +1,202 @@
+"""The model's constants. Scores are log likelihood ratios, in nats."""
+
+from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.numerics.records import Record
+
+
+class Tuning(Record):
+    """One set for every site. What differs between cameras and detectors is learned, not set here."""
+
+    # From the parameters
+    agility: float
+    max_gap: float
+    track_margin: float  # m; people are followed this far outside the area
+
+    # Motion
+    course_memory: float = 7.5  # s until a walker's velocity is forgotten
+    rest_memory: float = 0.6  # s, the same at rest
+    rest_agility: float = 0.5  # the share of the agility that is left at rest
+    rest_speed: float = 0.22  # m/s; slower people are likely to be resting
+    rest_delay: float = 1.0  # s in which that is believed
+    start_speed: float = 0.85  # m/s, the spread along each axis
+    turn_rate: float = 0.05  # 1/s; what is learned of the site comes on top
+    turn_speed: float = 0.9  # m/s, the spread of the velocity after a turn from rest
+    turn_loss: float = 0.7  # the share of the velocity that a turn is expected to take away
+
+    # Bodies
+    stature_drift: float = 0.0005  # m^2/s
+    drop_drift: float = 0.005  # m^2/s, at rest
+    rise_time: float = 0.7  # s in which a walker straightens up
+    bend_rate: float = 0.01  # 1/s, of sitting down, falling or getting up within one frame
+    bend_spread: float = 0.5  # m
+    bend_noise: float = 0.25  # of the drop; a bent body's size depends on where it points
+    child_cost: float = 3.0  # of a new track that is one
+    seated_cost: float = 2.5
+    lying_cost: float = 4.5
+
+    # Coming and going
+    entry_cost: float = 6.7  # of a track that starts at the border of the area or of an image
+    inside_cost: float = 4.5  # more, from a metre inside
+    first_box_cost: float = 1.6  # a first box agrees with no prediction, so it is worth less
+    vanish_rate: float = 0.0001  # 1/s, in plain view; what is learned of the site comes on top
+    rate_prior: float = 200.0  # how many seconds of a person the rates of vanishing and turning are worth
+    learns_exits: float = 1.0
+    learns_turns: float = 1.0
+    phantom_rate: float = 0.2  # 1/s, for a track that has neither walked nor been seen by two cameras
+    exit_rate: float = 1.5  # 1/s, where no camera looks
+    outside_exit: float = 0.2  # the least share of that rate outside the area
+
+    # Boxes
+    box_reward: float = 5.0  # for a perfect box that is as likely false as true
+    gate: float = 6.5
+    head_gate: float = 7.0
+    least_gain: float = 4.5
+    outdone: float = 4.0
+    furniture_stay: float = 1.0
+    outside: float = 0.7
+    least_cut: float = 0.15
+    cut_softness: float = 1.0
+    sure_cut: float = 0.3
+    slim_spread: float = 0.2
+    seated_cut_cost: float = 1.0
+    least_drop: float = -0.05
+    most_stature: float = 2.05
+    root_slack: float = 1.0
+    root_claim: float = 0.8
+    smoothing: float = 1.0
+    resting_scores: float = 0.7
+
+    reach: float = 0.6
+    usual_noise: float = 0.06  # body sizes, until it is learned
+    noise_floor: float = 0.037  # a track absorbs part of the error from which the noise is learned
+    learns_stretch: float = 1.0
+    width_noise: float = 0.2  # the least, as a share of the width
+    width_doubt: float = 4.0  # a width's error lasts, so it moves a belief this many times less
+    border_cost: float = 0.9  # for an edge that the image border cuts off
+    hidden_feet: float = 0.25  # the chance that furniture hides the feet, until it is learned
+    least_hidden_feet: float = 0.02
+    hidden_feet_behind: float = 0.14  # more, behind another person
+    cut_memory: float = 0.5  # s
+    implied_spread: float = 0.12
+    resize_cost: float = 3.0
+    resize_spread: float = 0.5
+    resize_rest: float = 0.7
+    turn_delay: float = 0.3
+    manoeuvre_grace: float = 0.6
+    contest_time: float = 1.0
+    noise_pooling: float = 0.7
+    noise_gain: float = 1.0
+    local_length_rate: float = 0.0
+    local_rest_rate: float = 0.3
+    local_size: float = 5.0
+    local_size_pull: float = 0.0
+    hidden_feet_stay: float = 0.1  # the chance that they stay hidden
+    furniture_prior: float = 10.0  # how many boxes `hidden_feet` is worth at one place
+    odd_box: float = 0.02  # the chance of a box that fits no posture
+    odd_noise: float = 0.12  # body sizes, of its place
+    odd_size_noise: float = 0.25
+    odd_cost: float = 4.0  # of a new track from such a box
+    hidden_hit: float = 0.6  # the cost of a box for someone who is wholly hidden
+    lens_doubt: float = 1.0  # scales the error where a lens polynomial nearly folds
+    tracklet_bonus: float = 0.3  # for following the camera's own link
+    independent_time: float = 0.14  # s; frames closer than this share their weight
+
+    # Misses
+    occlusion: float = 1.0  # scales how much people hide each other
+    miss_memory: float = 0.44  # s in which a run of misses stops being news
+    miss_floor: float = 0.35  # the weight that further misses keep
+    settling_time: float = 5.0  # s of rest that halve the weight of a miss
+    rest_gap: float = 7.0  # someone at rest is kept for as long as they had rested, up to this many `max_gap`
+    smallest_person: float = 25.0  # pixels; detectors begin to miss people at that size
+
+    # Scores and fixed false boxes
+    odds_weight: float = 0.85
+    max_odds: float = 2.3
+    odds_drop: float = 1.1  # the most that learning lowers the odds, since ignored boxes confirm themselves
+    grade_prior: float = 42.0  # how many boxes the face value of a score is worth
+    nested_cost: float = 0.7  # for a box inside a stronger one
+    dwell_memory: float = 38.0  # s
+    dwell_scale: float = 0.06  # the share of time from which boxes in one place are suspect
+    dwell_weight: float = 1.9
+    typical_score: float = 0.8  # of the mean score of people; a lower one is unlike them
+    full_credit: float = 2.0  # s of typical boxes after which someone who keeps still is believed
+    refuting: float = 0.4  # a box is refuted if other cameras would miss a person less often than this
+
+    # Cameras. The spreads are tight because neighbouring boxes repeat each other's errors.
+    camera_memory: float = 60.0  # s
+    rate_memory: float = 5.0  # s, for the detection rate, so that a blind camera is soon ignored
+    lag_memory: float = 1.8  # s
+    offset_spread: float = 0.05  # m
+    lag_spread: float = 0.027  # s
+    shift_spread: float = 0.0017  # focal lengths
+    margin_spread: float = 0.002  # body sizes
+    local_memory: float = 1.5  # s that a walker's local bias lasts
+    local_rest_memory: float = 15.0
+    local_rate: float = 0.46  # of a residual is remembered
+    local_size_rate: float = 0.3  # the same for length and width, which one camera alone can tell
+    local_across: float = 7.0  # its limit, in standard deviations of the noise
+    local_along: float = 1.6
+    local_pull: float = 0.5  # of it still moves the track, so that it stays between the cameras
+
+    # Appearance, by the Bhattacharyya coefficient
+    appearance_memory: float = 1.5  # s
+    appearance_pivot: float = 0.75  # says nothing either way
+    appearance_slope: float = 15.0
+    appearance_low: float = -3.0
+    appearance_high: float = 1.5
+
+    # Search
+    beam: int = 3  # children of a leaf that no hypothesis asked for
+    birth_beam: int = 2
+    beam_regret: float = 4.5
+    hopeless: float = 11.0  # a child this far behind its siblings is offered no more boxes
+    poor_fit: float = -3.5  # if no box fits better, a turn or a bend is tried
+    root_regret: float = 2.5  # a box's second explanation starts a track too if it is this close
+    same_kind: float = 1.8  # squared Mahalanobis distance
+    give_up: float = 8.0  # the log odds of having left at which a track ends
+
+    # Output
+    coast_odds: float = -1.5  # an unseen person is shown while the log odds of being there are higher
+    coast_spread: float = 1.0  # m, and while the position is surer than this
+    inflation: float = 2.0  # of the covariance, for errors that last
+    disagreement_weight: float = 3.0  # the learned offsets and lags are shrunk by their priors
+    shared_error: float = 0.03  # m
+    range_error: float = 0.0  # of the distance to the nearest camera
+
+
+_NEVER = 1e12
+ABLATIONS: dict[str, dict[str, float]] = {
+    "hidden_feet": {"hidden_feet": 0, "furniture_prior": _NEVER},
+    "furniture": {"furniture_prior": _NEVER, "hidden_feet_stay": 0},
+    "postures": {"drop_drift": 1e-6, "bend_rate": 0, "seated_cost": _NEVER, "lying_cost": _NEVER},
+    "children": {"child_cost": _NEVER},
+    "odd_boxes": {"odd_box": 0, "odd_cost": _NEVER},
+    "width": {"width_noise": 100},
+    "scores": {"odds_weight": 0},
+    "score_learning": {"grade_prior": _NEVER},
+    "nested_boxes": {"nested_cost": 0},
+    "fixed_boxes": {"dwell_weight": 0},
+    "occlusion": {"occlusion": 0},
+    "exits": {"learns_exits": 0},
+    "miss_runs": {"miss_floor": 1},
+    "offsets": {"offset_spread": 1e-9, "shift_spread": 1e-9, "margin_spread": 1e-9},
+    "lags": {"lag_spread": 1e-9},
+    "local_bias": {"local_rate": 0, "local_size_rate": 0},
+    "lens": {"lens_doubt": 0},
+    "velocity": {"course_memory": 1e-3, "agility": 10},
+    "turns": {"turn_rate": 0, "learns_turns": 0},
+    "rest": {"rest_memory": Tuning.course_memory, "rest_agility": 1, "settling_time": _NEVER},
+    "tracklets": {"tracklet_bonus": 0},
+    "appearance": {"appearance_slope": 0},
+}
+_OLD_NAMES = {"echoes": "nested_boxes", "quirks": "local_bias"}
+
+
+def ablated(terms: str) -> dict[str, float]:
+    """The constants that switch off the terms, which commas part."""
+    values: dict[str, float] = {}
+    for term in terms.replace(",", " ").split():
+        if (name := _OLD_NAMES.get(term, term)) not in ABLATIONS:
+            raise InputError(f"parameter ablate: unknown term '{term}'; {suggest(term, ABLATIONS)}")
+        values |= ABLATIONS[name]
+    return values

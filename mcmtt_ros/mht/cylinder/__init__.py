@@ -1,1 +1,0 @@
-"""The default track model: a person is an upright cylinder, compared with whole boxes."""
