@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.mht.drift import MovedCamera
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters, resolve
@@ -84,6 +85,11 @@ class Tracker:
     def skipped(self) -> dict[str, int]:
         """By camera, how many boxes were unusable since the last start: NaN, empty, off the image or too many."""
         return {name: front_end.skipped for name, front_end in self._front_ends.items()}
+
+    @property
+    def moved(self) -> dict[str, MovedCamera]:
+        """The cameras that were found to have been bumped, with their corrected calibration once it is learned."""
+        return dict(self._engine.drift.moved)
 
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later `update` waits for that."""
