@@ -1,6 +1,7 @@
 """Boxes in a table: by its header, or else in MOTChallenge's order."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -142,8 +143,8 @@ def _classes(table: Table, places: dict[str, int]) -> list[str]:
     if is_vague and WORDS_FOR_PEOPLE.isdisjoint(found["class name"]):
         del found["class name"]  # such a column may as well name a camera or someone
     classes = next((cells for cells in found.values() if any(cells)), [])
-    spelled = {}
-    for name in set(classes):
+    spelled = {name: unicodedata.normalize("NFKC", name).rstrip(". ") for name in set(classes)}
+    for name in spelled:
         with suppress(ValueError):
             spelled[name] = f"{float(name.replace(',', '.')):g}"
-    return [spelled.get(name, name) for name in classes]
+    return [spelled[name] for name in classes]
