@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -48,11 +48,14 @@ class CalibrationFile:
             return self.whole
         if name is None and len(self.cameras) == 1:
             return next(iter(self.cameras.values()))
-        named = {own: entries for entries in self.cameras.values() if (own := entries.text("name"))}
-        if found := (self.cameras | named).get(name or ""):
+        if found := self._by_name.get(name or "") or self.cameras.get(name or ""):
             return found
         problem = "holds several cameras, so give 'camera'" if name is None else f"has no camera '{name}'"
-        raise InputError(f"{self.path}: {problem}; {suggest(name or '', named or self.cameras)}")
+        raise InputError(f"{self.path}: {problem}; {suggest(name or '', self._by_name or self.cameras)}")
+
+    @cached_property
+    def _by_name(self) -> dict[str, Entries]:
+        return {name: entries for entries in self.cameras.values() if (name := entries.text("name"))}
 
 
 def open_calibration(path: Path) -> CalibrationFile:
@@ -60,6 +63,7 @@ def open_calibration(path: Path) -> CalibrationFile:
     return _parse(path, read_text(path, MAX_SETTINGS_BYTES))
 
 
+@lru_cache(maxsize=1024)
 def plain(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower())
 

@@ -113,7 +113,7 @@ class _Video:
     def __init__(self, path: Path) -> None:
         import cv2
 
-        self._path = path
+        self._path, self._next, self._ended = path, 1, False
         self._capture: Any = cv2.VideoCapture()
         self._rewind()
         if not self._capture.isOpened():

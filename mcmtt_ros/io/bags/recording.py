@@ -151,8 +151,8 @@ class BagRecording:
                     continue
                 rows, size = readers[name].read(message), self.scene.size_of(name)
                 boxes[name] = self.scene.sources[name].boxes.to_pixels(rows, size) if size else rows
-                if readers[name].ids:
-                    ids[name] = readers[name].ids
+                if given := readers[name].ids:
+                    ids[name] = given
             except InputError as error:
                 faults[key[0]] += 1
                 if faults[key[0]] == 1:
