@@ -17,7 +17,7 @@ def node_environment(extra_prefixes: Sequence[Path] = (), *, network: bool = Fal
     """Ours, plus the messages (built if need be). DDS stays on this host unless `network` or ROS says so."""
     built = [*extra_prefixes, *build_missing()]
     environment = dict(os.environ)
-    _prepend(environment, "AMENT_PREFIX_PATH", [*built, *ros_prefixes()])
+    _prepend(environment, "AMENT_PREFIX_PATH", [*ros_prefixes(), *built])
     _prepend(environment, "LD_LIBRARY_PATH", [prefix / "lib" for prefix in built])
     _prepend(environment, "PYTHONPATH", map(python_folder, built))
     if (code := Path(__file__).parents[2]).name not in ("site-packages", "dist-packages"):
