@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.geometry.area import covered_area
+from mcmtt_ros.geometry.area import MAP_SHARE, covered_area
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.numerics.arrays import Floats
@@ -24,16 +24,15 @@ class Site:
 
     @classmethod
     def of(cls, scene: Scene, places: Floats | None = None) -> "Site":
-        """A scene without an area or a calibration gets a rectangle round its shapes and the `places` (n, 2)."""
-        area = scene.area
-        if area is None and scene.cameras:
-            area = covered_area(scene.cameras.values())
+        """Without an area, show the `places` (n, 2) where people went, or else the ground that cameras see well."""
+        area, known = scene.area, [*scene.zones.values(), *scene.lines.values()]
+        if places is not None and len(places):
+            known.append(np.percentile(places, (0.1, 99.9), axis=0))  # a stray track must not shrink the map
+        elif area is None and scene.cameras:
+            area = covered_area(scene.cameras.values(), MAP_SHARE)
         if area is None:
-            known = np.concatenate(
-                [*scene.zones.values(), *scene.lines.values(), np.empty((0, 2)) if places is None else places]
-            )
-            known = known if len(known) else np.zeros((1, 2))
-            (left, bottom), (right, top) = known.min(axis=0) - 1, known.max(axis=0) + 1
+            points = np.concatenate(known or [np.zeros((1, 2))])
+            (left, bottom), (right, top) = points.min(axis=0) - 1, points.max(axis=0) + 1
             area = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
         return cls(scene.cameras, area, scene.zones, scene.lines)
 

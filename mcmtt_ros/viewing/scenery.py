@@ -9,7 +9,7 @@ import numpy as np
 import viser
 from viser.transforms import SO3
 
-from mcmtt_ros.geometry.area import depths_inside, footprint
+from mcmtt_ros.geometry.area import MAP_SHARE, depths_inside, footprint
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.render.colours import GRID, OUTLINE
@@ -87,7 +87,7 @@ class Scenery:
 
 def field_of_view(camera: Camera, area: Floats) -> Floats:
     """Segments (n, 2, 2) round the part of the area in which the camera can see a person."""
-    reach = np.linalg.norm(footprint(camera) - camera.centre[:2], axis=1).max(initial=0.0)
+    reach = np.linalg.norm(footprint(camera, MAP_SHARE) - camera.centre[:2], axis=1).max(initial=0.0)
     low = np.maximum(area.min(axis=0), camera.centre[:2] - reach)
     step = (np.minimum(area.max(axis=0), camera.centre[:2] + reach) - low).clip(0) / (_CELLS - 1)
     places = low + step * np.indices((_CELLS, _CELLS))[::-1].reshape(2, -1).T

@@ -128,3 +128,10 @@ def test_bad_shapes_are_refused_by_name(read, points):
 def test_a_name_is_one_short_line(name):
     with pytest.raises(InputError, match="one line"):
         read_lines({name: DOOR})
+
+
+def test_without_an_area_the_map_fits_the_tracks_and_lines(site):
+    site(lines={"door": DOOR})
+    places = np.array([[0.0, 1], [3, 4], [900, 900]]).repeat([2000, 2000, 1], axis=0)
+    area = Site.of(load_scene("scene.yaml"), places).area
+    assert (area.min(axis=0).tolist(), area.max(axis=0).tolist()) == ([-1, -1], [6, 5])
