@@ -5,23 +5,38 @@ coupling is a row of items by camera. There are exponentially many, so they grow
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.batch.sightings import SIGHTING, Record, fit
+from mcmtt_ros.batch.sightings import Sighting, fit
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 BEAM = 12  # couplings kept of those whose first item is the same
 MOST_MISFIT = 14.0  # that one more item may add, in the mean over the frames that it shares
 _TEMPERATURE, _LEAST_SHARE, _MOST_PER_ITEM = 1.5, 0.08, 3
 
 
+class _Pool(NamedTuple):
+    """What couplings are made of, and room to try one."""
+
+    items: Ints
+    cameras: Ints  # of the items
+    boxes: Records
+    trial: Ints  # one row of boxes by camera
+    sightings: Records  # one
+
+
 def couple(window: Window, items: Ints, cameras: Ints, starts: Ints) -> Ints:
     """The couplings within each group of items, starts[i]:starts[i + 1], which is sorted by camera."""
     couplings = np.full((len(items) * (BEAM + 1), len(window.site.cameras)), -1)
-    return couplings[: _grow_all(couplings, items, cameras, starts, window.boxes, np.zeros(1, SIGHTING))]
+    pool = _Pool(
+        items, cameras, window.boxes, np.empty((1, couplings.shape[1]), np.int64), np.zeros(1, Sighting.dtype)
+    )
+    return couplings[: _grow_all(couplings, starts, pool)]
 
 
 def frame_couplings(window: Window) -> Ints:
@@ -80,24 +95,20 @@ def _shares(couplings: Ints, costs: Floats, item_count: int) -> Floats:
 
 
 @kernel
-def _grow_all(
-    couplings: Ints, items: Ints, cameras: Ints, starts: Ints, boxes: Records, scratch: Records
-) -> int:
-    count, trial = 0, np.empty((1, couplings.shape[1]), np.int64)
+def _grow_all(couplings: Ints, starts: Ints, pool: _Pool) -> int:
+    count = 0
     for group in range(len(starts) - 1):
         for seed in range(starts[group], starts[group + 1]):
             beam = couplings[count : count + BEAM + 1]
-            beam[0, cameras[seed]] = seed
-            count += _grow(beam, seed, starts[group + 1], items, cameras, boxes, trial, scratch[0])
+            beam[0, pool.cameras[seed]] = seed
+            count += _grow(beam, seed, starts[group + 1], pool)
     return count
 
 
 @kernel
-def _grow(
-    beam: Ints, seed: int, end: int, items: Ints, cameras: Ints, boxes: Records, trial: Ints, sighting: Record
-) -> int:
+def _grow(beam: Ints, seed: int, end: int, pool: _Pool) -> int:
     """Fill the beam with a seed's best couplings with items of later cameras. Row 0 stays the seed alone."""
-    costs, misfits, size = np.zeros(len(beam)), np.zeros(len(beam)), 1
+    cameras, costs, misfits, size = pool.cameras, np.zeros(len(beam)), np.zeros(len(beam)), 1
     parents, parent_misfits, camera = beam[:1].copy(), misfits.copy(), cameras[seed]
     for item in range(seed + 1, end):
         if cameras[item] == cameras[seed]:
@@ -106,7 +117,7 @@ def _grow(
             parents, parent_misfits, camera = beam[:size].copy(), misfits.copy(), cameras[item]
         for parent in range(len(parents)):
             parents[parent, camera] = item
-            cost, misfit, shared = _assess(parents, parent, camera, items, boxes, trial, sighting)
+            cost, misfit, shared = _assess(parents, parent, camera, pool)
             if not misfit - parent_misfits[parent] < MOST_MISFIT * shared or shared == 0:
                 if parent == 0 and shared:
                     break  # it does not even fit the seed
@@ -119,12 +130,11 @@ def _grow(
     return size
 
 
-@kernel
-def _assess(
-    couplings: Ints, row: int, newest: int, items: Ints, boxes: Records, trial: Ints, sighting: Record
-) -> tuple[float, float, int]:
+@subroutine
+def _assess(couplings: Ints, row: int, newest: int, pool: _Pool) -> tuple[float, float, int]:
     """A coupling's cost and misfit, and the frames that its item of camera `newest` shares with others."""
-    cost, misfit, shared = 0.0, 0.0, 0
+    items, _, boxes, trial, sightings = pool
+    cost, misfit, shared, sighting = 0.0, 0.0, 0, sightings[0]
     for step in range(items.shape[1]):
         for camera in range(couplings.shape[1]):
             trial[0, camera] = items[couplings[row, camera], step] if couplings[row, camera] >= 0 else -1

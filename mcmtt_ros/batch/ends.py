@@ -5,10 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mcmtt_ros.batch.sightings import Evidence, Sighting
 from mcmtt_ros.geometry.area import PERSON_HEIGHT, SMALLEST_PERSON, depths_inside
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 BORDER_COST = -math.log(0.1)  # the paper's greatest probability of entering
 INSIDE_COST = 9.0
@@ -41,9 +43,20 @@ def end_costs(cameras: Iterable[Camera], area: Floats, origin: Floats) -> tuple[
 
 
 @kernel
-def end_cost(costs: Floats, grid: Floats, x: float, y: float, slack: float) -> float:
-    """The cost at (x, y). `slack` is the time to the window's edge, beyond which anybody may go on."""
-    column, row = (x - grid[0]) / grid[2], (y - grid[1]) / grid[3]
+def entry_cost(evidence: Evidence, first: Sighting) -> float:
+    return _end_cost(evidence, first, evidence.times[first.frame])
+
+
+@kernel
+def exit_cost(evidence: Evidence, last: Sighting) -> float:
+    return _end_cost(evidence, last, evidence.times[-1] - evidence.times[last.frame])
+
+
+@subroutine
+def _end_cost(evidence: Evidence, sighting: Sighting, slack: float) -> float:
+    """`slack` is the time to the window's edge, beyond which anybody may go on."""
+    costs, grid = evidence.end_costs, evidence.grid
+    column, row = (sighting.x - grid[0]) / grid[2], (sighting.y - grid[1]) / grid[3]
     if not (0 <= column < costs.shape[0] and 0 <= row < costs.shape[1]):
         return BORDER_COST
     return min(costs[int(column), int(row)], BORDER_COST + _EDGE_RATE * slack)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mcmtt_ros.batch.intake import CAMERA, SCORE
-from mcmtt_ros.batch.sightings import BODY_WIDTH, BOX, HEIGHT_SPREAD, USUAL_HEIGHT, covered
+from mcmtt_ros.batch.sightings import BODY_WIDTH, HEIGHT_SPREAD, USUAL_HEIGHT, Box, covered
 from mcmtt_ros.batch.site import Site, undistorted_edges
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
@@ -22,12 +22,12 @@ _WIDTH_NOISE = 0.5  # a share of the distance
 _HEAD_RADIUS, _FOOT_RADIUS = 0.08, 0.12
 _SHORTEST = 1.4  # metres; the bottom of a shorter box is probably not the feet
 _BORDER = 0.015  # of the image's height; detectors stop a little short of the border
-_ECHO_COST, _SHAPE_WEIGHT, _MOST_SHAPE_COST = 2.5, 0.25, 3.0  # taken from the log odds of a box
+_DUPLICATE_COST, _SHAPE_WEIGHT, _MOST_SHAPE_COST = 2.5, 0.25, 3.0  # taken from the log odds of a box
 
 
 def observe(site: Site, rows: Floats, frames: Ints) -> Records:
-    """A BOX for each of a window's rows."""
-    boxes = np.zeros(len(rows), BOX)
+    """A `Box` for each of a window's rows."""
+    boxes = np.zeros(len(rows), Box.dtype)
     boxes["frame"], boxes["camera"] = frames, rows[:, CAMERA]
     false_rate = site.parameters.batch_false_rate
     for number, camera in enumerate(site.cameras.values()):
@@ -35,7 +35,7 @@ def observe(site: Site, rows: Floats, frames: Ints) -> Records:
         if len(own):
             boxes[own] = _measure(boxes[own], rows[own, :4], camera, site.views[number], site)
             boxes["odds"][own] += math.log((1 - false_rate) / false_rate) + _score_odds(rows[own, SCORE])
-    _mark_echoes(boxes, rows[:, SCORE].copy())
+    _mark_duplicates(boxes, rows[:, SCORE].copy())
     return boxes
 
 
@@ -108,7 +108,7 @@ def _score_odds(scores: Floats) -> Floats:
 
 
 @kernel
-def _mark_echoes(boxes: Records, scores: Floats) -> None:
+def _mark_duplicates(boxes: Records, scores: Floats) -> None:
     """A box that lies mostly in one with a higher score is often the detector's second go at one person."""
     first = 0
     for i in range(len(boxes)):
@@ -121,5 +121,5 @@ def _mark_echoes(boxes: Records, scores: Floats) -> None:
             if box.frame != other.frame or box.camera != other.camera:
                 break
             if scores[j] > scores[i] and covered(left, top, right, bottom, other) > 0.6:
-                box.odds -= _ECHO_COST
+                box.odds -= _DUPLICATE_COST
                 break

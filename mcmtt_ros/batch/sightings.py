@@ -1,68 +1,91 @@
 """A sighting: the cylinder that best explains some boxes of one frame, at most one from each camera."""
 
 import math
-from typing import Any
+from typing import Annotated, NamedTuple
 
-import numpy as np
-
-from mcmtt_ros.numerics.arrays import Ints, Records
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.records import Record
+from mcmtt_ros.numerics.subroutines import subroutine
 
 USUAL_HEIGHT, HEIGHT_SPREAD, BODY_WIDTH = 1.72, 0.12, 0.6  # metres
 _IN_FRONT = 0.3  # metres by which a box must be nearer to hide a person
 _HIDDEN_RELIEF = 0.8  # how much of a miss is forgiven a person who is wholly hidden
 VIEW_REWARD = 1.5  # nats for each further camera that agrees
 
-Record = Any
-# `form` is the upper triangle of Q: the squared error of a cylinder c = (x, y, height, 1) is c Q c.
-# Edges and bounds are left, top, right and bottom, undistorted and in focal lengths.
-BOX = np.dtype(
-    [
-        ("frame", "i8"), ("camera", "i8"), ("odds", "f8"), ("depth", "f8"),
-        ("edges", "f8", (4,)), ("form", "f8", (10,)),
-    ]
-)  # fmt: skip
-# One camera in one frame; its boxes are first:end.
-VIEW = np.dtype(
-    [
-        ("rotation", "f8", (3, 3)), ("centre", "f8", (3,)), ("edges", "f8", (4,)),
-        ("first", "i8"), ("end", "i8"), ("reported", "i8"), ("miss_cost", "f8"),
-    ]
-)  # fmt: skip
-SIGHTING = np.dtype(
-    [
-        ("frame", "i8"),
-        ("count", "i8"),  # of boxes
-        ("x", "f8"), ("y", "f8"), ("height", "f8"),
-        ("xx", "f8"), ("xy", "f8"), ("yy", "f8"),  # the position's covariance
-        ("misfit", "f8"),  # the boxes' squared errors, in standard deviations
-        ("odds", "f8"),  # the sum of the boxes' log odds of being true
-        ("misses", "f8"),  # cameras that should have a box and do not
-        ("cost", "f8"),  # minus the log odds that a person stands here
-    ]
-)  # fmt: skip
+
+class Box(Record):
+    """Edges are left, top, right and bottom, undistorted and in focal lengths."""
+
+    frame: int
+    camera: int
+    odds: float  # the log odds that it is true
+    depth: float
+    edges: Annotated[Floats, 4]
+    form: Annotated[
+        Floats, 10
+    ]  # the upper triangle of Q: a cylinder c = (x, y, height, 1) has the error c Q c
+
+
+class View(Record):
+    """One camera in one frame. Its boxes are first:end."""
+
+    rotation: Annotated[Floats, 3, 3]
+    centre: Annotated[Floats, 3]
+    edges: Annotated[Floats, 4]  # of the image
+    first: int
+    end: int
+    reported: int
+
+
+class Sighting(Record):
+    frame: int
+    count: int  # of boxes
+    x: float
+    y: float
+    height: float
+    xx: float  # the position's covariance
+    xy: float
+    yy: float
+    misfit: float  # the boxes' squared errors, in standard deviations
+    odds: float  # the sum of the boxes' log odds of being true
+    misses: float  # cameras that should have a box and do not
+    cost: float  # minus the log odds that a person stands here
+
+
+class Evidence(NamedTuple):
+    """A window as kernels take it."""
+
+    boxes: Records
+    views: Records  # (frames, cameras)
+    times: Floats
+    end_costs: Floats  # a map of what it costs to begin or end
+    grid: Floats  # the x and y of that map's corner, and its cells' width and depth
+    miss_cost: float
+    max_gap: float  # seconds between two sightings
+    max_speed: float
+    weight: float  # of a frame
 
 
 @kernel
-def sight_all(sightings: Records, members: Ints, boxes: Records, views: Records) -> None:
+def sight_all(sightings: Records, members: Ints, evidence: Evidence) -> None:
     for row in range(len(members)):
-        sight(sightings[row], members, row, boxes, views)
+        sight(sightings[row], members, row, evidence)
 
 
-@kernel
-def sight(sighting: Record, members: Ints, row: int, boxes: Records, views: Records) -> None:
+@subroutine
+def sight(sighting: Sighting, members: Ints, row: int, evidence: Evidence) -> None:
     """Fit a row of `members`, and charge it for the cameras that miss it."""
-    fit(sighting, members, row, boxes)
+    fit(sighting, members, row, evidence.boxes)
     for camera in range(members.shape[1]):
         if sighting.count and members[row, camera] < 0:
-            view = views[sighting.frame, camera]
-            missed = exposure(view, boxes, sighting.x, sighting.y)
+            missed = exposure(evidence.views[sighting.frame, camera], evidence.boxes, sighting.x, sighting.y)
             sighting.misses += missed
-            sighting.cost += missed * view.miss_cost
+            sighting.cost += missed * evidence.miss_cost
 
 
-@kernel
-def fit(sighting: Record, members: Ints, row: int, boxes: Records) -> None:
+@subroutine
+def fit(sighting: Sighting, members: Ints, row: int, boxes: Records) -> None:
     """The least-squares cylinder of a row of `members`, with a prior on its height."""
     xx = xy = xh = x1 = yy = yh = y1 = odds = 0.0
     hh = 1 / HEIGHT_SPREAD**2
@@ -74,13 +97,8 @@ def fit(sighting: Record, members: Ints, row: int, boxes: Records) -> None:
             xx, xy, xh, x1, yy = xx + q[0], xy + q[1], xh + q[2], x1 + q[3], yy + q[4]
             yh, y1, hh, h1, rest = yh + q[5], y1 + q[6], hh + q[7], h1 + q[8], rest + q[9]
             sighting.frame, odds, count = box.frame, odds + box.odds, count + 1
-    sighting.count, sighting.odds, sighting.misses, sighting.misfit, sighting.cost = (
-        count,
-        odds,
-        0.0,
-        0.0,
-        0.0,
-    )
+    sighting.count, sighting.odds = count, odds
+    sighting.misses = sighting.misfit = sighting.cost = 0.0
     if count == 0:
         return
     a, b, c = xx - xh * xh / hh, xy - xh * yh / hh, yy - yh * yh / hh  # with the height eliminated
@@ -93,18 +111,16 @@ def fit(sighting: Record, members: Ints, row: int, boxes: Records) -> None:
     sighting.cost = sighting.misfit / 2 - VIEW_REWARD * (count - 1) - odds
 
 
-@kernel
-def exposure(view: Record, boxes: Records, x: float, y: float) -> float:
+@subroutine
+def exposure(view: View, boxes: Records, x: float, y: float) -> float:
     """From 0 to 1: how far a camera should see a person at (x, y), given its border and nearer boxes."""
     r = view.rotation
     x, y, z = x - view.centre[0], y - view.centre[1], USUAL_HEIGHT / 2 - view.centre[2]
     depth = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
     if not (view.reported and depth > 0.3):
         return 0.0
-    u, v = (
-        (r[0, 0] * x + r[0, 1] * y + r[0, 2] * z) / depth,
-        (r[1, 0] * x + r[1, 1] * y + r[1, 2] * z) / depth,
-    )
+    u = (r[0, 0] * x + r[0, 1] * y + r[0, 2] * z) / depth
+    v = (r[1, 0] * x + r[1, 1] * y + r[1, 2] * z) / depth
     half_width = BODY_WIDTH / 2 / depth
     half_height = max(half_width, USUAL_HEIGHT / 2 * abs(r[1, 2] - v * r[2, 2]) / depth)
     left, top, right, bottom = u - half_width, v - half_height, u + half_width, v + half_height
@@ -119,27 +135,27 @@ def exposure(view: Record, boxes: Records, x: float, y: float) -> float:
 
 
 @kernel
-def gap_misses(views: Records, boxes: Records, before: Record, after: Record) -> float:
+def gap_misses(evidence: Evidence, before: Sighting, after: Sighting) -> float:
     """The misses of a person who walks straight from one sighting to the next."""
     misses = 0.0
     for frame in range(before.frame + 1, after.frame):
         share = (frame - before.frame) / (after.frame - before.frame)
         x, y = before.x + share * (after.x - before.x), before.y + share * (after.y - before.y)
-        for camera in range(views.shape[1]):
-            misses += exposure(views[frame, camera], boxes, x, y)
+        for camera in range(evidence.views.shape[1]):
+            misses += exposure(evidence.views[frame, camera], evidence.boxes, x, y)
     return misses
 
 
-@kernel
-def covered(left: float, top: float, right: float, bottom: float, other: Record) -> float:
+@subroutine
+def covered(left: float, top: float, right: float, bottom: float, other: Box | View) -> float:
     """The share of a rectangle that lies within another's edges."""
     width = min(right, other.edges[2]) - max(left, other.edges[0])
     height = min(bottom, other.edges[3]) - max(top, other.edges[1])
     return width * height / ((right - left) * (bottom - top)) if width > 0 and height > 0 else 0.0
 
 
-@kernel
-def separation(one: Record, other: Record, dx: float, dy: float, slack: float) -> float:
+@subroutine
+def separation(one: Sighting, other: Sighting, dx: float, dy: float, slack: float) -> float:
     """The length of (dx, dy) in standard deviations: of two sightings' errors, and of `slack` metres."""
     xx, xy, yy = one.xx + other.xx + slack**2, one.xy + other.xy, one.yy + other.yy + slack**2
     return math.sqrt(max(0.0, (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcmtt_ros.batch.intake import Shot
 from mcmtt_ros.batch.observations import observe
-from mcmtt_ros.batch.sightings import SIGHTING, sight_all
+from mcmtt_ros.batch.sightings import Evidence, Sighting, sight_all
 from mcmtt_ros.batch.site import Site
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.parameters.paper import PAPER_RATE
@@ -29,19 +29,28 @@ class Window:
         self.starts: Ints = np.cumsum([0, *counts])
         self.boxes = observe(site, self.rows, np.repeat(np.arange(len(shots)), counts))
         self.views = self._views()
+        self.evidence = Evidence(
+            self.boxes,
+            self.views,
+            self.times,
+            *site.end_costs,
+            miss_cost=-math.log(self.parameters.batch_miss_rate),
+            max_gap=self.max_gap,
+            max_speed=self.parameters.batch_max_speed,
+            weight=self.weight,
+        )
 
     def sight(self, members: Ints) -> Records:
-        """A SIGHTING for each row of boxes by camera."""
-        sightings = np.zeros(len(members), SIGHTING)
-        sight_all(sightings, np.ascontiguousarray(members), self.boxes, self.views)
+        """A `Sighting` for each row of boxes by camera."""
+        sightings = np.zeros(len(members), Sighting.dtype)
+        sight_all(sightings, np.ascontiguousarray(members), self.evidence)
         return sightings
 
     def _views(self) -> Records:
-        """A VIEW for each frame and camera."""
+        """A `View` for each frame and camera."""
         views = np.tile(self.site.views, (len(self.shots), 1))
         slots = self.boxes["frame"] * views.shape[1] + self.boxes["camera"]
         edges = np.searchsorted(slots, np.arange(views.size + 1))
         views["first"], views["end"] = edges[:-1].reshape(views.shape), edges[1:].reshape(views.shape)
         views["reported"] = [shot.reported for shot in self.shots]
-        views["miss_cost"] = -math.log(self.parameters.batch_miss_rate)
         return views

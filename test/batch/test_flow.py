@@ -8,7 +8,7 @@ from scipy import optimize
 from mcmtt_ros.batch import track_recording
 from mcmtt_ros.batch.flow.graph import Graph, reconstruction_costs
 from mcmtt_ros.batch.flow.program import min_cost_flow
-from mcmtt_ros.batch.sightings import SIGHTING
+from mcmtt_ros.batch.sightings import Sighting
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.simulation import Simulation
@@ -83,7 +83,7 @@ def test_the_gap_is_reported_when_the_time_limit_ends_a_solve(limit, expected):
 
 
 def test_reconstruction_costs_by_equation_16():
-    sightings = np.zeros(3, SIGHTING)
+    sightings = np.zeros(3, Sighting.dtype)
     sightings["count"], sightings["misses"], sightings["misfit"] = [1, 2, 3], [2, 1, 0], [0, 4.5, 0]
     sightings["odds"] = sightings["count"] * math.log(19)
     # Half the greatest error has P_rec 0.5, and none has erfc(-2) / 2 = 0.99766.

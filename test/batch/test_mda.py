@@ -81,7 +81,7 @@ def test_the_search_finds_the_best_of_all_assignments(seed):
 def test_the_motion_cost_is_that_of_the_whole_path_at_once():
     window = window_of(people=2, frames=12)
     members = max(mda.solve(window, np.random.default_rng(0), print), key=len)
-    sightings, belief = window.sight(members), np.zeros(1, costs.BELIEF)[0]
+    sightings, belief = window.sight(members), np.zeros(1, costs.Belief.dtype)[0]
     sightings["cost"] = costs.SIGHTING_REWARD
     times = window.times[sightings["frame"]] - window.times[sightings["frame"][0]]
     costs.begin(belief, sightings[0], 1.0)

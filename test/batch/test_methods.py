@@ -9,7 +9,7 @@ from stage import CAMERAS, seen
 from mcmtt_ros.batch import METHODS, track_recording
 from mcmtt_ros.batch.intake import Shot
 from mcmtt_ros.batch.recording import windows
-from mcmtt_ros.batch.sightings import SIGHTING
+from mcmtt_ros.batch.sightings import Sighting
 from mcmtt_ros.batch.smoothing import fill_gaps, smooth
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.evaluation import evaluate
@@ -162,7 +162,7 @@ def test_bad_input(name, inputs, message):
 
 def test_smoothing_keeps_a_parabola_and_gaps_are_straight():
     times = np.delete(np.arange(40) / 10, [20, 21, 22])
-    sightings = np.zeros(len(times), SIGHTING)
+    sightings = np.zeros(len(times), Sighting.dtype)
     sightings["x"], sightings["y"], sightings["xx"], sightings["yy"] = times**2, 3 - times, 1e-6, 1e-6
     states = smooth(times, sightings, 1.0)
     expected = np.column_stack([times**2, 3 - times, 2 * times, -np.ones(len(times))])

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import erfc
 
 from mcmtt_ros.batch.couplings import frame_couplings, shortlist, take_in_turn
-from mcmtt_ros.batch.ends import end_cost
-from mcmtt_ros.batch.sightings import gap_misses, separation
+from mcmtt_ros.batch.ends import entry_cost, exit_cost
+from mcmtt_ros.batch.sightings import Evidence, gap_misses, separation
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
@@ -37,12 +37,9 @@ def build_graph(window: Window) -> Graph:
     sightings = window.sight(members)
     costs = reconstruction_costs(sightings, window.parameters.batch_miss_rate)
     kept, shares = shortlist(members, costs)
-    sightings, times = sightings[kept], window.times
-    entries, exits = _end_costs(sightings, times, *window.site.end_costs)
-    links, link_costs = _links(
-        sightings, -np.log(shares[kept]), entries, exits, times, window.boxes, window.views,
-        window.parameters.batch_max_speed, window.max_gap, window.weight,
-    )  # fmt: skip
+    sightings = sightings[kept]
+    entries, exits = _end_costs(window.evidence, sightings)
+    links, link_costs = _links(window.evidence, sightings, -np.log(shares[kept]), entries, exits)
     useful = _useful(links, link_costs, sightings["frame"], shares[kept])
     return Graph(
         members[kept], window.weight * costs[kept], entries, exits, links[useful], link_costs[useful]
@@ -76,30 +73,28 @@ def reconstruction_costs(sightings: Records, miss_rate: float) -> Floats:
 
 
 @kernel
-def _end_costs(sightings: Records, times: Floats, costs: Floats, grid: Floats) -> tuple[Floats, Floats]:
+def _end_costs(evidence: Evidence, sightings: Records) -> tuple[Floats, Floats]:
     entries, exits = np.empty(len(sightings)), np.empty(len(sightings))
     for i, node in enumerate(sightings):
-        entries[i] = end_cost(costs, grid, node.x, node.y, times[node.frame])
-        exits[i] = end_cost(costs, grid, node.x, node.y, times[-1] - times[node.frame])
+        entries[i], exits[i] = entry_cost(evidence, node), exit_cost(evidence, node)
     return entries, exits
 
 
 @kernel
 def _links(
-    sightings: Records, doubts: Floats, entries: Floats, exits: Floats, times: Floats, boxes: Records,
-    views: Records, max_speed: float, max_gap: float, weight: float,
-) -> tuple[Ints, Floats]:  # fmt: skip
+    evidence: Evidence, sightings: Records, doubts: Floats, entries: Floats, exits: Floats
+) -> tuple[Ints, Floats]:
     """Eq. 24 to 26, for the best links of each node into each frame."""
-    found, costs = [(0, 0)][:0], [0.0][:0]
+    times, found, costs = evidence.times, [(0, 0)][:0], [0.0][:0]
     targets, ranks, steps = np.empty(_NEXT_LINKS, np.int64), np.empty(_NEXT_LINKS), np.empty(_NEXT_LINKS)
     for i, node in enumerate(sightings):
         j = i
         while j < len(sightings) and sightings[j].frame == node.frame:
             j += 1
         following = j
-        while j < len(sightings) and times[sightings[j].frame] - times[node.frame] <= max_gap:
+        while j < len(sightings) and times[sightings[j].frame] - times[node.frame] <= evidence.max_gap:
             frame, room = sightings[j].frame, _NEXT_LINKS if j == following else _GAP_LINKS
-            slack = max_speed * (times[frame] - times[node.frame]) / MOST_STEP
+            slack = evidence.max_speed * (times[frame] - times[node.frame]) / MOST_STEP
             ranks[:] = math.inf
             while j < len(sightings) and sightings[j].frame == frame:
                 other = sightings[j]
@@ -112,8 +107,8 @@ def _links(
                 j += 1
             for slot in range(room):
                 if ranks[slot] < math.inf:
-                    missed = gap_misses(views, boxes, node, sightings[targets[slot]])
-                    cost = steps[slot] + weight * missed * views[0, 0].miss_cost
+                    missed = gap_misses(evidence, node, sightings[targets[slot]])
+                    cost = steps[slot] + evidence.weight * missed * evidence.miss_cost
                     if cost < exits[i] + entries[targets[slot]]:  # or no optimum uses it
                         found.append((i, targets[slot]))
                         costs.append(cost)

@@ -5,15 +5,14 @@ Here come c_mot, c_vis for the frames in between, c_tse, and the verdict on the 
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated
 
-import numpy as np
-
-from mcmtt_ros.batch.ends import end_cost
-from mcmtt_ros.batch.sightings import Record, gap_misses
-from mcmtt_ros.batch.window import Window
-from mcmtt_ros.numerics.arrays import Floats, Records
+from mcmtt_ros.batch.ends import entry_cost, exit_cost
+from mcmtt_ros.batch.sightings import Evidence, Sighting, gap_misses
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.records import Record
+from mcmtt_ros.numerics.subroutines import subroutine
 
 AGILITY = 0.5  # m^2/s^3, the density of a person's acceleration
 START_SPEED = 1.0  # m/s, the spread of the velocity at the first sighting
@@ -21,28 +20,13 @@ FALSE_SHARE = 0.05  # of a false trajectory's cost as a person
 SIGHTING_REWARD = 0.5  # nats; offsets what even a perfect step costs in the filter
 MISS_SHARE = 0.7  # of -log(gamma) for a miss, because misses come in runs
 
-# The filter's x, y, vx, vy after a sighting, their covariance, and the cost up to there.
-BELIEF = np.dtype([("mean", "f8", (4,)), ("covariance", "f8", (4, 4)), ("spent", "f8")])
 
+class Belief(Record):
+    """The filter after a sighting."""
 
-class Model(NamedTuple):
-    """What the kernels need of a window."""
-
-    boxes: Records
-    views: Records
-    times: Floats
-    end_costs: Floats
-    grid: Floats
-    max_gap: float
-    max_speed: float
-    weight: float
-
-
-def model_of(window: Window) -> Model:
-    limits = window.max_gap, window.parameters.batch_max_speed, window.weight
-    views = window.views.copy()
-    views["miss_cost"] *= MISS_SHARE
-    return Model(window.boxes, views, window.times, *window.site.end_costs, *limits)
+    mean: Annotated[Floats, 4]  # x, y, vx, vy
+    covariance: Annotated[Floats, 4, 4]
+    spent: float  # the cost up to there
 
 
 @kernel
@@ -51,26 +35,16 @@ def verdict(cost: float) -> float:
     return cost if cost < 0 else FALSE_SHARE * cost
 
 
-@kernel
-def entry_cost(model: Model, first: Record) -> float:
-    return end_cost(model.end_costs, model.grid, first.x, first.y, model.times[first.frame])
-
-
-@kernel
-def exit_cost(model: Model, last: Record) -> float:
-    return end_cost(model.end_costs, model.grid, last.x, last.y, model.times[-1] - model.times[last.frame])
-
-
-@kernel
-def bridge_cost(model: Model, last: Record, sighting: Record) -> float:
+@subroutine
+def bridge_cost(evidence: Evidence, last: Sighting, sighting: Sighting) -> float:
     """What lies between two sightings: the misses, or an end and a start if the gap is too long to bridge."""
-    if model.times[sighting.frame] - model.times[last.frame] > model.max_gap:
-        return exit_cost(model, last) + entry_cost(model, sighting)
-    return model.weight * model.views[0, 0].miss_cost * gap_misses(model.views, model.boxes, last, sighting)
+    if evidence.times[sighting.frame] - evidence.times[last.frame] > evidence.max_gap:
+        return exit_cost(evidence, last) + entry_cost(evidence, sighting)
+    return evidence.weight * evidence.miss_cost * gap_misses(evidence, last, sighting)
 
 
 @kernel
-def begin(belief: Record, sighting: Record, weight: float) -> None:
+def begin(belief: Belief, sighting: Sighting, weight: float) -> None:
     p = belief.covariance
     for i in range(4):
         belief.mean[i] = 0.0
@@ -83,7 +57,7 @@ def begin(belief: Record, sighting: Record, weight: float) -> None:
 
 
 @kernel
-def advance(belief: Record, sighting: Record, interval: float, max_gap: float, weight: float) -> None:
+def advance(belief: Belief, sighting: Sighting, interval: float, max_gap: float, weight: float) -> None:
     """Go on to the next sighting. The squared innovations sum to the least cost of any smooth path."""
     if interval > max_gap:
         begin(belief, sighting, weight)
@@ -100,8 +74,8 @@ def advance(belief: Record, sighting: Record, interval: float, max_gap: float, w
     )
 
 
-@kernel
-def _predict(belief: Record, interval: float) -> None:
+@subroutine
+def _predict(belief: Belief, interval: float) -> None:
     p = belief.covariance
     for axis in range(2):
         belief.mean[axis] += interval * belief.mean[axis + 2]
@@ -116,8 +90,8 @@ def _predict(belief: Record, interval: float) -> None:
         p[axis + 2, axis + 2] += AGILITY * interval
 
 
-@kernel
-def _correct(belief: Record, a: float, b: float, measured: float) -> tuple[float, float]:
+@subroutine
+def _correct(belief: Belief, a: float, b: float, measured: float) -> tuple[float, float]:
     """Measure a x + b y with unit noise. Returns the squared, normalised innovation and its variance."""
     p = belief.covariance
     cross = (
@@ -136,8 +110,8 @@ def _correct(belief: Record, a: float, b: float, measured: float) -> tuple[float
     return innovation**2 / variance, variance
 
 
-@kernel
-def difference(one: Record, other: Record) -> float:
+@subroutine
+def difference(one: Belief, other: Belief) -> float:
     total = 0.0
     for i in range(4):
         total += abs(one.mean[i] - other.mean[i]) + abs(one.covariance[i, i] - other.covariance[i, i])

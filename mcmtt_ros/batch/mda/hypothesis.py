@@ -3,11 +3,11 @@
 import numpy as np
 
 from mcmtt_ros.batch.couplings import frame_couplings, shortlist, take_in_turn
-from mcmtt_ros.batch.mda.chains import LINK, Chains, join
-from mcmtt_ros.batch.mda.costs import BELIEF, model_of, verdict
+from mcmtt_ros.batch.mda.chains import Chains, Link, join
+from mcmtt_ros.batch.mda.costs import MISS_SHARE, Belief, verdict
 from mcmtt_ros.batch.mda.masks import Masks
-from mcmtt_ros.batch.mda.merging import STRAND, split_and_merge
-from mcmtt_ros.batch.sightings import SIGHTING
+from mcmtt_ros.batch.mda.merging import Strand, split_and_merge
+from mcmtt_ros.batch.sightings import Sighting
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints
 
@@ -27,16 +27,19 @@ def first_sightings(window: Window) -> list[Ints]:
 
 class Hypothesis:
     def __init__(self, window: Window, trajectories: list[Ints]) -> None:
-        count, self._model = len(window.boxes), model_of(window)
+        count, self._evidence = (
+            len(window.boxes),
+            window.evidence._replace(miss_cost=MISS_SHARE * window.evidence.miss_cost),
+        )
         members = np.full((count, len(window.site.cameras)), -1)
-        sightings, beliefs = np.zeros(count + 2, SIGHTING), np.zeros(count + 1, BELIEF)
-        self._chains = Chains(members, np.zeros(count, LINK), sightings, beliefs)
+        sightings, beliefs = np.zeros(count + 2, Sighting.dtype), np.zeros(count + 1, Belief.dtype)
+        self._chains = Chains(members, np.zeros(count, Link.dtype), sightings, beliefs)
         for rows in trajectories:
-            join(self._model, self._chains, -1, np.ascontiguousarray(rows), -1)
+            join(self._evidence, self._chains, -1, np.ascontiguousarray(rows), -1)
 
     def split_and_merge(self, masks: Masks) -> None:
         """An iteration for each mask. None raises the cost."""
-        split_and_merge(self._model, self._chains, *masks, np.zeros(len(self._chains.links), STRAND))
+        split_and_merge(self._evidence, self._chains, masks, np.zeros(len(self._chains.links), Strand.dtype))
 
     def cost(self) -> float:
         """Counted from that of calling every box false."""
@@ -54,11 +57,11 @@ class Hypothesis:
 
     def people(self) -> list[Ints]:
         """The trajectories that are not false, parted at any gap too long to bridge."""
-        model, people = self._model, []
+        evidence, people = self._evidence, []
         for rows, total in zip(self.trajectories(), self._chains.links["total"][self._heads()], strict=True):
             if total < 0:
-                times = model.times[model.boxes["frame"][rows.max(axis=1)]]
-                people += np.split(rows, 1 + np.flatnonzero(np.diff(times) > model.max_gap))
+                times = evidence.times[evidence.boxes["frame"][rows.max(axis=1)]]
+                people += np.split(rows, 1 + np.flatnonzero(np.diff(times) > evidence.max_gap))
         return people
 
     def _heads(self) -> Ints:

@@ -1,16 +1,19 @@
 """One iteration: split all trajectories by a mask, and merge the halves by the best bipartite matching."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from mcmtt_ros.batch.mda.chains import Chains, first_box, join, price
-from mcmtt_ros.batch.mda.costs import Model, verdict
-from mcmtt_ros.batch.sightings import Record, fit, separation
-from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.batch.mda.costs import verdict
+from mcmtt_ros.batch.mda.masks import Masks
+from mcmtt_ros.batch.sightings import Evidence, Sighting, fit, separation
+from mcmtt_ros.numerics.arrays import Flags, Ints, Records
 from mcmtt_ros.numerics.assignment import best_assignment
-from mcmtt_ros.numerics.kernels import inlined, kernel
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.records import Record
+from mcmtt_ros.numerics.subroutines import subroutine
 
 _TOLERANCE = 0.05  # of the prices that the matching sees; its outcome is then priced exactly
 _GATE = 4.0  # standard deviations
@@ -19,28 +22,40 @@ _FALSE_REACH = 0.6  # seconds across which two false trajectories are merged
 _FALSE_FRAMES = 2  # a longer mask leaves false trajectories whole: they are many, and gain little by it
 _LEAST_GAIN = 1e-3
 
-# A trajectory near the mask: its cells before and after the mask's frames, and which halves it has.
-STRAND = np.dtype([("before", "i8"), ("after", "i8"), ("cost", "f8"), ("kept", "i8"), ("cut", "i8")])
+
+class Strand(Record):
+    """A trajectory near the mask."""
+
+    before: int  # its cells before and after the mask's frames
+    after: int
+    cost: float
+    kept: int  # whether it has boxes outside the mask
+    cut: int  # and under it
+
+
+class _Split(NamedTuple):
+    """The trajectories that a mask splits."""
+
+    strands: Records
+    inside: Ints  # (strands, frames, cameras) their boxes in the mask's frames
+    mask: Flags  # by camera
+    middle: Ints  # (frames, cameras) room for the boxes of one merged trajectory
 
 
 @kernel
-def split_and_merge(model: Model, chains: Chains, spans: Ints, masks: Flags, room: Records) -> None:
-    """Run an iteration for each mask. `room` holds a STRAND for each box."""
-    for i in range(len(spans)):
-        first, end = spans[i, 0], spans[i, 1]
-        strands, inside = _split(model, chains, first, end, masks[i], room)
-        partners = _match(model, chains, strands, inside, masks[i])
-        _merge(model, chains, strands, inside, masks[i], partners)
+def split_and_merge(evidence: Evidence, chains: Chains, masks: Masks, room: Records) -> None:
+    """Run an iteration for each mask. `room` holds a `Strand` for each box."""
+    for i in range(len(masks.spans)):
+        split = _split(evidence, chains, masks.spans[i, 0], masks.spans[i, 1], masks.cameras[i], room)
+        _merge(evidence, chains, split, _match(evidence, chains, split))
 
 
 @kernel
-def _split(
-    model: Model, chains: Chains, first: int, end: int, mask: Flags, room: Records
-) -> tuple[Records, Ints]:
+def _split(evidence: Evidence, chains: Chains, first: int, end: int, mask: Flags, room: Records) -> _Split:
     """The trajectories within a gap's reach of the frames first:end, and their boxes in those frames."""
-    links, boxes, times, count = chains.links, model.boxes, model.times, 0
-    low = model.views[np.searchsorted(times, times[first] - model.max_gap), 0].first
-    high = model.views[np.searchsorted(times, times[max(first, end - 1)] + model.max_gap) - 1, -1].end
+    links, boxes, times, count = chains.links, evidence.boxes, evidence.times, 0
+    low = evidence.views[np.searchsorted(times, times[first] - evidence.max_gap), 0].first
+    high = evidence.views[np.searchsorted(times, times[max(first, end - 1)] + evidence.max_gap) - 1, -1].end
     for cell in range(low, high):
         takes_part = links[cell].total < 0 or end - first <= _FALSE_FRAMES
         if links[cell].live and links[cell].previous < low and takes_part:
@@ -61,36 +76,32 @@ def _split(
         strand.after = cell
         strand.kept |= cell >= 0 and end > first
         strand.cut |= cell >= 0 and end == first
-    return room[:count], inside
+    return _Split(room[:count], inside, mask, np.empty((end - first, len(mask)), np.int64))
 
 
 @kernel
-def _match(model: Model, chains: Chains, strands: Records, inside: Ints, mask: Flags) -> Ints:
+def _match(evidence: Evidence, chains: Chains, split: _Split) -> Ints:
     """For the kept half of each strand, the strand whose cut half it should take, or -1."""
-    count, middle = len(strands), np.empty(inside.shape[1:], np.int64)
-    none: Any = np.int64(-1)  # a literal would make numba compile `_price` twice more
-    times, sightings = model.times, chains.sightings
-    false_reach = min(model.max_gap, max(_FALSE_REACH, 1.5 * times[-1] / max(1, len(times) - 1)))
+    strands, count, times = split.strands, len(split.strands), evidence.times
+    false_reach = min(evidence.max_gap, max(_FALSE_REACH, 1.5 * times[-1] / max(1, len(times) - 1)))
     cut_costs, leads = np.zeros(count), np.empty(count, chains.sightings.dtype)
     for j in range(count):
         if strands[j].cut:
-            cut_costs[j] = _price(model, chains, strands, inside, mask, none, j, middle, _TOLERANCE)
-            _lead(model, chains, strands[j], middle, leads, j)
+            cut_costs[j] = _price(evidence, chains, split, -1, j, _TOLERANCE)
+            _lead(evidence, chains, strands[j], split.middle, leads, j)
     starts, columns, gains = np.zeros(count + 1, np.int64), np.empty(count**2, np.int64), np.empty(count**2)
     for i in range(count):
         size = starts[i]
         if strands[i].kept:
             alone = strands[i].cost
             if strands[i].cut:
-                alone = _price(model, chains, strands, inside, mask, i, none, middle, _TOLERANCE)
+                alone = _price(evidence, chains, split, i, -1, _TOLERANCE)
             for j in range(count):
                 if not strands[j].cut:
                     continue
-                reach = model.max_gap if min(strands[i].cost, strands[j].cost) < 0 else false_reach
-                if i == j or _is_near(
-                    times, sightings, strands[i], inside, i, leads[j], reach, model.max_speed
-                ):
-                    merged = _price(model, chains, strands, inside, mask, i, j, middle, _TOLERANCE)
+                reach = evidence.max_gap if min(strands[i].cost, strands[j].cost) < 0 else false_reach
+                if i == j or _is_near(evidence, chains, split, i, leads[j], reach):
+                    merged = _price(evidence, chains, split, i, j, _TOLERANCE)
                     columns[size], gains[size] = j, alone + cut_costs[j] - merged
                     size += gains[size] > _LEAST_GAIN
         starts[i + 1] = size
@@ -98,9 +109,10 @@ def _match(model: Model, chains: Chains, strands: Records, inside: Ints, mask: F
 
 
 @kernel
-def _merge(model: Model, chains: Chains, strands: Records, inside: Ints, mask: Flags, partners: Ints) -> None:
+def _merge(evidence: Evidence, chains: Chains, split: _Split, partners: Ints) -> None:
     """Carry out a matching, if its exact cost is below the present one."""
-    count, middle = len(strands), np.empty(inside.shape[1:], np.int64)
+    strands, inside, _, middle = split
+    count = len(strands)
     owners, pairs, size = np.full(count + 1, -1), np.empty((2 * count, 2), np.int64), 0
     for i in range(count):
         owners[partners[i]] = i
@@ -112,7 +124,7 @@ def _merge(model: Model, chains: Chains, strands: Records, inside: Ints, mask: F
             pairs[size, 0], pairs[size, 1], pairs[size + 1, 0], pairs[size + 1, 1] = i, partners[i], -1, i
             size += 1 + (strand.cut and owners[i] < 0)
     for k in range(size):
-        saved -= _price(model, chains, strands, inside, mask, pairs[k, 0], pairs[k, 1], middle, 0.0)
+        saved -= _price(evidence, chains, split, pairs[k, 0], pairs[k, 1], 0.0)
     if saved < _LEAST_GAIN:
         return
     for i in range(count):
@@ -120,15 +132,14 @@ def _merge(model: Model, chains: Chains, strands: Records, inside: Ints, mask: F
             if first_box(inside[i], step) >= 0:
                 chains.links[first_box(inside[i], step)].live = 0
     for k in range(size):
-        before, after = _assemble(strands, inside, mask, pairs[k, 0], pairs[k, 1], middle)
-        join(model, chains, before, middle, after)
+        before, after = _assemble(split, pairs[k, 0], pairs[k, 1])
+        join(evidence, chains, before, middle, after)
 
 
-@kernel
-def _assemble(
-    strands: Records, inside: Ints, mask: Flags, kept: int, cut: int, middle: Ints
-) -> tuple[int, int]:
+@subroutine
+def _assemble(split: _Split, kept: int, cut: int) -> tuple[int, int]:
     """Put one strand's kept half and another's cut half, either may be -1, into `middle`; return the ends."""
+    strands, inside, mask, middle = split
     for step in range(len(middle)):
         for camera in range(len(mask)):
             source = cut if mask[camera] else kept
@@ -137,35 +148,34 @@ def _assemble(
     return strands[kept].before if kept >= 0 else -1, strands[tail].after if tail >= 0 else -1
 
 
-@kernel
-def _price(
-    model: Model, chains: Chains, strands: Records, inside: Ints, mask: Flags, kept: int, cut: int,
-    middle: Ints, tolerance: float,
-) -> float:  # fmt: skip
-    before, after = _assemble(strands, inside, mask, kept, cut, middle)
-    strand = strands[max(kept, cut)]
+@subroutine
+def _price(evidence: Evidence, chains: Chains, split: _Split, kept: int, cut: int, tolerance: float) -> float:
+    before, after = _assemble(split, kept, cut)
+    strand = split.strands[max(kept, cut)]
     if kept == cut or (cut < 0 and not strand.cut) or (kept < 0 and not strand.kept):
         return strand.cost
     hopeless = _HOPELESS if min(kept, cut) >= 0 and tolerance > 0 else math.inf
-    return price(model, chains, before, middle, after, tolerance, hopeless)
+    return price(evidence, chains, before, split.middle, after, tolerance, hopeless)
 
 
-@kernel
-def _lead(model: Model, chains: Chains, strand: Record, middle: Ints, leads: Records, slot: int) -> None:
+@subroutine
+def _lead(
+    evidence: Evidence, chains: Chains, strand: Strand, middle: Ints, leads: Records, slot: int
+) -> None:
     """Note the first sighting of a cut half, whose boxes are in `middle`."""
     for step in range(len(middle)):
         if first_box(middle, step) >= 0:
-            fit(leads[slot], middle, step, model.boxes)
+            fit(leads[slot], middle, step, evidence.boxes)
             return
     leads[slot] = chains.sightings[strand.after]
 
 
-@inlined
+@subroutine
 def _is_near(
-    times: Floats, sightings: Records, strand: Record, inside: Ints, row: int, lead: Record, reach: float,
-    max_speed: float,
-) -> bool:  # fmt: skip
+    evidence: Evidence, chains: Chains, split: _Split, row: int, lead: Sighting, reach: float
+) -> bool:
     """Whether a cut half begins within reach of the strand's sighting that is nearest in time."""
+    times, sightings, strand, inside = evidence.times, chains.sightings, split.strands[row], split.inside
     nearest, interval = -1, reach + 1e-9
     for step in range(-1, inside.shape[1] + 1):
         if step < 0:
@@ -181,5 +191,5 @@ def _is_near(
     if nearest < 0:
         return False
     other = sightings[nearest]
-    slack = 0.15 + max_speed * interval / _GATE
+    slack = 0.15 + evidence.max_speed * interval / _GATE
     return separation(lead, other, lead.x - other.x, lead.y - other.y, slack) < _GATE

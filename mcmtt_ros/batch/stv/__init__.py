@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from mcmtt_ros.batch.ends import end_cost
+from mcmtt_ros.batch.ends import entry_cost, exit_cost
 from mcmtt_ros.batch.sightings import gap_misses
 from mcmtt_ros.batch.stv.conflicts import remove_conflicts
 from mcmtt_ros.batch.stv.dense import dense_subgraphs
@@ -39,10 +39,8 @@ def _link(window: Window, nodes: list[Node], random: np.random.Generator) -> lis
 
 def _is_person(window: Window, node: Node) -> bool:
     """Long enough, and with evidence enough to pay for beginning and ending where it does."""
-    first, last, times = node.sightings[0], node.sightings[-1], window.times
-    entry = end_cost(*window.site.end_costs, first["x"], first["y"], times[node.first])
-    exit_ = end_cost(*window.site.end_costs, last["x"], last["y"], times[-1] - times[last["frame"]])
+    ends = entry_cost(window.evidence, node.sightings[0]) + exit_cost(window.evidence, node.sightings[-1])
     gaps = np.flatnonzero(np.diff(node.sightings["frame"]) > 1)
-    missed = sum(gap_misses(window.views, window.boxes, *node.sightings[gap : gap + 2]) for gap in gaps)
-    evidence = -window.weight * (node.sightings["cost"].sum() + missed * window.views[0, 0]["miss_cost"])
-    return bool(node.sightings["count"].sum() >= FEWEST_BOXES and evidence > _END_WEIGHT * (entry + exit_))
+    missed = sum(gap_misses(window.evidence, *node.sightings[gap : gap + 2]) for gap in gaps)
+    support = -window.weight * (node.sightings["cost"].sum() + missed * window.evidence.miss_cost)
+    return bool(node.sightings["count"].sum() >= FEWEST_BOXES and support > _END_WEIGHT * ends)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.batch.sightings import gap_misses
+from mcmtt_ros.batch.sightings import Evidence, gap_misses
 from mcmtt_ros.batch.stv.appearance import appearance_affinities
 from mcmtt_ros.batch.stv.motion import motion_affinities, smoothness
 from mcmtt_ros.batch.stv.nodes import Node, packed
@@ -22,11 +22,8 @@ _EDGE_SCALE = 2.0  # against the nodes' weights; below 1 no subgraph would grow 
 def stv_graph(window: Window, nodes: list[Node], random: np.random.Generator) -> Floats:
     """The symmetric weights W*."""
     sightings, starts = packed(nodes), np.cumsum([0, *(len(node.members) for node in nodes)])
-    motion = motion_affinities(
-        sightings, starts, window.times, window.max_gap, window.parameters.batch_max_speed
-    )
-    miss_cost = _MISS_WEIGHT * window.weight * window.views[0, 0]["miss_cost"]
-    _charge_gaps(motion, sightings, starts, window.boxes, window.views, miss_cost)
+    motion = motion_affinities(window.evidence, sightings, starts)
+    _charge_gaps(motion, window.evidence, sightings, starts)
     motion[motion < LEAST_SCORE] = 0
     lasts, firsts = (np.array([node.members[end] for node in nodes]) for end in (-1, 0))
     appearance = appearance_affinities(window.appearances, lasts, firsts)
@@ -39,16 +36,14 @@ def stv_graph(window: Window, nodes: list[Node], random: np.random.Generator) ->
 
 
 @kernel
-def _charge_gaps(
-    motion: Floats, sightings: Records, starts: Ints, boxes: Records, views: Records, cost: float
-) -> None:
+def _charge_gaps(motion: Floats, evidence: Evidence, sightings: Records, starts: Ints) -> None:
     """Weaken each link for the cameras that should have seen the person in between."""
+    cost = _MISS_WEIGHT * evidence.weight * evidence.miss_cost
     for i in range(len(motion)):
         for j in range(len(motion)):
             if motion[i, j] >= LEAST_SCORE:
-                motion[i, j] *= math.exp(
-                    -cost * gap_misses(views, boxes, sightings[starts[i + 1] - 1], sightings[starts[j]])
-                )
+                misses = gap_misses(evidence, sightings[starts[i + 1] - 1], sightings[starts[j]])
+                motion[i, j] *= math.exp(-cost * misses)
 
 
 def connection_samples(links: Floats, weights: Floats, count: int, random: np.random.Generator) -> Ints:

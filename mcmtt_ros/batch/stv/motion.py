@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.batch.sightings import separation
+from mcmtt_ros.batch.sightings import Evidence, separation
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 
@@ -17,11 +17,9 @@ _KNOT_SPACING = 0.5  # seconds
 
 
 @kernel
-def motion_affinities(
-    sightings: Records, starts: Ints, times: Floats, max_gap: float, max_speed: float
-) -> Floats:
+def motion_affinities(evidence: Evidence, sightings: Records, starts: Ints) -> Floats:
     """A term of eq. 7 from each node, sightings[starts[i]:starts[i + 1]], to each that can follow it."""
-    count = len(starts) - 1
+    count, times, max_gap, max_speed = len(starts) - 1, evidence.times, evidence.max_gap, evidence.max_speed
     affinities, velocities = np.zeros((count, count)), np.empty((count, 4))
     for i in range(count):
         velocities[i, 0], velocities[i, 1] = _velocity(sightings, times, starts[i], starts[i + 1], 1)
@@ -49,10 +47,8 @@ def _velocity(sightings: Records, times: Floats, start: int, stop: int, step: in
     total = t = tt = x = y = tx = ty = 0.0
     for i in range(start, stop, step):
         sighting = sightings[i]
-        offset, weight = (
-            times[sighting.frame] - times[sightings[start].frame],
-            2 / (sighting.xx + sighting.yy),
-        )
+        offset = times[sighting.frame] - times[sightings[start].frame]
+        weight = 2 / (sighting.xx + sighting.yy)
         if abs(offset) > _END:
             break
         total, t, tt = total + weight, t + weight * offset, tt + weight * offset**2

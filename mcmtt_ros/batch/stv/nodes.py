@@ -6,7 +6,7 @@ import numpy as np
 
 from mcmtt_ros.batch.couplings import couple, shortlist
 from mcmtt_ros.batch.intake import TRACKLET
-from mcmtt_ros.batch.sightings import SIGHTING
+from mcmtt_ros.batch.sightings import Sighting
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints, Records
 
@@ -60,4 +60,4 @@ def joined(nodes: list[Node]) -> Node:
 
 def packed(nodes: list[Node]) -> Records:
     """All their sightings. Joining records as bytes is many times faster than as records."""
-    return np.frombuffer(bytearray().join(node.sightings.tobytes() for node in nodes), SIGHTING)
+    return np.frombuffer(bytearray().join(node.sightings.tobytes() for node in nodes), Sighting.dtype)

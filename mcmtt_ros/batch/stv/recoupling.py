@@ -55,11 +55,8 @@ def _scatter(sightings: Records, members: Ints, starts: Ints) -> Floats:
                     early = late if late.frame == here.frame else sightings[after - 1]
                     share = (here.frame - early.frame) / max(1, late.frame - early.frame)
                     x, y = early.x + share * (late.x - early.x), early.y + share * (late.y - early.y)
-                    total, count, clash = (
-                        total + separation(here, late, x - here.x, y - here.y, 0.1),
-                        count + 1,
-                        False,
-                    )
+                    total += separation(here, late, x - here.x, y - here.y, 0.1)
+                    count, clash = count + 1, False
                     for camera in range(members.shape[1] if late.frame == here.frame else 0):
                         clash |= members[row, camera] >= 0 and members[after, camera] >= 0
                     total += _CLASH * clash

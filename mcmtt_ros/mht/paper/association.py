@@ -8,11 +8,11 @@ from mcmtt_ros.mht.paper.layout import (
     BOX_HEIGHT,
     GROUND_X,
     GROUND_Y,
-    LAST_LOOK,
+    HISTOGRAM,
+    LAST_HISTOGRAM,
     LAST_TIME,
     LAST_X,
     LAST_Y,
-    LOOK,
     RAW_X,
     RAW_Y,
     SEEN,
@@ -26,9 +26,10 @@ from mcmtt_ros.mht.paper.layout import (
 from mcmtt_ros.mht.paper.scores import linking_score, reach, reconstruction_score, visual_score
 from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 
-@kernel
+@subroutine
 def continued_boxes(now: Sightings, state: Floats, held: Ints) -> None:
     """Write the boxes by which a track's tracklets go on."""
     for camera in range(len(held)):
@@ -38,21 +39,19 @@ def continued_boxes(now: Sightings, state: Floats, held: Ints) -> None:
                 held[camera] = box
 
 
-@kernel
+@subroutine
 def lies_with(boxes: Floats, box: int, others: Ints, max_spread: float) -> bool:
     """Spatial association, eq. 18."""
     for other in others:
         if other >= 0:
-            dx, dy = (
-                boxes[box, GROUND_X] - boxes[other, GROUND_X],
-                boxes[box, GROUND_Y] - boxes[other, GROUND_Y],
-            )
+            dx = boxes[box, GROUND_X] - boxes[other, GROUND_X]
+            dy = boxes[box, GROUND_Y] - boxes[other, GROUND_Y]
             if not dx * dx + dy * dy <= max_spread * max_spread:
                 return False
     return True
 
 
-@kernel
+@subroutine
 def follows(settings: Settings, now: Sightings, box: int, state: Floats, held: Ints) -> bool:
     """Temporal association, eq. 20, of a new tracklet with each camera's last one that is not seen now."""
     x, y = now.boxes[box, GROUND_X], now.boxes[box, GROUND_Y]
@@ -67,7 +66,7 @@ def follows(settings: Settings, now: Sightings, box: int, state: Floats, held: I
     return True
 
 
-@kernel
+@subroutine
 def reconstruct(settings: Settings, boxes: Floats, chosen: Ints) -> tuple[int, float, float, float, float]:
     """A set's number of boxes, their centre (eq. 24), their allowed error (eq. 33) and their mean height."""
     count, x, y, sensitivity, height = 0, 0.0, 0.0, 0.0, 0.0
@@ -79,16 +78,22 @@ def reconstruct(settings: Settings, boxes: Floats, chosen: Ints) -> tuple[int, f
     return count, x / shares, y / shares, tolerance, height / shares
 
 
-@kernel
-def change_of_look(settings: Settings, now: Sightings, box: int, state: Floats, camera: int) -> float:
+@subroutine
+def appearance_score(settings: Settings, now: Sightings, box: int, state: Floats, camera: int) -> float:
     """The visual score of a tracklet that starts with `box` after the track's last one in that camera."""
     view = VIEWS + camera * VIEW_WIDTH
-    if not (state[view + LAST_LOOK] >= now.oldest_look and now.boxes[box, LOOK] >= now.oldest_look):
+    if not (
+        state[view + LAST_HISTOGRAM] >= now.oldest_histogram
+        and now.boxes[box, HISTOGRAM] >= now.oldest_histogram
+    ):
         return 0.0
-    looks, squares = now.looks, 0.0
-    old, new = int(state[view + LAST_LOOK]) % len(looks), int(now.boxes[box, LOOK]) % len(looks)
-    for entry in range(looks.shape[1]):
-        squares += (looks[old, entry] - looks[new, entry]) ** 2
+    histograms, squares = now.histograms, 0.0
+    old, new = (
+        int(state[view + LAST_HISTOGRAM]) % len(histograms),
+        int(now.boxes[box, HISTOGRAM]) % len(histograms),
+    )
+    for entry in range(histograms.shape[1]):
+        squares += (histograms[old, entry] - histograms[new, entry]) ** 2
     return visual_score(settings, math.sqrt(squares), now.time - now.interval - state[view + LAST_TIME])
 
 
@@ -98,9 +103,9 @@ def merges(settings: Settings, now: Sightings, state: Floats, held: Ints, most: 
 
     Where there are more than `most`, a beam search over the cameras keeps those that promise most.
     """
-    sets, merits = np.empty((2 * most, len(held)), np.int64), np.empty(most)
+    sets, promises = np.empty((2 * most, len(held)), np.int64), np.empty(most)
     _copy(held, sets[0])
-    size, merits[0], trial = 1, math.inf, np.empty(len(held), np.int64)
+    size, promises[0], trial = 1, math.inf, np.empty(len(held), np.int64)
     first_camera = 0
     for camera in range(len(held)):
         if held[camera] >= 0 and state[SEEN] == -math.inf:
@@ -120,11 +125,11 @@ def merges(settings: Settings, now: Sightings, state: Floats, held: Ints, most: 
                 if lies_with(now.boxes, box, sets[row], settings.max_spread):
                     _copy(sets[row], trial)
                     trial[camera] = box
-                    size = _enter(sets, merits, size, trial, _promise(settings, now, state, trial))
+                    size = _enter(sets, promises, size, trial, _promise(settings, now, state, trial))
     return sets[:size]
 
 
-@kernel
+@subroutine
 def _promise(settings: Settings, now: Sightings, state: Floats, chosen: Ints) -> float:
     """What a set adds to a track's score, up to a constant and before smoothing."""
     count, x, y, tolerance, _ = reconstruct(settings, now.boxes, chosen)
@@ -133,7 +138,7 @@ def _promise(settings: Settings, now: Sightings, state: Floats, chosen: Ints) ->
         if box >= 0:
             error += math.hypot(now.boxes[box, GROUND_X] - x, now.boxes[box, GROUND_Y] - y)
             if now.fresh[box]:
-                score += change_of_look(settings, now, box, state, camera)
+                score += appearance_score(settings, now, box, state, camera)
     if state[SEEN] > -math.inf:
         score += linking_score(
             settings, math.hypot(x - state[RAW_X], y - state[RAW_Y]), now.time - state[SEEN]
@@ -141,23 +146,23 @@ def _promise(settings: Settings, now: Sightings, state: Floats, chosen: Ints) ->
     return score + reconstruction_score(settings, count, len(chosen) - count, error / count, tolerance)
 
 
-@kernel
-def _enter(sets: Ints, merits: Floats, size: int, trial: Ints, merit: float) -> int:
+@subroutine
+def _enter(sets: Ints, promises: Floats, size: int, trial: Ints, promise: float) -> int:
     """Add a set to the beam, in place of the worst if it is full, and return its size."""
     place = size
-    if size == len(merits):
+    if size == len(promises):
         place = 0
         for row in range(size):
-            if merits[row] < merits[place]:
+            if promises[row] < promises[place]:
                 place = row
-        if not merit > merits[place]:
+        if not promise > promises[place]:
             return size
     _copy(trial, sets[place])
-    merits[place] = merit
+    promises[place] = promise
     return max(size, place + 1)
 
 
-@kernel
+@subroutine
 def _copy(source: Ints, target: Ints) -> None:
     for camera in range(len(source)):
         target[camera] = source[camera]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.mht.paper.association import change_of_look, continued_boxes, lies_with, merges, reconstruct
+from mcmtt_ros.mht.model import History, Leaves
+from mcmtt_ros.mht.paper.association import appearance_score, continued_boxes, lies_with, merges, reconstruct
 from mcmtt_ros.mht.paper.layout import (
     BORN,
     BOX_COUNT,
@@ -17,11 +18,11 @@ from mcmtt_ros.mht.paper.layout import (
     FIXED_TIME,
     GROUND_X,
     GROUND_Y,
-    LAST_LOOK,
+    HISTOGRAM,
+    LAST_HISTOGRAM,
     LAST_TIME,
     LAST_X,
     LAST_Y,
-    LOOK,
     RAW_X,
     RAW_Y,
     REPORTED,
@@ -41,13 +42,21 @@ from mcmtt_ros.mht.paper.scores import termination_score
 from mcmtt_ros.mht.paper.trajectory import copy_window, score_tail
 from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
-_NO_LEAF, _NO_STATES = -1, 0  # passed through int(), or numba compiles the callee again for the constant
+
+class Parent(NamedTuple):
+    """The track that is being extended."""
+
+    leaf: int  # -1 for none
+    state: Floats
+    frames: int  # how many of its latest states are in the workspace's window
 
 
-class Nursery(NamedTuple):
+class Workspace(NamedTuple):
     """Room for the branches, which fill its first rows, and for the work on one of them."""
 
+    most: int  # children of one leaf
     size: Ints  # one number: the rows in use
     parents: Ints
     scores: Floats
@@ -61,62 +70,59 @@ class Nursery(NamedTuple):
 
 @kernel
 def extend_leaves(
-    site: Site, now: Sightings, links: Ints, states: Floats, first: int, leaves: int, settled_step: int,
-    most: int, out: Nursery,
-) -> None:  # fmt: skip
-    """Give each leaf its children: first the one with no new tracklet, then at most `most` - 1 merges."""
-    settings, held = site.settings, np.empty(len(site.cameras), np.int64)
-    for leaf in range(leaves):
-        state = states[first + leaf]
+    site: Site, now: Sightings, history: History, leaves: Leaves, settled_step: int, out: Workspace
+) -> None:
+    """Give each leaf its children: first the one with no new tracklet, then its merges."""
+    settings, held, most = site.settings, np.empty(len(site.cameras), np.int64), out.most
+    for leaf in range(len(leaves.trees)):
+        node = leaves.first + leaf
+        state = history.states[node]
         if state[CLOSED_STEP] <= settled_step:
             continue
-        size = copy_window(links, states, first + leaf, state[FIXED_TIME] - settings.smoothing, out.window)
+        parent = Parent(
+            leaf, state, copy_window(history, node, state[FIXED_TIME] - settings.smoothing, out.window)
+        )
         continued_boxes(now, state, held)
         in_time = now.time - state[SEEN] <= settings.max_gap + TIME_SLACK
         if in_time or (state[BOX_COUNT] > 0 and held.max() >= 0):
-            if _add_family(site, now, leaf, state, size, held, most, out):
+            if _add_family(site, now, parent, held, most, out):
                 continue
             # Its tracklets have parted. The paper discards the track; here it lets one of them go, or all.
             rescued = False
             for camera, box in enumerate(held):
                 held[camera] = -1
                 if box >= 0:
-                    rescued |= _add_family(site, now, leaf, state, size, held, max(1, most // len(held)), out)
+                    rescued |= _add_family(site, now, parent, held, max(1, most // len(held)), out)
                 held[camera] = box
             if rescued:
                 continue
         held[:] = -1
-        _add_family(site, now, leaf, state, size, held, most if in_time else 1, out)
+        _add_family(site, now, parent, held, most if in_time else 1, out)
 
 
 @kernel
-def plant_roots(site: Site, now: Sightings, most: int, out: Nursery) -> None:
+def plant_roots(site: Site, now: Sightings, out: Workspace) -> None:
     """A tree for each new tracklet, and for its best associations with those of later cameras."""
     held, unborn = np.full(len(site.cameras), -1), np.zeros(out.states.shape[1])
-    unborn[BORN], unborn[SEEN], unborn[FIXED_TIME], unborn[CLOSED_STEP] = (
-        now.time,
-        -math.inf,
-        -math.inf,
-        math.inf,
-    )
+    unborn[BORN], unborn[CLOSED_STEP] = now.time, math.inf
+    unborn[SEEN] = unborn[FIXED_TIME] = -math.inf
     for view in range(VIEWS, len(unborn), VIEW_WIDTH):
-        unborn[view + TRACKLET], unborn[view + LAST_LOOK], unborn[view + LAST_TIME] = -1, -1, -math.inf
+        unborn[view + TRACKLET], unborn[view + LAST_HISTOGRAM], unborn[view + LAST_TIME] = -1, -1, -math.inf
     for camera in range(len(held)):
         for box in range(now.starts[camera], now.starts[camera + 1]):
             if now.fresh[box]:
                 held[camera] = box
-                _add_family(site, now, int(_NO_LEAF), unborn, int(_NO_STATES), held, most, out)
+                _add_family(site, now, Parent(-1, unborn, 0), held, out.most, out)
         held[camera] = -1
 
 
 @kernel
-def _add_family(
-    site: Site, now: Sightings, leaf: int, state: Floats, size: int, held: Ints, most: int, out: Nursery
-) -> bool:  # fmt: skip
+def _add_family(site: Site, now: Sightings, parent: Parent, held: Ints, most: int, out: Workspace) -> bool:
     """Add the track that holds these boxes, and its merges. False, adding none, if it is invalid."""
     for box in held:
         if box >= 0 and not lies_with(now.boxes, box, held, site.settings.max_spread):
             return False
+    leaf, state, size = parent
     sets = merges(site.settings, now, state, held, most)
     for row in range(len(sets)):
         _write_state(site, now, state, sets[row], out.window[size])
@@ -127,7 +133,7 @@ def _add_family(
     return True
 
 
-@kernel
+@subroutine
 def _write_state(site: Site, now: Sightings, parent: Floats, chosen: Ints, state: Floats) -> None:
     for column in range(len(state)):
         state[column] = parent[column]
@@ -143,10 +149,10 @@ def _write_state(site: Site, now: Sightings, parent: Floats, chosen: Ints, state
         state[view + REPORTED] = now.reported[camera]
         if box >= 0:
             if now.fresh[box]:
-                state[FIXED_SCORE] += change_of_look(site.settings, now, box, parent, camera)
+                state[FIXED_SCORE] += appearance_score(site.settings, now, box, parent, camera)
             state[view + TRACKLET], state[view + LAST_TIME] = now.tracklets[box], now.time
             state[view + LAST_X], state[view + LAST_Y] = now.boxes[box, GROUND_X], now.boxes[box, GROUND_Y]
-            state[view + LAST_LOOK] = now.boxes[box, LOOK]
+            state[view + LAST_HISTOGRAM] = now.boxes[box, HISTOGRAM]
         elif now.reported[camera] or now.time - state[view + LAST_TIME] > site.settings.max_gap + TIME_SLACK:
             state[view + TRACKLET] = -1
 
@@ -160,8 +166,8 @@ def holds_tracklet(state: Floats) -> bool:
     return False
 
 
-@kernel
-def _add_track(site: Site, leaf: int, chosen: Ints, last: int, out: Nursery) -> None:
+@subroutine
+def _add_track(site: Site, leaf: int, chosen: Ints, last: int, out: Workspace) -> None:
     """Make a branch of the window's last state, with the score of eq. 27."""
     row, state = out.size[0], out.window[last]
     out.size[0] += 1

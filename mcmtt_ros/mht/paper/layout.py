@@ -15,10 +15,10 @@ FIXED_TIME, FIXED_X, FIXED_Y, FIXED_SCORE = range(9, 13)
 TAIL_SCORE, END_X, END_Y, VIEWS = range(13, 17)
 # Then for each camera: the tracklet that it holds (-1: none), its latest box, and whether it reported.
 # All are NaN in the frames before a camera was added.
-TRACKLET, LAST_X, LAST_Y, LAST_TIME, LAST_LOOK, REPORTED, VIEW_WIDTH = range(7)
+TRACKLET, LAST_X, LAST_Y, LAST_TIME, LAST_HISTOGRAM, REPORTED, VIEW_WIDTH = range(7)
 
-# A box on the ground. A look is the serial number of a histogram, -1 without an image.
-GROUND_X, GROUND_Y, BOX_HEIGHT, SENSITIVITY, LOOK, SIGHTING_WIDTH = range(6)
+# A box on the ground. HISTOGRAM is the serial number of its histogram, -1 without an image.
+GROUND_X, GROUND_Y, BOX_HEIGHT, SENSITIVITY, HISTOGRAM, SIGHTING_WIDTH = range(6)
 
 TIME_SLACK = 1e-5  # seconds; times are rounded to a microsecond
 
@@ -64,5 +64,5 @@ class Sightings(NamedTuple):
     tracklets: Ints
     fresh: Flags
     boxes: Floats  # (boxes, SIGHTING_WIDTH)
-    looks: Floats32  # a ring of the latest histograms: look n is row n % len(looks)
-    oldest_look: int
+    histograms: Floats32  # a ring of the latest histograms: number n is row n % len(histograms)
+    oldest_histogram: int

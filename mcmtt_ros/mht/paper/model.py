@@ -24,11 +24,11 @@ from mcmtt_ros.mht.model import (
     X,
     Y,
 )
-from mcmtt_ros.mht.paper.growth import Nursery, extend_leaves, holds_tracklet, plant_roots
+from mcmtt_ros.mht.paper.growth import Workspace, extend_leaves, holds_tracklet, plant_roots
 from mcmtt_ros.mht.paper.layout import (
     BOX_COUNT,
     GROUND_X,
-    LOOK,
+    HISTOGRAM,
     SEEN,
     SIGHTING_WIDTH,
     STATURE,
@@ -48,7 +48,7 @@ from mcmtt_ros.parameters import Parameters
 # The paper enumerates every association. Here a leaf or a new tracklet gets the most promising ones,
 # as many as keep a frame near TRACK_BUDGET tracks.
 TRACK_BUDGET, FEWEST_CHILDREN, MOST_CHILDREN = 4000, 3, 16
-_LOOKS_KEPT, _LOOK_WIDTH = 16384, 128
+_HISTOGRAMS_KEPT, _HISTOGRAM_WIDTH = 16384, 128
 _TOLERANCE_IN_SIGMAS = 4.0
 
 
@@ -60,7 +60,7 @@ class PaperModel:
         self._cameras = list(cameras)
         self._settings = Settings(*(getattr(parameters, f"paper_{name}") for name in Settings._fields))
         self.set_area(area)
-        self._looks, self._next_look = np.zeros((_LOOKS_KEPT, _LOOK_WIDTH), np.float32), 0
+        self._histograms, self._next_histogram = np.zeros((_HISTOGRAMS_KEPT, _HISTOGRAM_WIDTH), np.float32), 0
         self._times: list[float] = []  # of the frames that may still be read
 
     def branch(self, scan: Scan, leaves: Leaves, history: History, settled_step: int) -> Branches:
@@ -69,34 +69,24 @@ class PaperModel:
         now, leaf_count = self._sightings(scan), len(leaves.trees)
         seeds = leaf_count + int(now.fresh.sum())
         most = min(max(TRACK_BUDGET // max(seeds, 1), FEWEST_CHILDREN), MOST_CHILDREN)
-        out = self._nursery(seeds * max(most, len(self._cameras)))
-        extend_leaves(
-            self._site,
-            now,
-            history.parents,
-            history.states,
-            leaves.first,
-            leaf_count,
-            settled_step,
-            most,
-            out,
-        )
-        plant_roots(self._site, now, most, out)
+        out = self._workspace(seeds * max(most, len(self._cameras)), most)
+        extend_leaves(self._site, now, history, leaves, settled_step, out)
+        plant_roots(self._site, now, out)
         size = out.size[0]
         parents, members = out.parents[:size], np.zeros(size, np.uint64)
         eldest = np.flatnonzero((np.diff(parents, prepend=-1) != 0) & (parents >= 0))
         members[eldest] = leaves.members[parents[eldest]]
-        return Branches(
-            parents, out.scores[:size], out.claims[:size], out.states[:size], out.paths[:size], members,
-            np.arange(size),
-        )  # fmt: skip
+        scores, claims, states, paths = (
+            out.scores[:size],
+            out.claims[:size],
+            out.states[:size],
+            out.paths[:size],
+        )
+        return Branches(parents, scores, claims, states, paths, members, kinds=np.arange(size))
 
     def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
         """The smoothed positions (eq. 26). A track is absent after its last box, unless another follows."""
-        window = self._window()
-        return _estimate(
-            history.parents, history.steps, history.states, nodes, step, self._settings.smoothing, window
-        )
+        return _estimate(history, nodes, step, self._settings.smoothing, self._window())
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints, estimates: Floats) -> None:
         """The paper learns nothing online."""
@@ -124,48 +114,65 @@ class PaperModel:
 
     def _sightings(self, scan: Scan) -> Sightings:
         boxes = np.full((len(scan.boxes), SIGHTING_WIDTH), -1.0)
-        for camera, begin, end, looks in zip(
+        for camera, begin, end, histograms in zip(
             self._cameras, scan.starts[:-1], scan.starts[1:], scan.appearance, strict=True
         ):
-            boxes[begin:end, :LOOK] = np.column_stack(camera.locate(scan.boxes[begin:end]))
-            if looks.size:
-                serials, width = self._next_look + np.arange(end - begin), min(looks.shape[1], _LOOK_WIDTH)
-                self._looks[serials % _LOOKS_KEPT] = 0
-                self._looks[serials % _LOOKS_KEPT, :width] = looks[:, :width]
-                boxes[begin:end, LOOK] = serials
-                self._next_look += len(serials)
+            boxes[begin:end, :HISTOGRAM] = np.column_stack(camera.locate(scan.boxes[begin:end]))
+            if histograms.size:
+                serials, width = (
+                    self._next_histogram + np.arange(end - begin),
+                    min(histograms.shape[1], _HISTOGRAM_WIDTH),
+                )
+                self._histograms[serials % _HISTOGRAMS_KEPT] = 0
+                self._histograms[serials % _HISTOGRAMS_KEPT, :width] = histograms[:, :width]
+                boxes[begin:end, HISTOGRAM] = serials
+                self._next_histogram += len(serials)
         usable = np.isfinite(boxes).all(axis=1)
         boxes[~usable, GROUND_X] = math.nan
+        oldest = max(0, self._next_histogram - _HISTOGRAMS_KEPT)
+        shared = {
+            name: getattr(scan, name)
+            for name in ("step", "time", "interval", "reported", "starts", "tracklets")
+        }
         return Sightings(
-            scan.step, scan.time, scan.interval, scan.reported, scan.starts, scan.tracklets,
-            scan.fresh & usable, boxes, self._looks, max(0, self._next_look - _LOOKS_KEPT),
-        )  # fmt: skip
+            **shared,
+            fresh=scan.fresh & usable,
+            boxes=boxes,
+            histograms=self._histograms,
+            oldest_histogram=oldest,
+        )
 
     def _window(self) -> Floats:
         """Room for a track's states in all frames that are remembered, and one more."""
         return np.empty((len(self._times) + 1, self.state_width))
 
-    def _nursery(self, rows: int) -> Nursery:
+    def _workspace(self, rows: int, most: int) -> Workspace:
         window = self._window()
         lag = len(self._times) - 1 - bisect_left(self._times, self._times[-1] - self._settings.smoothing / 2)
-        return Nursery(
-            np.zeros(1, np.int64), np.empty(rows, np.int64), np.empty(rows),
-            np.empty((rows, len(self._cameras)), np.int64), np.empty((rows, self.state_width)),
-            np.empty((rows, 2, 2)), lag, window, np.empty((len(window), 2)),
-        )  # fmt: skip
+        return Workspace(
+            most=most,
+            size=np.zeros(1, np.int64),
+            parents=np.empty(rows, np.int64),
+            scores=np.empty(rows),
+            claims=np.empty((rows, self.claim_width), np.int64),
+            states=np.empty((rows, self.state_width)),
+            paths=np.empty((rows, 2, 2)),
+            lag=lag,
+            window=window,
+            smoothed=np.empty((len(window), 2)),
+        )
 
 
 @kernel
-def _estimate(
-    links: Ints, steps: Ints, states: Floats, nodes: Ints, step: int, span: float, window: Floats
-) -> Floats:
+def _estimate(history: History, nodes: Ints, step: int, span: float, window: Floats) -> Floats:
+    states = history.states
     estimates = np.full((len(nodes), ESTIMATE_WIDTH), math.nan)
     for row, leaf in enumerate(nodes):
-        node = ancestor(links, steps, leaf, step)
+        node = ancestor(history.parents, history.steps, leaf, step)
         if node < 0 or (states[node, TIME] > states[leaf, SEEN] and not holds_tracklet(states[node])):
             continue
         time, estimates[row, POSTURE] = states[node, TIME], 0
-        size = copy_window(links, states, leaf, min(time, states[leaf, SEEN]) - span, window)
+        size = copy_window(history, leaf, min(time, states[leaf, SEEN]) - span, window)
         while size > 1 and window[size - 1, BOX_COUNT] == 0:
             size -= 1
         fill_gaps(window, size)

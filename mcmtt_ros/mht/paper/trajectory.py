@@ -9,6 +9,7 @@ import math
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.camera import TORSO_HEIGHT
 from mcmtt_ros.geometry.projection import covers_point
+from mcmtt_ros.mht.model import History
 from mcmtt_ros.mht.paper.layout import (
     BORN,
     BOX_COUNT,
@@ -33,14 +34,14 @@ from mcmtt_ros.mht.paper.layout import (
     Site,
 )
 from mcmtt_ros.mht.paper.scores import initiation_score, linking_score, reach, reconstruction_score
-from mcmtt_ros.numerics.arrays import Floats, Ints
-from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.subroutines import subroutine
 
 
-@kernel
-def copy_window(parents: Ints, states: Floats, node: int, since: float, window: Floats) -> int:
+@subroutine
+def copy_window(history: History, node: int, since: float, window: Floats) -> int:
     """Copy a track's states from the last one with a box before `since`, and return how many there are."""
-    size, oldest = 1, node
+    parents, states, size, oldest = history.parents, history.states, 1, node
     while parents[oldest] >= 0 and size < len(window) - 1:
         if states[oldest, TIME] < since and states[oldest, BOX_COUNT] > 0:
             break
@@ -52,7 +53,7 @@ def copy_window(parents: Ints, states: Floats, node: int, since: float, window: 
     return size
 
 
-@kernel
+@subroutine
 def fill_gaps(window: Floats, size: int) -> None:
     """Eq. 25."""
     before = 0
@@ -67,7 +68,7 @@ def fill_gaps(window: Floats, size: int) -> None:
             before = after
 
 
-@kernel
+@subroutine
 def smooth(window: Floats, size: int, time: float, span: float) -> tuple[float, float, float, float]:
     """Position and velocity by a Savitzky-Golay filter of degree 1 (eq. 26), for any spacing of frames.
 
@@ -85,7 +86,7 @@ def smooth(window: Floats, size: int, time: float, span: float) -> tuple[float, 
     return (sum_x - vx * sum_t) / count, (sum_y - vy * sum_t) / count, vx, vy
 
 
-@kernel
+@subroutine
 def score_tail(site: Site, window: Floats, size: int, path: Floats) -> bool:
     """Score the frames that the window's last, which has boxes, moves. False if a step is too long.
 
@@ -119,7 +120,7 @@ def score_tail(site: Site, window: Floats, size: int, path: Floats) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _frame_score(site: Site, window: Floats, row: int, x: float, y: float) -> float:
     """Eq. 32 and 36. A camera misses a person only if it reported and covers the place."""
     boxes, misses, error = 0, 0, 0.0
