@@ -15,6 +15,7 @@ from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.diagnosis.watch import Watch
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.compiling import warm_up
 from mcmtt_ros.io.overwriting import check_distinct, input_files
 from mcmtt_ros.io.progress import say
@@ -109,7 +110,19 @@ def _online(
             say(
                 f"mcmtt: camera {name}: skipped {count} unusable boxes (empty, off the image or above the horizon)"
             )
+    stats.update(moved_cameras=_report_moved(tracker))
     yield from [] if instant else tracker.finish()
+
+
+def _report_moved(tracker: Tracker) -> dict[str, str]:
+    for name, moved in tracker.moved.items():
+        say(f"mcmtt: at {moved.time:.0f} s: {moved.message}")
+        if moved.corrected:
+            say(
+                f"mcmtt: the scene file is unchanged; for recordings made since then, camera {name} has "
+                f"calibration: {json.dumps(calibration_of(moved.corrected))}"
+            )
+    return {name: moved.message for name, moved in tracker.moved.items()}
 
 
 def _offline(
