@@ -22,15 +22,20 @@ class LiveTrackFile:
 
     def __init__(self, path: Path | None, frame_rate: float, state_file: Path | None = None) -> None:
         self.number = self._origin = self._last_stamp = self.lost = 0
-        self.problem, self._period, self._is_failing = "", SECOND / frame_rate, False
+        self._period, self._is_failing = SECOND / frame_rate, False
+        self._restart = self._failure = ""
         state, resume = state_file.read_bytes() if state_file and state_file.exists() else b"", None
         if len(state) >= _STATE.size:
             self._origin, self._last_stamp, self.number = _STATE.unpack_from(state)
             resume = Path(os.fsdecode(state[_STATE.size :]))
-            self.problem = f"was restarted, so frames after frame {self.number} are missing"
+            self._restart = f"was restarted, so some frames after frame {self.number} are missing"
         self._writer = TrackWriter(path, resume) if path else None
         self._state_file, self._name = state_file, os.fsencode(self._writer.partial) if self._writer else b""
         self._save_state()
+
+    @property
+    def problem(self) -> str:
+        return "; ".join(filter(None, (self._failure, self._restart)))
 
     def add(self, stamp: int, tracks: list[Track]) -> Frame | None:
         """The frame that was recorded; None for the message that only tells that all tracks have ended."""
@@ -65,7 +70,7 @@ class LiveTrackFile:
             self._is_failing = False
         except OSError as error:
             self.lost, self._is_failing = self.lost + 1, True
-            self.problem = f"could not write {self.lost} frames to {self._writer.partial}: {error.strerror}"
+            self._failure = f"could not write {self.lost} frames to {self._writer.partial}: {error.strerror}"
 
     def _save_state(self) -> None:
         if self._state_file:  # in place, which needs no room on the disk

@@ -84,6 +84,8 @@ def _actions(request: Request, graph: Graph) -> list[Any]:
 
 def _after(process: Process, keep_running: bool) -> Callable[[Any, Any], Any]:
     def react(event: Any, context: Any) -> Any:
+        if context.is_shutdown and process.kind == "recorder_node" and event.returncode == 1:
+            raise InputError("the recording is not complete; the reason is above")
         if context.is_shutdown or process.restarts_after(event.returncode):
             return None
         if event.returncode:

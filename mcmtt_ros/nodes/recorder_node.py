@@ -90,7 +90,9 @@ class RecorderNode(SceneNode):
             if not self._file.number:
                 self.get_logger().warning("no tracks came, so nothing was written")
                 raise _NothingRecordedError
-            self.get_logger().info(f"recorded {self._file.number} frames" + (f" in {place}" if place else ""))
+            self.get_logger().info(
+                f"recorded up to frame {self._file.number}" + (f" in {place}" if place else "")
+            )
         if problem := self._file.problem or self._video_problem:
             self.get_logger().error(f"recorder: {problem}")
             self.exit_code = 1
