@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from mcmtt_ros.detection.background import Background
-from mcmtt_ros.detection.silhouettes import boxes_of, fit_people, person_shapes
+from mcmtt_ros.detection.silhouette_shapes import ACROSS, ALONG, LENGTH, boxes_of, person_shapes
+from mcmtt_ros.detection.silhouettes import fit_people
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Flags, Floats, Floats32, Image
 from mcmtt_ros.parameters import Parameters
@@ -21,13 +22,14 @@ _NOBODY = np.empty((0, 3), np.int64)
 
 
 class MotionDetector:
-    """Finds people in front of the background of a fixed, roughly upright camera."""
+    """Finds people in front of the background of a fixed camera."""
 
     def __init__(self, name: str, camera: Camera, parameters: Parameters) -> None:
         shrink = min(1.0, math.sqrt(_WORKING_PIXELS / (camera.size[0] * camera.size[1])))
         self._size = (max(1, round(camera.size[0] * shrink)), max(1, round(camera.size[1] * shrink)))
         self._scale = np.tile(np.divide(camera.size, self._size), 2)
         self._shapes = person_shapes(camera.resized(self._size))
+        self._areas = _person_areas(self._shapes, self._size)
         self._name, self._parameters = name, parameters
         self._background: Background | None = None
         self._people, self._time = _NOBODY, 0.0
@@ -80,17 +82,26 @@ class MotionDetector:
             left, top, width, height, area = regions[label]
             window = np.s_[top : top + height, left : left + width]
             region = labels[window] == label
-            _, rise, radius, depth = self._shapes[top + height - 1, left + width // 2]
             if outlines[window][region].sum() > 0:
                 ghosts[window] |= region
-            elif area > _OBJECT_SIZE * 2 * radius * (abs(rise) + depth):
+            elif area > _OBJECT_SIZE * self._areas[window][region].max():
                 hull = cv2.convexHull(cv2.findNonZero(region.view(np.uint8)))
                 objects[window] |= region & (area > _OBJECT_SOLIDITY * cv2.contourArea(hull))
         return ghosts, objects
 
 
+def _person_areas(shapes: Floats32, size: tuple[int, int]) -> Floats32:
+    """For feet at each pixel of the image, the area of a rectangle round the person."""
+    areas, valid = np.zeros(size[::-1], np.float32), shapes[shapes[..., ACROSS] > 0]
+    shown = valid[((valid[:, :2] > 0) & (valid[:, :2] < size)).all(axis=1)]
+    columns, rows = shown[:, :2].astype(int).T
+    areas[rows, columns] = 2 * shown[:, ACROSS] * (shown[:, LENGTH] + shown[:, ALONG])
+    return areas
+
+
 def _window(box: Floats) -> tuple[slice, slice]:
     """The pixels of a box, with room for swinging arms and legs."""
-    left, top, width, height = box
-    rows = slice(max(0, int(top - 0.05 * height)), max(0, int(top + 1.05 * height) + 1))
-    return rows, slice(max(0, int(left - 0.2 * width)), max(0, int(left + 1.2 * width) + 1))
+    corner, size = box[:2], box[2:]
+    margin = np.where(size < size.max(), 0.2, 0.05) * size
+    (left, top), (right, bottom) = np.maximum([corner - margin, corner + size + margin + 1], 0).astype(int)
+    return slice(top, bottom), slice(left, right)

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
+from benchmarks.mountings import MOUNTINGS, found
 from mcmtt_ros import Camera, load_scene
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.detection import make_detector
@@ -68,15 +69,15 @@ def test_grey_images_of_another_size_serve():
 def test_the_background_stays_true_on_real_images(shared_data):
     scene = load_scene(shared_data / "scenes" / "pets_s2l1_v1.yaml")
     camera, truth = scene.cameras["view1"], read_truth(scene.truth)
-    detector, found, real = make_detector("motion", camera, resolve()), [], []
+    detector, seen, real = make_detector("motion", camera, resolve()), [], []
     for frame in islice(Recording(scene), 350):
         ground = camera.locate(detector.detect(frame.time, frame.images["view1"])[:, :4])[0]
         people = truth[truth[:, 0] == frame.number]
         close = np.linalg.norm(people[:, None, 2:4] - ground, axis=2) < 1
         if frame.number > 250:
-            found += close.any(axis=1)[people[:, 4] == 1].tolist()
+            seen += close.any(axis=1)[people[:, 4] == 1].tolist()
             real += close.any(axis=0).tolist()
-    assert np.mean(found) > 0.85 and np.mean(real) > 0.85
+    assert np.mean(seen) > 0.85 and np.mean(real) > 0.85
 
 
 def test_the_command_writes_the_file_that_the_scene_names(tmp_path):
@@ -90,3 +91,9 @@ def test_the_command_writes_the_file_that_the_scene_names(tmp_path):
     )
     assert main(["detect", str(tmp_path / "scene.yaml"), "-o", str(tmp_path)]) == 0
     assert [len(read_detections(tmp_path / "door.txt").at(number)) for number in (1, 2, 3)] == [0, 1, 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mounting", ["on its side", "straight down from 6 m", "ceiling fisheye at 3 m"])
+def test_cameras_that_are_not_upright_serve(mounting):
+    assert min(found(MOUNTINGS[mounting], 40)) > 85
