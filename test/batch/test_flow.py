@@ -63,6 +63,25 @@ def test_the_flow_is_the_best_of_all(seed):
     assert flow.cost == pytest.approx(cost_of(graph, flow.paths))
 
 
+def test_a_fractional_place_in_a_long_window_is_solved_on_its_own(monkeypatch):
+    pairs, alone = (
+        np.array([[0, 1, -1], [-1, 1, 2], [0, -1, 2]]),
+        np.c_[np.arange(3, 503), np.full((500, 2), -1)],
+    )
+    costs, ends = np.r_[-10.0, -11.0, -12.0, np.full(500, -100.0)], np.zeros(503)
+    # The relaxation takes half of each pair, and rounding it takes the first, which is not the best.
+    graph = Graph(np.r_[pairs, alone], costs, ends, ends, np.empty((0, 2), np.int64), np.empty(0))
+    sizes, milp = [], optimize.milp
+
+    def counting(costs, **options):
+        sizes.append(len(costs))
+        return milp(costs, **options)
+
+    monkeypatch.setattr(optimize, "milp", counting)
+    flow = min_cost_flow(graph, 600)
+    assert (flow.cost, flow.gap, sizes) == (pytest.approx(-50_012), None, [503, 3])
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_without_time_the_flow_is_valid_and_its_gap_covers_the_optimum(seed):
     graph = random_graph(seed)

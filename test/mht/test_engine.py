@@ -9,7 +9,7 @@ from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.tracklets.front_end import make_front_end
 
-PRESETS = ["paper"]
+PRESETS = ["default", "paper"]
 
 
 def places(step):

@@ -13,6 +13,7 @@ from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.numerics.assignment import best_assignment
 
 _OPTIMAL = 0  # milp's status
+_MENDING_REACH = 6  # steps from a variable to those that share a constraint with it
 TOLERANCE = 1e-4  # the relative gap at which HiGHS, by default, calls a solution optimal
 
 
@@ -34,6 +35,9 @@ def min_cost_flow(graph: Graph, time_limit: float) -> Flow:
     solved = relaxed.status == _OPTIMAL
     bound = relaxed.fun if solved else _plain_bound(graph)
     flow = _route(graph, _round(graph, relaxed.x[:nodes] if solved else -graph.costs))
+    if solved and _gap(flow.cost, bound) > TOLERANCE:
+        mended = _mend(costs, constraints, relaxed.x, nodes, deadline)
+        flow = min(flow, _route(graph, mended[:nodes] > 0.5), key=lambda flow: flow.cost)
     if solved and _gap(flow.cost, bound) > TOLERANCE:
         whole = _highs(costs, constraints, nodes, deadline)
         if whole.x is not None:
@@ -64,6 +68,20 @@ def _highs(costs: Floats, constraints: Any, whole: int, deadline: float) -> Any:
     return optimize.milp(
         costs, constraints=constraints, integrality=integrality, bounds=(0, 1), options=options
     )
+
+
+def _mend(costs: Floats, constraints: Any, relaxed: Floats, nodes: int, deadline: float) -> Floats:
+    """Solve the program only near where the relaxation is fractional. In a long window those places are few."""
+    pattern, free = abs(constraints.A), abs(relaxed - relaxed.round()) > 1e-6
+    for _ in range(_MENDING_REACH):
+        free = pattern.T @ (pattern @ free) > 0
+    mended, rows = np.where(free, 0, relaxed.round()), pattern @ free > 0
+    if free.any():
+        room = (constraints.ub - constraints.A @ mended)[rows]
+        near = optimize.LinearConstraint(constraints.A[:, free][rows], -np.inf, room)
+        found = _highs(costs[free], near, free[:nodes].sum(), deadline).x
+        mended[free] = 0 if found is None else found
+    return mended
 
 
 def _round(graph: Graph, merits: Floats) -> Flags:
