@@ -69,7 +69,8 @@ def _missing(rehearse: Callable[[], object]) -> list[Job]:
     """The kernels that are not in the cache, largest first. They run as plain Python, to find the next."""
     sizes: dict[Job, int] = {}
     called: set[Any] = set()  # by the kernel that is running as Python
-    load = Dispatcher._compile_for_args
+    dispatcher: Any = Dispatcher
+    load = dispatcher._compile_for_args  # numba calls it for types that a kernel has not met
 
     def load_or_interpret(kernel: Any, *arguments: Any) -> Any:
         def as_python(*values: Any) -> Any:
@@ -92,7 +93,7 @@ def _missing(rehearse: Callable[[], object]) -> list[Job]:
 
         return outermost
 
-    Dispatcher._compile_for_args = load_or_interpret  # type: ignore[method-assign,assignment]
+    dispatcher._compile_for_args = load_or_interpret
     try:
         with event.install_listener("numba:compile", _Refusal()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -101,7 +102,7 @@ def _missing(rehearse: Callable[[], object]) -> list[Job]:
         if not sizes:  # otherwise a kernel cannot run as Python, and the next round gets past it
             raise
     finally:
-        del Dispatcher._compile_for_args  # it is inherited
+        del dispatcher._compile_for_args  # it is inherited
     return sorted(sizes, key=lambda job: -sizes[job])
 
 

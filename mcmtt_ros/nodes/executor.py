@@ -16,59 +16,80 @@ from rclpy.node import Node
 
 from mcmtt_ros.timing.stamps import SECOND
 
-_KINDS = ("subscription", "guard_condition", "timer", "client", "service")  # in the wait set's order
+# The kinds of entities, in the wait set's order, and what a node calls them.
+_KINDS = {
+    "subscription": "subscriptions",
+    "guard_condition": "guards",
+    "timer": "timers",
+    "client": "clients",
+    "service": "services",
+}
 _MOST_MESSAGES = 100  # from one topic, between two turns of work
-_EVENT_PERIOD = 1.0  # seconds
+_SERVICE_PERIOD, _EVENT_PERIOD = 0.05, 1.0  # seconds
 
 
 class Executor:
     def __init__(self, nodes: Sequence[Node]) -> None:
-        self._nodes, self._rclpy, self._served = nodes, SingleThreadedExecutor(), 0.0
-        self._entities: list[list[Any]] = []
+        self._rclpy, self._polled, self._served = SingleThreadedExecutor(), 0.0, 0.0
+        self._urgent = _WaitSet(nodes, ("subscription", "guard_condition", "timer"))
+        self._services = _WaitSet(nodes, ("client", "service"))  # seven for each node: too many to wait on
         for node in nodes:
             self._rclpy.add_node(node)
 
     def spin(self, seconds: float) -> None:
         """Take all that has come, so that it queues where its age is known, not inside DDS."""
-        ready = self._wait(seconds)
-        for subscription in ready["subscription"]:
+        subscriptions, guards, timers = self._urgent.wait(seconds)
+        for subscription in subscriptions:
             _take_all(subscription)
-        for guard in ready["guard_condition"]:
+        for guard in guards:
             guard.callback()
-        for timer in ready["timer"]:
+        for timer in timers:
             if timer.is_ready():  # a callback may have cancelled it
                 timer.handle.call_timer()
                 timer.callback()
-        is_idle = not ready["subscription"] and seconds > 0
-        if (
-            ready["client"]
-            or ready["service"]
-            or (is_idle and time.monotonic() > self._served + _EVENT_PERIOD)
-        ):
-            self._rclpy.spin_once(timeout_sec=0.0)
-            self._served = time.monotonic()
+        is_idle = seconds > 0 and not subscriptions
+        if (now := time.monotonic()) > self._polled + (_SERVICE_PERIOD if is_idle else _EVENT_PERIOD / 2):
+            self._polled = now
+            self._serve(now, is_idle)
 
-    def _wait(self, seconds: float) -> dict[str, list[Any]]:
-        groups = ("subscriptions", "guards", "timers", "clients", "services")
-        entities = [[one for node in self._nodes for one in getattr(node, group)] for group in groups]
+    def _serve(self, now: float, is_idle: bool) -> None:
+        for _ in range(_MOST_MESSAGES):
+            if not (any(self._services.wait(0.0)) or (is_idle and now > self._served + _EVENT_PERIOD)):
+                return
+            self._rclpy.spin_once(timeout_sec=0.0)
+            self._served = now
+
+
+class _WaitSet:
+    """Follows the nodes' entities of some kinds."""
+
+    def __init__(self, nodes: Sequence[Node], kinds: Sequence[str]) -> None:
+        self._nodes, self._kinds = nodes, kinds
+        self._entities: dict[str, list[Any]] = {}
+
+    def wait(self, seconds: float) -> list[list[Any]]:
+        """For each kind, those that are ready."""
+        entities = {k: [one for node in self._nodes for one in getattr(node, _KINDS[k])] for k in self._kinds}
         if entities != self._entities:
-            self._entities = entities
-            self._wait_set = rclpy_implementation.WaitSet(
-                *map(len, entities), 0, self._nodes[0].context.handle
-            )
-            self._by_pointer = {one.handle.pointer: one for group in entities for one in group}
-            self._additions = [
-                (getattr(self._wait_set, f"add_{kind}"), one.handle)
-                for kind, group in zip(_KINDS, entities, strict=True)
-                for one in group
-            ]
-        self._wait_set.clear_entities()
+            self._rebuild(entities)
+        self._set.clear_entities()
         for add, handle in self._additions:
             add(handle)
-        self._wait_set.wait(round(seconds * SECOND))
-        return {
-            kind: [self._by_pointer[p] for p in self._wait_set.get_ready_entities(kind)] for kind in _KINDS
-        }
+        self._set.wait(round(seconds * SECOND))
+        return [[self._by_pointer[one] for one in self._set.get_ready_entities(kind)] for kind in self._kinds]
+
+    def _rebuild(self, entities: dict[str, list[Any]]) -> None:
+        sizes = [len(entities.get(kind, ())) for kind in _KINDS]
+        self._entities, self._set = (
+            entities,
+            rclpy_implementation.WaitSet(*sizes, 0, self._nodes[0].context.handle),
+        )
+        self._by_pointer = {one.handle.pointer: one for group in entities.values() for one in group}
+        self._additions = [
+            (getattr(self._set, f"add_{kind}"), one.handle)
+            for kind, group in entities.items()
+            for one in group
+        ]
 
 
 def _take_all(subscription: Any) -> None:

@@ -2,13 +2,14 @@
 
 import json
 import math
+import time
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from mcmtt_ros.diagnosis import Diagnosis
+from mcmtt_ros.diagnosis import Diagnosis, Finding
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.mht.engine import Engine
@@ -22,6 +23,7 @@ from mcmtt_ros.tracklets.frame import CameraFrame
 
 LARGE_OFFSET = 0.4  # metres
 _RATE_WINDOW = 3 * SECOND
+_DIAGNOSIS_SHARE = 0.05  # of the node's time, at most
 _DEAD = 5  # times as long as a silence that is worth a warning
 
 Verdict = tuple[bytes, str]  # a level and its text
@@ -38,6 +40,7 @@ class SiteHealth:
         """Forget the boxes so far: time starts anew, or the cameras have changed."""
         scene = self._node.scene
         self._diagnosis = Diagnosis(cameras, scene.area, self._node.parameters, scene.sources)
+        self._findings, self._next_judgement = list[Finding](), 0.0
 
     def note(self, frames: Sequence[CameraFrame], result: Result) -> None:
         boxes = {frame.camera: np.column_stack([frame.boxes, frame.confidences]) for frame in frames}
@@ -48,7 +51,7 @@ class SiteHealth:
         self, now: int, streams: Mapping[str, Stream], uncalibrated: Mapping[str, str], engine: Engine | None
     ) -> list[DiagnosticStatus]:
         offsets, moved = (engine.camera_offsets(), engine.drift.moved) if engine else ({}, {})
-        doubts = {one.camera: (WARN, one.cause) for one in reversed(self._diagnosis.site_findings())}
+        doubts = {one.camera: (WARN, one.cause) for one in reversed(self._judge())}
         doubts |= {name: (WARN if one.trusted else ERROR, one.message) for name, one in moved.items()}
         reports = []
         for name, stream in streams.items():
@@ -62,10 +65,15 @@ class SiteHealth:
                 values["corrected calibration"] = json.dumps(calibration_of(corrected))
             fault = camera.fault(now, self._patience(stream), uncalibrated.get(name) or stream.problem)
             loss = camera.loss(stream.dropped)
-            reports.append(
-                status(f"camera {name}", *(fault or doubts.get(name) or loss or (OK, "running")), values)
-            )
+            level, text = fault or doubts.get(name) or loss or (OK, "running")
+            reports.append(status(f"camera {name}", level, text, values))
         return reports
+
+    def _judge(self) -> list[Finding]:
+        if time.monotonic() > self._next_judgement:
+            start, self._findings = time.thread_time(), self._diagnosis.site_findings()
+            self._next_judgement = time.monotonic() + (time.thread_time() - start) / _DIAGNOSIS_SHARE
+        return self._findings
 
     def _patience(self, stream: Stream) -> float:
         """The seconds of silence that are worth a warning."""

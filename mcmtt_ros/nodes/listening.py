@@ -10,7 +10,7 @@ from mcmtt_ros.io.scene import Source
 from mcmtt_ros.nodes.base import SceneNode
 from mcmtt_ros.nodes.serialised import read_image
 
-DISCOVERY_PERIOD = 0.2  # seconds
+_DISCOVERY_PERIODS = 0.2, 1.0  # seconds, on a small and a large site: a look costs more with every topic
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 
 
@@ -46,7 +46,7 @@ class Listener:
         self.topics = [node.resolve_topic_name(topic) for topic in topics]
         self._choice: _Offer | None = None
         self._subscription: Any = None
-        self._timer = node.every(DISCOVERY_PERIOD, self._follow)
+        self._timer = node.every(_DISCOVERY_PERIODS[len(node.scene.sources) > 16], self._follow)
 
     def stop(self) -> None:
         self._wanted = lambda: False

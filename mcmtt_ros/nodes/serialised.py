@@ -44,10 +44,9 @@ class RawImage(NamedTuple):
 
 def read_image(message: bytes) -> RawImage:
     reader = cdr.Reader(message)
-    header, size, encoding = make_header(*reader.header()), reader.numbers("2I", 4), reader.string()
-    return RawImage(
-        header, size[0], size[1], encoding, *reader.numbers("B", 1), reader.count(), reader.octets()
-    )
+    header, (height, width) = make_header(*reader.header()), reader.numbers("2I", 4)
+    encoding, (is_bigendian,), step = reader.string(), reader.numbers("B", 1), reader.count()
+    return RawImage(header, height, width, encoding, is_bigendian, step, reader.octets())
 
 
 def write_tracks(stamp: int, frame_id: str, tracks: Sequence[Track]) -> bytes:
