@@ -10,13 +10,14 @@ require_ros()
 
 from diagnostic_msgs.msg import DiagnosticArray
 from mcmtt_ros.msg import TrackArray
+from plain_messages import detections_message
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.scene import write_scene
-from mcmtt_ros.nodes.conversions import detections_message, make_header, stamp_of
+from mcmtt_ros.nodes.conversions import make_header, stamp_of
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 PERIOD = 10**8

@@ -122,8 +122,8 @@ def run_nodes(make: Callable[[], Sequence[SceneNode]]) -> int:
         signal.signal(number, lambda number, _: sys.exit(0))
     _find_log_folder()
     _keep_freed_memory()
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        _start_ros()
         nodes = make()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))
@@ -137,6 +137,13 @@ def run_nodes(make: Callable[[], Sequence[SceneNode]]) -> int:
         rclpy.try_shutdown()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
+
+
+def _start_ros() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # as for a parameter file that rcl cannot read
+        raise InputError(f"ROS does not start: {error}") from None
 
 
 def _find_log_folder() -> None:

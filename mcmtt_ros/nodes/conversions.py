@@ -7,17 +7,11 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
-from vision_msgs.msg import (
-    Detection2D,
-    Detection2DArray,
-    ObjectHypothesisWithPose,
-)
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.sources import Source
 from mcmtt_ros.msg import TrackletArray
-from mcmtt_ros.numerics.arrays import Floats, Image
-from mcmtt_ros.results import NO_SCORE
+from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.tracklets.cleaning import MOST_BOXES
 from mcmtt_ros.tracklets.frame import CameraFrame
@@ -80,20 +74,3 @@ def image_message(header: Header, pixels: Image) -> ImageMessage:
     message = ImageMessage(header=header, height=pixels.shape[0], width=pixels.shape[1], step=pixels[0].size)
     message.encoding, message.data = "bgr8" if pixels.ndim == 3 else "mono8", array("B", pixels.tobytes())
     return message
-
-
-def detections_message(header: Header, boxes: Floats) -> Detection2DArray:
-    detections = []
-    for left, top, width, height, score in boxes.tolist():
-        detection = Detection2D(header=header, results=[] if score == NO_SCORE else [_person(score)])
-        box = detection.bbox
-        box.center.position.x, box.center.position.y = left + width / 2, top + height / 2
-        box.size_x, box.size_y = width, height
-        detections.append(detection)
-    return Detection2DArray(header=header, detections=detections)
-
-
-def _person(score: float) -> ObjectHypothesisWithPose:
-    result = ObjectHypothesisWithPose()
-    result.hypothesis.class_id, result.hypothesis.score = "person", score
-    return result

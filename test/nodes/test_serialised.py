@@ -8,6 +8,7 @@ from stage import AREA, CAMERAS
 require_ros()
 
 from mcmtt_ros.msg import PostureArray, TrackArray
+from plain_messages import detections_message
 from rclpy.serialization import deserialize_message, serialize_message
 from vision_msgs.msg import Detection2DArray, Detection3DArray, ObjectHypothesisWithPose
 from visualization_msgs.msg import Marker, MarkerArray
@@ -15,7 +16,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mcmtt_ros import InputError, Track
 from mcmtt_ros.nodes import serialised
 from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.conversions import detections_message, image_message, make_header, stamp_of
+from mcmtt_ros.nodes.conversions import image_message, make_header, stamp_of
 from mcmtt_ros.nodes.markers import Markers
 from mcmtt_ros.results import POSTURES
 
