@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import as_polygon, covered_area
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.mht.collector import without_collections
 from mcmtt_ros.mht.drift import DriftMonitor
 from mcmtt_ros.mht.forest import Forest, Verdict
 from mcmtt_ros.mht.identities import Identities
@@ -38,6 +39,7 @@ class Engine:
         self.drift = DriftMonitor(cameras, parameters.watch_cameras)
         self._start()
 
+    @without_collections
     def update(self, time: float, tracklets: Sequence[CameraFrame]) -> Result:
         """Advance by one frame (Yoo et al., Algorithm 1). A camera left out is no evidence."""
         scan = self._scans.build(time, self.drift.trusted(time, tracklets))

@@ -1,9 +1,12 @@
 """Cameras that are added or calibrated anew while the engine runs, and the size of its history."""
 
+import gc
+
 import numpy as np
 import pytest
 from stage import AREA, CAMERAS, camera_at, seen
 
+from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
@@ -80,3 +83,16 @@ def test_the_history_holds_only_recent_ancestors_of_the_leaves():
         nodes = history.parents[nodes][history.parents[nodes] >= 0]
     assert not len(nodes)
     assert reached == set(range(leaves.first + len(leaves.trees)))
+
+
+@pytest.mark.parametrize("enabled", [False, True])
+def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(enabled):
+    engine = Engine(CAMERAS, AREA, resolve())
+    try:
+        (gc.enable if enabled else gc.disable)()
+        engine.update(1.0, [])
+        with pytest.raises(InputError, match="does not follow"):
+            engine.update(0.0, [])
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()
