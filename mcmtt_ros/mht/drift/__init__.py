@@ -32,6 +32,7 @@ _SAMPLES = 5  # to a review
 _CALM, _ALERT = (1.2, 8), (0.55, 1)  # the least seconds and frames from one sample to the next
 _CROWD = 20  # boxes a camera; a frame with more counts for several samples
 _SUSPECT_SHARE = 0.6  # of a camera's usual agreement
+_RIVAL = 0.8
 _POOLED_REVIEWS, _LEARNING_REVIEWS, _ROUTINE_REVIEWS = 4, 3, 8
 _STRIKES_IF_TURNED, _STRIKES_IF_LOST = 2, 5  # reviews in a row that must blame one camera
 
@@ -81,6 +82,7 @@ class DriftMonitor:
         self._waiting: dict[float, Sequence[CameraFrame]] = {}
         self._batches: deque[list[Sample]] = deque([[]], _POOLED_REVIEWS)
         self._pace, self._sampled, self._frames, self._weight = _CALM, -math.inf, 0, 0.0
+        self._doubted: set[str] = set()
         self._blamed: tuple[set[str], int] = (set(), 0)
 
     def trusted(self, time: float, reports: Sequence[CameraFrame]) -> Sequence[CameraFrame]:
@@ -108,7 +110,7 @@ class DriftMonitor:
 
     def _review(self, time: float) -> dict[str, Camera]:
         self._reviews += 1
-        suspects = self._suspects(self._tabulate(self._batches[-1])) | self._blamed[0] | set(self._distrusted)
+        suspects = self._suspects(self._tabulate(self._batches[-1])) | self._doubted | set(self._distrusted)
         if suspects and self._pace is _CALM:  # older samples may be from before the bump
             self._batches = deque([self._batches[-1][-2:]], _POOLED_REVIEWS)
         self._pace = _ALERT if suspects else _CALM
@@ -116,16 +118,26 @@ class DriftMonitor:
             suspects.add(list(self._watched)[self._reviews // _ROUTINE_REVIEWS % len(self._watched)])
         if not suspects:
             return {}
-        seen = self._tabulate([sample for batch in self._batches for sample in batch])
-        triangulation = Triangulation(seen)
-        turns = {
-            name: find_turn(seen, triangulation, watched.index, watched.camera, watched.familiar)
-            for name, watched in self._watched.items()
-            if name in suspects
-        }
+        turns = self._examine(suspects)
         learned = {name: self._learn(name, turns.pop(name)) for name in list(self._distrusted)}
+        self._doubted = {name for name, turn in turns.items() if turn.is_promising or turn.is_lost}
+        self._pace = _ALERT if self._doubted else self._pace
         self._blame(time, turns)
         return {name: camera for name, camera in learned.items() if camera}
+
+    def _examine(self, suspects: set[str]) -> dict[str, Turn]:
+        """The best turn of each suspect, and of the witnesses against it: the fault may be theirs."""
+        seen = self._tabulate([sample for batch in self._batches for sample in batch])
+        triangulation, names = Triangulation(seen), list(self._watched)
+
+        def turn_of(name: str) -> Turn:
+            watched = self._watched[name]
+            return find_turn(seen, triangulation, watched.index, watched.camera, watched.familiar)
+
+        turns = {name: turn_of(name) for name in sorted(suspects)}
+        doubted = [turn for name, turn in turns.items() if turn.is_promising and name not in self._distrusted]
+        witnesses = {names[index] for turn in doubted for index in turn.witnesses}
+        return turns | {name: turn_of(name) for name in sorted(witnesses - suspects)}
 
     def _tabulate(self, samples: Sequence[Sample]) -> Sightings:
         return tabulate(samples, [(watched.camera, watched.lens) for watched in self._watched.values()])
@@ -152,20 +164,25 @@ class DriftMonitor:
     def _blame(self, time: float, turns: dict[str, Turn]) -> None:
         """One bump puts the neighbours in doubt too, so blame only the camera whose turn explains the most."""
         ranks = {
-            name: (turn.partner is None, turn.is_bump, turn.matched - turn.matched_before)
-            for name, turn in turns.items()
-            if turn.is_bump or turn.is_lost
+            n: (len(turns[n].witnesses) > 1, turns[n].is_lost, turns[n].gain) for n in sorted(self._doubted)
         }
-        if not ranks:
+        name = max(ranks, key=ranks.__getitem__, default="")
+        if not (name and (turns[name].is_bump or turns[name].is_lost)):
             self._blamed = (set(), 0)
             return
-        name = max(ranks, key=ranks.__getitem__)
-        turn = turns[name]
-        blamed = {name} if turn.partner is None else {name, list(self._watched)[turn.partner]}
+        turn, names = turns[name], list(self._watched)
+        # A lone witness may have moved instead, and so may one whose own turn explains nearly as much.
+        rivals = [
+            other
+            for other in (names[index] for index in turn.witnesses)
+            if len(turn.witnesses) == 1 or (other in self._doubted and turns[other].gain > _RIVAL * turn.gain)
+        ]
+        blamed = {name, *rivals[:1]}
         strikes = 1 + self._blamed[1] * (blamed == self._blamed[0])
         is_sure = strikes >= (_STRIKES_IF_TURNED if turn.is_bump else _STRIKES_IF_LOST)
         self._blamed = (set(), 0) if is_sure else (blamed, strikes)
         if is_sure and len(blamed) == 1:
+            self.moved = {n: one for n, one in self.moved.items() if one.corrected or not one.trusted}
             how = (
                 f"by about {math.degrees(turn.angle):.0f} degrees" if turn.is_bump else "or its clock is off"
             )
@@ -174,7 +191,7 @@ class DriftMonitor:
             _log.warning(message)
         elif is_sure:
             first, second = sorted(blamed)
-            message = f"camera '{first}' or '{second}' has moved; no third can tell which, so calibrate again"
+            message = f"camera '{first}' or '{second}' has moved; the others cannot tell which, so check both"
             if news := sorted(blamed - set(self.moved)):
                 self.moved |= dict.fromkeys(news, MovedCamera(time, message, True))
                 _log.warning(message)

@@ -15,7 +15,7 @@ from mcmtt_ros.tracklets.frame import CameraFrame
 # field of view, since a wide lens is calibrated less well.
 _MISS_METRES, _MISS_SHARE = np.array([0.13, 0.06]), 0.008
 _PLACE = 0.7  # metres. Evidence is counted in squares of ground, so that whoever keeps still counts once
-_TRACK_PRECISION = 1 / np.array([0.6, 0.6, 0.2]) ** 2  # a track's own middle is only a weak prior
+_TRACK_PRECISION = 1 / np.array([1.2, 1.2, 0.2]) ** 2  # a track's own middle is only a weak prior
 _BORDER = 3.0  # pixels; a box that comes so near the image's edge may be cut, and its middle is wrong
 
 

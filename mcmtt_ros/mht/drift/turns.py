@@ -12,14 +12,12 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 
 _WIDEST, _BIN = math.radians(40), math.radians(1.5)
 _ROLLS = np.radians(np.arange(-16, 17, 4))
-_SIZE_RATIO = (
-    1.3  # the most by which a box may be larger or smaller than expected; half-hidden people drop out
-)
-_LEAST_PLACES, _LEAST_GAIN = (
-    8.0,
-    2.0,
-)  # a bump's turn matches so many places, and so many times more than none
-_LEAST_TURN, _LEAST_SHARE = math.radians(1.5), 0.025  # and is so large, also as a share of the field of view
+_SIZE_RATIO = 1.3  # between a box and the one expected, at most; so the half hidden drop out
+_LEAST_PLACES = 8.0  # that a turn must match
+_LEAST_GAIN, _PROMISING_GAIN = 1.6, 1.3  # times the matches without it
+_LEAST_TURN, _LEAST_SHARE = math.radians(2), 0.025  # the second of the field of view
+_SUPPORT = 0.5  # the share of its familiar places that a camera which points right matches, at least
+_MOST_WITNESSES = 4
 
 
 class Turn(NamedTuple):
@@ -30,21 +28,30 @@ class Turn(NamedTuple):
     matched_before: float  # places with a box of this camera, as it is calibrated
     matched: float  # and after the turn
     familiar: float  # places at which it has agreed with them in the past
-    partner: int | None  # the camera on whose word alone all this rests, if any: that may have moved instead
+    witnesses: list[int]  # the other cameras that see a good share of those places
+
+    @property
+    def gain(self) -> float:
+        return self.matched - self.matched_before
 
     @property
     def is_supported(self) -> bool:
-        return self.matched >= max(_LEAST_PLACES, 0.4 * self.familiar)
+        return self.matched >= max(_LEAST_PLACES, _SUPPORT * self.familiar)
+
+    @property
+    def is_promising(self) -> bool:
+        """Worth a closer look, on however little evidence."""
+        is_large = self.angle >= max(_LEAST_TURN, _LEAST_SHARE * field_of_view(self.corrected))
+        return is_large and self.gain > 2 and self.matched >= _PROMISING_GAIN * self.matched_before
 
     @property
     def is_bump(self) -> bool:
-        is_large = self.angle >= max(_LEAST_TURN, _LEAST_SHARE * field_of_view(self.corrected))
-        return is_large and self.is_supported and self.matched >= _LEAST_GAIN * self.matched_before
+        return self.is_promising and self.is_supported and self.matched >= _LEAST_GAIN * self.matched_before
 
     @property
     def is_lost(self) -> bool:
         """The camera no longer sees what it used to, and no turn cures that."""
-        return self.familiar >= 2 * _LEAST_PLACES and self.matched_before < 0.1 * self.familiar
+        return self.familiar >= 2 * _LEAST_PLACES and self.matched_before < _SUPPORT / 2 * self.familiar
 
 
 class _Pairs(NamedTuple):
@@ -69,16 +76,17 @@ def find_turn(
     matches = [_matches(pairs, turn, len(weights)) for turn in turns]
     best = int(np.argmax([match.sum() for match in matches]))
     rotation, familiar = camera.rotation @ turns[best].T, weights * np.isin(places, list(past))
-    evidence = matches[best] if matches[best].sum() >= 0.4 * familiar.sum() else familiar
+    evidence = matches[best] if matches[best].sum() >= _SUPPORT * familiar.sum() else familiar
     others = (seen.owners >= 0) & (seen.cameras != index)
     witnessed = np.bincount(seen.cameras[others], evidence[seen.owners[others]], minlength=1)
+    ranked = np.argsort(-witnessed)[:_MOST_WITNESSES]
     return Turn(
         corrected=replace(camera, rotation=rotation, translation=-rotation @ camera.centre),
         angle=math.acos(min(1.0, (np.trace(turns[best]) - 1) / 2)),
         matched_before=matches[0].sum(),
         matched=matches[best].sum(),
         familiar=familiar.sum(),
-        partner=int(witnessed.argmax()) if witnessed.sum() - witnessed.max() < 0.3 * evidence.sum() else None,
+        witnesses=[int(c) for c in ranked if witnessed[c] > 0.2 * evidence.sum()],
     )
 
 
