@@ -11,9 +11,10 @@ from benchmarks.report import Table
 from mcmtt_ros import Camera, load_scene
 from mcmtt_ros.calibration.points import calibrate
 from mcmtt_ros.calibration.refine import refine
+from mcmtt_ros.calibration.views import views_of
 from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.parameters import resolve
 from mcmtt_ros.simulation import Simulation
 
 DISTURBANCES = {
@@ -78,8 +79,8 @@ def refined_errors(
     name, right = next(iter(simulation.true_cameras.items()))
     rotation = Rotation.from_rotvec(np.radians(degrees)).as_matrix() @ right.rotation
     wrong = replace(right, rotation=rotation, translation=-rotation @ (right.centre + move))
-    frames = [(frame.time, frame.boxes) for frame in simulation]
-    found = refine({**simulation.true_cameras, name: wrong}, simulation.area, frames, resolve())[name]
+    frames = [RecordedFrame(frame.number, frame.time, frame.boxes, {}) for frame in simulation]
+    found = refine(views_of({**simulation.true_cameras, name: wrong}, frames))[name]
     places = np.random.default_rng(0).uniform(
         simulation.area.min(axis=0), simulation.area.max(axis=0), (500, 2)
     )

@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcmtt_ros.calibration.crowd import Crowd, crowd_of
+from mcmtt_ros.calibration.single_view import walking
+from mcmtt_ros.calibration.views import View
+from mcmtt_ros.diagnosis.bodies import fit_bodies
 from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Ints
 
 USUAL_HEIGHTS = (1.45, 2.05)  # metres, for the median of a camera's boxes
-MAX_DISAGREEMENT = 0.6  # metres, for the median over people; the boxes alone account for up to 0.5
-MAX_CLOCK_OFFSET, CLOCK_SEARCH = 0.2, 3.0  # seconds
+SMALLEST_CHILD = 0.8
+MAX_DISAGREEMENT = 0.5  # metres; the boxes alone account for up to 0.4
 MIN_BOXES = 30
-_NEAR = 0.5  # metres; the scale on which two feet count as agreeing
 
 
 class Finding(NamedTuple):
@@ -51,76 +54,60 @@ def check_coverage(covered: Coverage, camera_count: int) -> Iterator[Finding]:
         )
 
 
-def check_people(
-    cameras: Mapping[str, Camera], area: Floats, frames: Sequence[Mapping[str, Floats]], frame_rate: float
-) -> Iterator[Finding]:
-    feet = {}
-    for name, camera in cameras.items():
-        people = _people(camera, area, [boxes.get(name, np.empty((0, 5))) for boxes in frames])
-        heights = np.concatenate(people)[:, 2]
-        if len(heights) < MIN_BOXES:
+def check_people(views: Sequence[View], area: Floats) -> Iterator[Finding]:
+    """Only upright people seen from head to foot are asked: who sits or is half hidden says nothing of a camera."""
+    crowds = {}
+    for view in views:
+        if finding := _check_stature(view, area):
+            yield finding
+        crowd = crowd_of(view)[1]
+        crowd = crowd.take(depths_inside(area, np.ascontiguousarray(crowd.places)) > 0)
+        if len(crowd.instant) >= MIN_BOXES:
+            crowds[view.name] = crowd
+        elif not finding:
             yield Finding(
-                False, f"{name} has only {len(heights)} good boxes in the area, too few to judge it by"
+                False,
+                f"{view.name} sees too few upright people in the area, from head to foot, to judge it by",
             )
-            continue
-        if not USUAL_HEIGHTS[0] <= (height := np.median(heights)) <= USUAL_HEIGHTS[1]:
-            yield Finding(
-                True,
-                f"{name} makes people {height:.2f} m tall; check the units of its calibration, and that the boxes "
-                "are in pixels of the calibrated image size",
-            )
-        feet[name] = [rows[:, :2] for rows in people]
-    for one, other in combinations(feet, 2):
-        yield from _compare(one, other, cameras, feet, frame_rate)
-
-
-def _people(camera: Camera, area: Floats, frames: Sequence[Floats]) -> list[Floats]:
-    """By frame: x, y and height of the whole boxes in the area that do not score low for this camera."""
-    # Nearly every person must pass, or two cameras would be compared on different people.
-    bar = 0.6 * np.nanpercentile(np.concatenate([*frames, np.zeros((1, 5))])[:, 4], 90)
-    people = []
-    for boxes in frames:
-        is_whole = (boxes[:, 1] > 0.02 * camera.size[1]) & (boxes[:, 1] + boxes[:, 3] < 0.98 * camera.size[1])
-        places, heights, _ = camera.locate(boxes[is_whole & ((boxes[:, 4] >= bar) | (boxes[:, 4] < 0)), :4])
-        people.append(np.c_[places, heights][np.isfinite(heights) & (depths_inside(area, places) > 0)])
-    return people
-
-
-def _compare(
-    one: str, other: str, cameras: Mapping[str, Camera], feet: Mapping[str, list[Floats]], frame_rate: float
-) -> Iterator[Finding]:
-    ours = [places[cameras[other].covers(places)] for places in feet[one]]
-    theirs = [places[cameras[one].covers(places)] for places in feet[other]]
-    reach = min(round(CLOCK_SEARCH * frame_rate), len(ours) // 4)
-    steps = range(reach, len(ours) - reach, len(ours) // 200 + 1)
-
-    def gaps(lag: int) -> Floats:
-        """From each person of the camera that sees fewer to the nearest of the other's, as vectors."""
-        found = [np.empty((0, 2))]
-        for table in (theirs[n + lag] - ours[n][:, None] for n in steps):
-            if table.size:
-                table = table if len(table) <= table.shape[1] else table.swapaxes(0, 1)
-                found.append(table[np.arange(len(table)), np.linalg.norm(table, axis=2).argmin(axis=1)])
-        return np.concatenate(found)
-
-    def agreement(lag: int) -> float:
-        # A steady shift is taken out first: if most people walk one way, it would pass for a lag.
-        vectors = gaps(lag)
-        scatter = (
-            np.linalg.norm(vectors - np.median(vectors, axis=0), axis=1) if len(vectors) else np.empty(0)
+    cameras = {view.name: view.camera for view in views}
+    for one, other in combinations(crowds, 2):
+        ours, theirs = (
+            crowds[a].take(cameras[b].covers(crowds[a].places)) for a, b in ((one, other), (other, one))
         )
-        return float(np.exp(-((scatter / _NEAR) ** 2)).sum())
+        if (gap := _disagreement(ours, theirs)) > MAX_DISAGREEMENT:
+            cure = "check that both use the same ground axes" if gap > 1 else "try `mcmtt calibrate --refine`"
+            yield Finding(gap > 1, f"{one} and {other} place people {gap:.1f} m apart; {cure}")
 
-    if len(gaps(0)) < MIN_BOXES:
-        return
-    lag, gap = max(range(-reach, reach + 1), key=agreement), np.median(np.linalg.norm(gaps(0), axis=1))
-    if abs(lag) / frame_rate >= MAX_CLOCK_OFFSET and agreement(lag) > max(
-        1.15 * agreement(0), len(gaps(lag)) / 3
-    ):
-        later = "later" if lag > 0 else "earlier"
-        yield Finding(
-            True, f"{other} shows things {abs(lag) / frame_rate:.2f} s {later} than {one}; align their clocks"
-        )
-    elif gap > MAX_DISAGREEMENT:
-        cure = "check that both use the same ground axes" if gap > 1 else "try `mcmtt calibrate --refine`"
-        yield Finding(bool(gap > 1), f"{one} and {other} place people {gap:.1f} m apart; {cure}")
+
+def _check_stature(view: View, area: Floats) -> Finding | None:
+    edges, camera = walking(view.paths).edges, view.camera
+    if len(edges) < MIN_BOXES:
+        return None
+    bodies = fit_bodies(camera, np.c_[edges[:, :2], edges[:, 2:] - edges[:, :2]])
+    is_aslant = np.linalg.norm(bodies.places - camera.centre[:2], axis=1) > 0.7 * (camera.centre[2] - 1)
+    statures = bodies.statures[
+        is_aslant & (np.abs(bodies.widths) < 0.35) & (depths_inside(area, bodies.places) > 0)
+    ]
+    if len(statures) < max(MIN_BOXES, len(edges) / 4):
+        return None
+    if USUAL_HEIGHTS[0] <= np.percentile(statures, 80) and np.median(statures) <= USUAL_HEIGHTS[1]:
+        return None
+    height = float(np.median(statures))
+    may_be_right = SMALLEST_CHILD < height < USUAL_HEIGHTS[0]
+    return Finding(
+        not may_be_right,
+        f"{view.name} makes people {height:.2f} m tall; {'unless they are children, ' * may_be_right}check the "
+        "height and the units of its calibration, and that the boxes are in pixels of the calibrated image size",
+    )
+
+
+def _disagreement(ours: Crowd, theirs: Crowd) -> float:
+    """Metres between people who are each other's nearest. A low quantile, since some are seen by one camera only."""
+    other, own = ours.present(theirs.instant)
+    gaps = np.linalg.norm(ours.places[own] - theirs.places[other], axis=1)
+    is_nearest = np.ones(len(gaps), bool)
+    for rows in (own, other):
+        least = np.full(rows.max(initial=0) + 1, np.inf)
+        np.minimum.at(least, rows, gaps)
+        is_nearest &= gaps == least[rows]
+    return float(np.percentile(gaps[is_nearest], 35)) if is_nearest.sum() >= MIN_BOXES else 0.0

@@ -1,13 +1,15 @@
 """Draws the ground grid over a view, and the coverage map."""
 
-from collections.abc import Mapping
-from itertools import product
+from collections.abc import Iterable, Mapping
+from itertools import chain, product
+from pathlib import Path
 
 import cv2
 import numpy as np
 
-from mcmtt_ros.calibration.findings import Coverage
+from mcmtt_ros.calibration.findings import Coverage, coverage
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.render.drawing import label, point, polyline
 from mcmtt_ros.render.panels import grid_lines, on_ground, outline
@@ -18,6 +20,21 @@ _SHADES = np.array(
     [(255, 255, 255), (90, 90, 230), (130, 215, 250), (170, 220, 170), (100, 175, 90)], np.uint8
 )
 _MAP_SIZE, _MARGIN = 800, 60
+
+
+def picture_files(folder: Path, names: Iterable[str]) -> list[Path]:
+    """What `draw_site` writes for cameras of these names."""
+    return [folder / "coverage.png", *(folder / f"grid_{name}.png" for name in names)]
+
+
+def draw_site(
+    folder: Path, cameras: Mapping[str, Camera], area: Floats, images: Mapping[str, Image | None]
+) -> None:
+    plan = coverage_map(coverage(cameras, area), cameras, area)
+    grids = (grid_view(camera, area, images.get(name)) for name, camera in cameras.items())
+    for path, picture in zip(picture_files(folder, cameras), chain([plan], grids), strict=True):
+        with replacing(path) as temporary:
+            temporary.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
 
 
 def grid_view(camera: Camera, area: Floats, image: Image | None) -> Image:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
+from mcmtt_ros.calibration.ground_units import IN_PLAN
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
@@ -38,7 +39,9 @@ def calibrate(pixels: Floats, ground: Floats, size: tuple[int, int], lens: Camer
     if np.median(errors) > 0.03 * size[0]:
         raise InputError("no camera fits these points; check that each row is u, v, x, y of one spot")
     if camera.centre[2] <= 0:
-        raise InputError("the camera comes out below the ground; swap x and y, so that z points up")
+        raise InputError(
+            f"the camera comes out below the ground; swap x and y, so that z points up, or {IN_PLAN}"
+        )
     camera = replace(camera, translation=camera.translation - camera.rotation @ origin)
     return Fit(camera, errors, np.linalg.norm(camera.back_project(pixels) - ground, axis=1), outlier)
 

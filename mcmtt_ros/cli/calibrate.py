@@ -1,27 +1,26 @@
-"""`mcmtt calibrate`: a camera from ground points, or better poses from people walking."""
+"""`mcmtt calibrate`: cameras from people walking, or one from ground points."""
 
 from argparse import ArgumentParser, Namespace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from mcmtt_ros.calibration.ground_units import IN_DEGREES, IN_PLAN, check_metres, from_degrees, from_plan
 from mcmtt_ros.calibration.points import Fit, calibrate
-from mcmtt_ros.calibration.refine import refine
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
+from mcmtt_ros.cli.calibrate_people import run_auto, run_refine
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.calibration import calibration_of, place_lens
 from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.overwriting import check_distinct
-from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.scene import check_camera_name
-from mcmtt_ros.io.scene_editing import edit_scene
-from mcmtt_ros.io.tables import read_table
+from mcmtt_ros.io.scene_editing import edit_scene, files_named
+from mcmtt_ros.io.tables import Table, read_table
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.parameters.limits import MAX_CAMERA_HEIGHT
 
-MAX_REFINING_TIME = 600  # seconds of the recording
+USUAL_HEIGHTS = (0.3, 30.0)  # metres, of a camera
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,6 +29,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     points = parser.add_argument_group("from ground points")
     points.add_argument("--camera", metavar="NAME")
     points.add_argument("--points", type=Path, metavar="CSV", help="rows of u, v (pixels), x, y (metres)")
+    units = points.add_mutually_exclusive_group()
+    units.add_argument(
+        "--origin", type=float, nargs=2, metavar=("LATITUDE", "LONGITUDE"), help="the points are in degrees"
+    )
+    units.add_argument(
+        "--plan-scale", type=float, metavar="METRES", help="the points are pixels of a plan, each this long"
+    )
     points.add_argument(
         "--images", type=Path, metavar="PATH", help="the camera's recording: a folder or a video"
     )
@@ -39,19 +45,34 @@ def add_arguments(parser: ArgumentParser) -> None:
     points.add_argument("--intrinsics", metavar="FILE", help="a ROS or OpenCV file; default: estimate them")
     points.add_argument("--frame-rate", type=float, metavar="HZ", help="for a new scene")
     walkers = parser.add_argument_group("from people walking")
+    walkers.add_argument(
+        "--auto", action="store_true", help="calibrate the cameras that have no pose; needs -o"
+    )
+    walkers.add_argument(
+        "--person-height", type=float, metavar="METRES", help="gives --auto the scale; default: 1.7"
+    )
     walkers.add_argument("--refine", action="store_true", help="improve every pose; needs -o")
     options.add_input(parser)
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.refine:
-        if arguments.points or not arguments.output:
-            raise InputError("--refine takes no --points, and needs -o for the new scene file")
-        _refine(arguments)
+    if arguments.person_height is not None and not arguments.auto:
+        raise InputError("--person-height is for --auto")
+    if arguments.auto or arguments.refine:
+        flag = "--auto" if arguments.auto else "--refine"
+        others = ("camera", "points", "origin", "plan_scale", "images", "size", "intrinsics", "frame_rate")
+        for name in (*others, "refine") if arguments.auto else ("points",):
+            if getattr(arguments, name):
+                raise InputError(
+                    f"{flag} takes no --{name.replace('_', '-')}; it reads the cameras from the scene"
+                )
+        if not arguments.output:
+            raise InputError(f"{flag} needs -o for the new scene file")
+        (run_auto if arguments.auto else run_refine)(arguments)
     elif arguments.camera and arguments.points:
         _from_points(arguments)
     else:
-        raise InputError("give --camera and --points, or --refine")
+        raise InputError("give --auto, or --camera and --points, or --refine")
 
 
 def _from_points(arguments: Namespace) -> None:
@@ -60,15 +81,18 @@ def _from_points(arguments: Namespace) -> None:
         raise InputError(f"--frame-rate: {arguments.frame_rate:g} is not from 0.1 to 1000 Hz")
     target, table = arguments.output or arguments.scene, read_table(arguments.points)
     lens_file = Path(arguments.intrinsics) if arguments.intrinsics else None
-    check_distinct([target], [arguments.points, arguments.images, lens_file])
-    rows, size, lens = table.named(("u", "v", "x", "y")), _size(arguments), None
+    check_distinct([target], [arguments.points, arguments.images, lens_file, *files_named(arguments.scene)])
+    size, lens = _size(arguments), None
     if arguments.intrinsics:
         spec = {"intrinsics": arguments.intrinsics, **({"size": list(size)} if size else {})}
         lens = place_lens(spec, Path(), np.zeros(3), np.eye(3))
     if not (size := lens.size if lens else size):
         raise InputError("give the image size with --size, --images or --intrinsics")
+    rows = table.named(("u", "v", *_ground_columns(table, arguments)))
     try:
-        fit = calibrate(rows[:, :2], rows[:, 2:], size, lens)
+        fit = calibrate(rows[:, :2], _in_metres(rows[:, 2:], arguments), size, lens)
+        if (height := fit.camera.centre[2]) > MAX_CAMERA_HEIGHT:
+            raise InputError(f"the camera comes out {height:.0f} m high; give metres, or {IN_PLAN}")
         check_mounting(fit.camera)
     except InputError as error:
         raise InputError(f"{arguments.points}: {error}") from None
@@ -79,6 +103,27 @@ def _from_points(arguments: Namespace) -> None:
     edit_scene(arguments.scene, target, {arguments.camera: keys}, arguments.frame_rate)
     _report(fit, table.lines.tolist(), is_estimated=lens is None)
     print(f"Wrote camera {arguments.camera} to {target}.")
+
+
+def _ground_columns(table: Table, arguments: Namespace) -> tuple[str, str]:
+    latitude, longitude = (
+        next((name for name in table.header or () if name in names), None)
+        for names in (("lat", "latitude"), ("lon", "lng", "long", "longitude"))
+    )
+    if not (latitude and longitude) or (not arguments.origin and "x" in (table.header or ())):
+        return "x", "y"
+    if not arguments.origin:
+        raise InputError(f"{arguments.points}: the points are in degrees; {IN_DEGREES}")
+    return latitude, longitude
+
+
+def _in_metres(ground: Floats, arguments: Namespace) -> Floats:
+    if arguments.origin:
+        return from_degrees(ground, tuple(arguments.origin))
+    if arguments.plan_scale is not None:
+        return from_plan(ground, arguments.plan_scale)
+    check_metres(ground)
+    return ground
 
 
 def _size(arguments: Namespace) -> tuple[int, int] | None:
@@ -104,33 +149,9 @@ def _report(fit: Fit, lines: list[int], is_estimated: bool) -> None:
     print(
         f"The camera is at ({x:.2f}, {y:.2f}), {z:.2f} m high; focal length {fit.camera.intrinsics[0, 0]:.0f} px."
     )
+    if not USUAL_HEIGHTS[0] < z < USUAL_HEIGHTS[1]:
+        print(f"That is an unusual height: x and y must be metres; {IN_PLAN}.")
     if len(lines) < 6:
         print("With fewer than 6 points a wrong one cannot be found, and small errors prove little.")
     if is_estimated and fit.camera.rotation[2, 2] < -0.94:
         print("It looks almost straight down, so height and focal length are uncertain: give --intrinsics.")
-
-
-def _refine(arguments: Namespace) -> None:
-    scene = open_scene(arguments)
-    check_distinct([arguments.output], [*scene.files, arguments.bag])
-    parameters = read_parameters(scene, arguments)
-    recording = recorded_frames(scene, arguments, parameters, images=False, description="reading")
-    frames = [
-        (frame.time, frame.boxes) for frame in islice(recording, round(MAX_REFINING_TIME * scene.frame_rate))
-    ]
-    better = refine(
-        scene.cameras, scene.area, frames, parameters, lambda all_frames: progress(all_frames, "refining")
-    )
-    edit_scene(
-        scene.path, arguments.output, {name: {"calibration": calibration_of(c)} for name, c in better.items()}
-    )
-    for name, camera in better.items():
-        print(f"{name}: {_change(scene.cameras[name], camera)}")
-    print(f"Wrote {arguments.output}.")
-
-
-def _change(old: Camera, new: Camera) -> str:
-    if new is old:
-        return "kept, since the people show no clear error"
-    angle = np.degrees(np.arccos(min(1.0, (np.trace(new.rotation @ old.rotation.T) - 1) / 2)))
-    return f"turned by {angle:.2f} degrees, moved by {np.linalg.norm(new.centre - old.centre):.2f} m"

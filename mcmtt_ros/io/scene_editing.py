@@ -24,15 +24,8 @@ def edit_scene(
 
     Paths in `cameras` are `Path` objects. Relative paths are rewritten to stay true.
     """
-    yaml = YAML()
-    yaml.preserve_quotes, yaml.default_flow_style, yaml.width = True, None, 110
-    scene = CommentedMap(version=VERSION)
-    if source.exists():
-        text = read_text(source, MAX_SETTINGS_BYTES)
-        given = as_mapping(str(source), parse_yaml(source, text))
-        for name, entry in as_mapping(f"{source}: cameras", given.get("cameras", {})).items():
-            as_mapping(f"{source}: camera {name}", entry)
-        scene = yaml.load(text)
+    yaml = _yaml()
+    scene = _parse(source, yaml) if source.exists() else CommentedMap(version=VERSION)
     if frame_rate is not None:
         scene["frame_rate"] = frame_rate
     if "frame_rate" not in scene:
@@ -41,7 +34,8 @@ def edit_scene(
     if source.parent.resolve() != target.parent.resolve():
         _rebase(scene, source.parent, target.parent)
     for name, keys in cameras.items():
-        entry = scene["cameras"][name] = scene["cameras"].get(name) or CommentedMap()
+        # A copy, since cameras that start alike may be aliases of one entry.
+        entry = scene["cameras"][name] = (scene["cameras"].get(name) or CommentedMap()).copy()
         entry.fa.set_block_style()
         entry.update(
             {key: _relative(v, target.parent) if isinstance(v, Path) else v for key, v in keys.items()}
@@ -51,17 +45,47 @@ def edit_scene(
     write_text(target, written.getvalue())
 
 
-def _rebase(scene: Any, old: Path, new: Path) -> None:
-    places = [(scene, "truth"), (scene.get("parameters"), "detector_model")]
-    for entry in filter(None, scene["cameras"].values()):
+def files_named(source: Path) -> list[Path]:
+    """The files that a scene names, even if it is not yet complete enough to load."""
+    scene = _parse(source, _yaml()) if source.exists() else {}
+    return [as_path(key, text, source.parent) for _, key, text in _paths(scene)]
+
+
+def _yaml() -> YAML:
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.default_flow_style, yaml.width = True, None, 110
+    return yaml
+
+
+def _parse(source: Path, yaml: YAML) -> Any:
+    text = read_text(source, MAX_SETTINGS_BYTES)
+    given = as_mapping(str(source), parse_yaml(source, text))
+    for name, entry in as_mapping(f"{source}: cameras", given.get("cameras", {})).items():
+        as_mapping(f"{source}: camera {name}", {} if entry is None else entry)
+    return yaml.load(text)
+
+
+def _paths(scene: Any) -> list[tuple[Any, str, str]]:
+    """The mapping, key and text of each path. All are read before any is changed, since aliases share entries."""
+    places = [(scene, "truth"), *((scene.get("parameters"), key) for key in ("detector_model", "reid_model"))]
+    for entry in filter(None, (scene.get("cameras") or {}).values()):
         places += [(entry, key) for key in ("calibration", "detections", "images")]
-        places += [(entry.get("calibration"), key) for key in ("intrinsics", "extrinsics")]
-    # All are read before any is changed, because aliases may share an entry.
-    found = [
-        (at, key, at[key]) for at, key in places if isinstance(at, dict) and isinstance(at.get(key), str)
+        places += [
+            (entry.get("calibration"), key) for key in ("intrinsics", "extrinsics", "file", "homography")
+        ]
+    found = [(at, key, at.get(key)) for at, key in places if isinstance(at, dict)]
+    return [
+        (at, key, text) for at, key, text in found if text and isinstance(text, str) and not _is_stream(text)
     ]
-    for mapping, key, text in found:
-        if text and not os.path.isabs(text) and not text.startswith("~/"):
+
+
+def _is_stream(text: str) -> bool:
+    return "://" in text or text.startswith("${")
+
+
+def _rebase(scene: Any, old: Path, new: Path) -> None:
+    for mapping, key, text in _paths(scene):
+        if not os.path.isabs(text) and not text.startswith("~/"):
             mapping[key] = _relative(as_path(key, text, old), new)
 
 

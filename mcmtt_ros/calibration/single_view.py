@@ -1,0 +1,123 @@
+"""One camera's tilt, roll, height and focal length, from how its boxes grow, lean and move across the image."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
+
+from mcmtt_ros.calibration.paths import Sightings
+from mcmtt_ros.calibration.views import (
+    STATURE_SPREAD,
+    Planes,
+    View,
+    locate,
+    misfits,
+    planes_of,
+    precisions,
+    velocities,
+)
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.mounting import OPTICAL_IN_BODY
+from mcmtt_ros.numerics.arrays import Floats
+
+MAX_BOXES, INDEPENDENT_BOXES = 300, 60
+USUAL_FOCAL, FOCAL_SPREAD = 0.85, 0.5  # in the image's longer side; as a logarithm
+USUAL_SPEED, SPEED_SPREAD, SLOWEST_WALK = 1.15, 0.25, 0.4  # m/s; as a logarithm; m/s
+ROLL_SPREAD = 0.1  # radians from level, or from a quarter turn
+_TILTS, _ROLLS, _HEIGHTS = (
+    np.radians([4, 12, 22, 35, 55, 85]),
+    np.radians([0, 90, 180, 270]),
+    (2.2, 3.5, 6, 12),
+)
+_STARTS = 5
+
+
+def guessed_camera(size: tuple[int, int], lens: Camera | None = None) -> Camera:
+    """A usual camera, for as long as nothing better is known."""
+    focal = USUAL_FOCAL * max(size)
+    intrinsics = np.array([[focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]])
+    lens = lens or Camera(size, intrinsics, np.eye(3), np.zeros(3), "tsai", (0.0,))
+    return _mounted(lens, np.radians(25), 0.0, 3.0, 1.0)
+
+
+def walking(paths: Sightings) -> Sightings:
+    """Whole boxes, evenly along the way walked, so that whatever stands still counts for little."""
+    seen = paths.at(0.25)
+    seen = seen.take(seen.is_whole.all(axis=1))
+    sizes = (seen.edges[:, 2:] - seen.edges[:, :2]).max(axis=1)
+    pace = np.abs(seen.rates[:, :2] + seen.rates[:, 2:]).max(axis=1) / 2 / sizes  # box sizes a second
+    way = np.cumsum(np.clip((pace - 0.05) / 0.15, 0, 1))
+    marks = np.arange(0.5, way.max(initial=0), max(1.0, way.max(initial=0) / MAX_BOXES))
+    return seen.take(np.searchsorted(way, marks))
+
+
+def fit_alone(view: View, zoom: float | None = None) -> View:
+    """The view above the origin, looking along x. `zoom` holds the focal length at that multiple of its own."""
+    seen = walking(view.paths)
+    precision, worth = precisions(view, seen), min(0.3, INDEPENDENT_BOXES / len(seen.time))
+    is_lens_free = not view.knows_lens and zoom is None
+
+    def build(values: Floats) -> View:
+        tilt, roll, height, radius, magnification, _ = values
+        scale = np.exp(magnification) if is_lens_free else zoom or 1.0
+        camera = _mounted(view.camera, tilt, roll, np.exp(height), scale)
+        return replace(view, camera=camera, body_radius=view.body_radius * np.exp(radius))
+
+    def residuals(values: Floats, walkers: Sightings | None) -> Floats:
+        trial = build(values)
+        errors = _softened(_box_errors(trial, planes_of(trial.camera, seen.edges), precision), 5.0)
+        if walkers:
+            speeds = np.linalg.norm(velocities(trial, walkers), axis=1, keepdims=True) + 0.01
+            errors = np.r_[errors, _softened((np.log(speeds / USUAL_SPEED) - values[5]) / SPEED_SPREAD, 4.0)]
+        priors = [crookedness(trial.camera), *(values[3:] / (0.2, FOCAL_SPREAD, SPEED_SPREAD))]
+        return np.r_[np.sqrt(worth) * errors, priors]
+
+    def solve(start: Floats, walkers: Sightings | None = None) -> tuple[float, Floats]:
+        bounds = np.array([[-0.5, -9, -1.5, -1, -1.5, -2], [2.1, 9, 4.5, 1, 2.5, 2]])
+        fit = least_squares(
+            residuals, start, bounds=bounds, x_scale="jac", ftol=1e-3, max_nfev=25, args=(walkers,)
+        )
+        return fit.cost, fit.x
+
+    def rough_cost(start: Floats) -> float:
+        return float(np.linalg.norm(_softened(_box_errors(build(start), planes, precision[::2]), 20.0)))
+
+    grid = [
+        np.array([*angles, np.log(height), 0, 0, 0]) for *angles, height in product(_TILTS, _ROLLS, _HEIGHTS)
+    ]
+    planes = planes_of(build(grid[0]).camera, seen.edges[::2])
+    values = min(map(solve, sorted(grid, key=rough_cost)[:_STARTS]), key=lambda fit: fit[0])[1]
+    # Sizes hardly tell the focal length, which stretches the ground in depth; but people walk as fast either way.
+    for _ in range(3 * is_lens_free):
+        speeds = np.linalg.norm(velocities(trial := build(values), seen), axis=1)
+        fits = np.linalg.norm(_box_errors(trial, planes_of(trial.camera, seen.edges), precision), axis=1) < 3
+        values = solve(values, seen.take(fits & (speeds > SLOWEST_WALK)))[1]
+    return build(values)
+
+
+def crookedness(camera: Camera) -> float:
+    """How far the image's axes are from level, in standard deviations. It is 0 when looking straight down."""
+    right, down, _ = camera.rotation[:, 2]
+    return float(right * down / ROLL_SPREAD)
+
+
+def _mounted(lens: Camera, tilt: float, roll: float, height: float, zoom: float) -> Camera:
+    rotation = (Rotation.from_euler("xy", (roll, tilt)).as_matrix() @ OPTICAL_IN_BODY).T
+    intrinsics = lens.intrinsics * (zoom, zoom, 1)
+    return replace(lens, intrinsics=intrinsics, rotation=rotation, translation=-height * rotation[:, 2])
+
+
+def _box_errors(view: View, planes: Planes, precision: Floats) -> Floats:
+    """Of the four edges and the stature, in standard deviations."""
+    people = locate(view, planes, precision, 1).people
+    errors = np.c_[
+        misfits(view, planes, people) * precision, np.log(people[:, 2] / view.stature) / STATURE_SPREAD
+    ]
+    return np.nan_to_num(errors)
+
+
+def _softened(errors: Floats, most: float) -> Floats:
+    """Residuals with Geman and McClure's loss on each row, so that a bad box costs `most` however bad it is."""
+    return np.ravel(errors / np.sqrt(1 + (errors**2).sum(axis=1, keepdims=True) / most))
