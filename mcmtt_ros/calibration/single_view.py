@@ -26,6 +26,8 @@ MAX_BOXES, INDEPENDENT_BOXES = 300, 60
 USUAL_FOCAL, FOCAL_SPREAD = 0.85, 0.5  # in the image's longer side; as a logarithm
 USUAL_SPEED, SPEED_SPREAD, SLOWEST_WALK = 1.15, 0.25, 0.4  # m/s; as a logarithm; m/s
 ROLL_SPREAD = 0.1  # radians from level, or from a quarter turn
+# Analogue cameras and their recorders store a 4:3 picture in these, so their pixels are not square.
+TELEVISION_SIZES = {*product((704, 720), (480, 576)), (352, 240), (352, 288)}
 _TILTS, _ROLLS, _HEIGHTS = (
     np.radians([4, 12, 22, 35, 55, 85]),
     np.radians([0, 90, 180, 270]),
@@ -37,7 +39,8 @@ _STARTS = 5
 def guessed_camera(size: tuple[int, int], lens: Camera | None = None) -> Camera:
     """A usual camera, for as long as nothing better is known."""
     focal = USUAL_FOCAL * max(size)
-    intrinsics = np.array([[focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]])
+    squeeze = size[0] / size[1] / (4 / 3) if size in TELEVISION_SIZES else 1.0
+    intrinsics = np.array([[squeeze * focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]])
     lens = lens or Camera(size, intrinsics, np.eye(3), np.zeros(3), "tsai", (0.0,))
     return _mounted(lens, np.radians(25), 0.0, 3.0, 1.0)
 
