@@ -24,7 +24,7 @@ SHARED_BOXES, LONE_BOXES = 400, 100  # the most that are taken of a camera
 INDEPENDENT_BOXES = (
     200  # of a camera; neighbouring boxes repeat each other's errors, so more are worth no more
 )
-EDGE_WORTH = np.array([1, 0.05, 1, 1])  # widths err steadily, by how the body differs from ours
+WIDTH_WORTH = 0.05  # in a whole box; widths err steadily, by how real bodies differ from ours
 LEAST_NOISE = 0.012  # box sizes
 DRIFT_TIME, DRIFT_SPREAD = 4.0, 0.1  # seconds
 _NUDGE = 1e-5
@@ -80,7 +80,8 @@ def adjust(
         precision = np.concatenate(
             [precisions(view, one.seen) for view, one in zip(views, shown, strict=True)]
         )
-        weights = _trust(errors * precision, shown) * precision**2 * worth[person, None] * EDGE_WORTH
+        weights = _trust(errors * precision, shown) * precision**2 * worth[person, None]
+        weights[precision[:, 2:].all(axis=1), 1] *= WIDTH_WORTH
         owner = np.repeat(np.arange(len(views)), [len(one.person) for one in shown])
         cameras = _blocks(by_view, owner, len(views)) @ spread
         bodies = _blocks(by_person, person, len(people))

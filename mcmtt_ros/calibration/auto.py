@@ -34,6 +34,7 @@ MAX_OFFSET = 10.0  # seconds
 ZOOMS = (1.6, 0.6, 2.8)  # other focal lengths to try, for a camera that matches nothing
 # Standard deviations: a logarithm; in the image's longer side; of the distortion in its corners.
 FOCAL_SPREAD, CENTRE_SPREAD, RADIAL_SPREAD = 0.3, 0.03, 0.15
+HEIGHT_SPREAD = 0.12  # as a share of the height that a camera gets alone
 SIGNIFICANT = 2.5  # standard deviations, below which a radial term or a time offset is left out
 _SLACKS = (0.4, 0.3, 0.2, 0.2)  # metres, by round of matching people and adjusting
 _GAUGE = [2, 3, 4, OFFSET]  # heading, x, y and clock, which people cannot tell of the whole site
@@ -75,6 +76,7 @@ class Site:
 
     def grow(self, others: Sequence[View], reach: float, say: Callable[[str], None]) -> None:
         """Take in every view that shares people with the site, or with a view taken in."""
+        self._first_guesses |= {view.name: view.camera for view in others}
         waiting = {view.name: [view] for view in others}
         while waiting:
             crowd, shown = gather(self.views, _SLACKS[1])
@@ -108,7 +110,6 @@ class Site:
     def _add(self, matches: Sequence[Match], crowd: Crowd, shown: list[Shown]) -> None:
         for found in matches:
             view, boxes = placed(found, crowd)
-            self._first_guesses[view.name] = view.camera
             self.views.append(
                 replace(view, stature=self.views[0].stature, foot_radius=self.views[0].foot_radius)
             )
@@ -131,6 +132,10 @@ class Site:
 
     def _prior(self, view: View) -> Floats:
         errors = [*build_errors(view), crookedness(view.camera), view.offset / MAX_OFFSET]
+        if not view.knows_pose:
+            errors.append(
+                (view.camera.centre[2] / self._first_guesses[view.name].centre[2] - 1) / HEIGHT_SPREAD
+            )
         if not view.knows_lens:
             now, first, size = (
                 view.camera.intrinsics,

@@ -16,6 +16,7 @@ LEAST_WALKING = 16  # boxes, a quarter of a second apart
 NARROWEST = 0.15  # metres; the standard deviation of the paths across their main direction
 STEEPEST = np.radians(68)  # the tilt beyond which a longer lens and a higher camera look the same
 LOOSEST_FIT = 0.12  # box sizes
+MARGIN = 1.5  # for the steady habits of detectors, which no scatter shows
 _DRAWS = 40
 _WALK = "record a minute or two in which several people walk all over its view, seen from head to foot"
 
@@ -30,7 +31,7 @@ class Uncertainty(NamedTuple):
     clock: float  # seconds
 
 
-MOST_UNCERTAIN = Uncertainty(ground=0.8, position=np.inf, direction=15.0, focal=np.inf, clock=0.3)
+MOST_UNCERTAIN = Uncertainty(ground=0.8, position=np.inf, direction=20.0, focal=np.inf, clock=0.3)
 
 
 def refuse(reasons: Iterable[str | None]) -> None:
@@ -78,6 +79,7 @@ def unmatched(failure: Match, site: Sequence[View]) -> str:
 
 def check_together(fitted: Adjusted) -> dict[str, Uncertainty]:
     """The uncertainty of each camera that was not given, if all are small enough."""
+    fitted = fitted._replace(covariance=fitted.covariance * MARGIN**2)
     spreads = np.sqrt(fitted.covariance.diagonal()).reshape(-1, UNKNOWNS)
     found, reasons = {}, []
     for view, spread, ground in zip(fitted.views, spreads, _ground_errors(fitted), strict=True):

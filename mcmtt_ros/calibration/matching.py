@@ -14,11 +14,13 @@ from mcmtt_ros.calibration.crowd import GATE, STEP, Crowd, Shown, crowd_of, even
 from mcmtt_ros.calibration.views import View, moved
 from mcmtt_ros.numerics.arrays import Floats, Ints
 
-MAX_WALKERS, PEAKS = 800, 14
-SLACKS = (1.0, 0.8, 0.6, 0.5, 0.4, 0.3, 0.3, 0.25, 0.25, 0.25)  # metres, by step of the refinement
+MAX_WALKERS, PEAKS, PEAKS_IN_STEP = 800, 16, 5
+SLACK = 0.25  # metres between two views of one person, once they are overlaid
 LEAST_EVIDENCE, LEAST_LEAD = 15.0, 4.0
 IN_STEP_BONUS = 8.0  # most recordings start together, and a chance fit rarely does
-_SHARPNESS, _RECALLS = (0.08, 0.25, 0.5), (0.4, 0.7, 0.9)  # metres; shares of people whom both cameras see
+_SHARPNESS = (0.08, 0.25, 0.5)  # metres
+# Shares of people whom both cameras see. Chance fits leave most unpaired, so the low ones have a price.
+_RECALLS, _PRICES = np.array([0.4, 0.7, 0.9]), np.array([3.0, 0.6, 0.0])
 _TURNS, _CELLS, _LAG_STEP = 24, 40, 2  # bins of the vote; its shifts wrap round
 _STRETCH, _SCALE = 0.15, 0.1  # standard deviations
 _OTHER_LAGS = (-97, -71, -47, -29, 31, 53, 73, 101)  # instants, at which people meet only by chance
@@ -41,7 +43,7 @@ class Match(NamedTuple):
     view: View
     overlay: Overlay
     evidence: float  # the log likelihood ratio against chance, if each second of walking is independent
-    rival: float  # that of the best overlay that is really another
+    rival: float = 0.0  # that of the best overlay that is really another
 
     @property
     def is_sure(self) -> bool:
@@ -52,33 +54,30 @@ class Match(NamedTuple):
 
 def match(guesses: Sequence[View], site: Crowd, reach: float) -> Match:
     """The best overlay of any of these guesses at one camera, with a time offset of up to `reach` seconds."""
-    tried, tables = [], []
-    for view in guesses:
-        seen, own = crowd_of(view)
-        some = own.take(evenly(np.maximum(own.pace, 0.1), MAX_WALKERS))
-        overlays: list[Overlay] = []
-        for overlay in (_refined(start, some, site) for start in _peaks(own, site, reach)):
-            is_new = not any(np.allclose(np.append(*overlay), np.append(*old), atol=0.05) for old in overlays)
-            if is_new and abs(overlay.offset) <= reach + 1:
-                overlays.append(overlay)
-                laid = overlay.applied(own)
-                rows, costs = site.nearest(laid, SLACKS[-1])
-                tried.append(
-                    (view, overlay, set(zip(seen.path[costs < GATE], rows[costs < GATE], strict=True)))
-                )
-                bonus = IN_STEP_BONUS * np.exp(-((overlay.offset / 0.2) ** 2))
-                tables.append((_evidence(site, laid) + _evidence(laid, site)) / 2 + bonus)
+    tried = [candidate for view in guesses for candidate in _candidates(view, site, reach)]
     if not tried:
-        return Match(guesses[0], Overlay(np.eye(2, 3), 0.0), 0.0, 0.0)
-    # How sharp and how reliable the cameras are is read off the best overlay, and asked of its rivals too.
-    scores = np.array(tables)[:, np.max(tables, axis=0).argmax()]
-    view, best, shared = tried[scores.argmax()]
-    rivals = [
-        score
-        for score, (_, other, pairs) in zip(scores, tried, strict=True)
-        if _differ(best, other, shared, pairs)
-    ]
-    return Match(view, best, scores.max(), max(rivals, default=0.0))
+        return Match(guesses[0], Overlay(np.eye(2, 3), 0.0), 0.0)
+    best, pairs = max(tried, key=lambda candidate: candidate[0].evidence)
+    rivals = [one.evidence for one, others in tried if _differ(best.overlay, one.overlay, pairs, others)]
+    return best._replace(rival=max(rivals, default=0.0))
+
+
+def _candidates(view: View, site: Crowd, reach: float) -> Iterator[tuple[Match, set[Pair]]]:
+    seen, own = crowd_of(view)
+    some, known = own.take(evenly(np.maximum(own.pace, 0.1), MAX_WALKERS)), []
+    for overlay in (_refined(start, some, site) for start in _peaks(own, site, reach)):
+        values = np.append(*overlay)
+        if abs(overlay.offset) > reach + 1 or any(np.allclose(values, old, atol=0.05) for old in known):
+            continue
+        known.append(values)
+        laid = overlay.applied(own)
+        evidence = (_evidence(site, laid) + _evidence(laid, site)).max() / 2
+        evidence += IN_STEP_BONUS * np.exp(-((overlay.offset / 0.2) ** 2))
+        rows, costs = site.nearest(laid, SLACK)
+        yield (
+            Match(view, overlay, evidence),
+            set(zip(seen.path[costs < GATE], rows[costs < GATE], strict=True)),
+        )
 
 
 def placed(found: Match, site: Crowd) -> tuple[View, Shown]:
@@ -86,7 +85,7 @@ def placed(found: Match, site: Crowd) -> tuple[View, Shown]:
     view, (matrix, offset) = found.view, found.overlay
     view = replace(view, offset=view.offset + offset)
     seen, own = crowd_of(view)
-    person = site.partners(Overlay(matrix, 0.0).applied(own), SLACKS[-1])
+    person = site.partners(Overlay(matrix, 0.0).applied(own), SLACK)
     rows, heading = person >= 0, _heading(matrix)
     shift = (site.places[person[rows]] - own.places[rows] @ _rotation(heading).T).mean(axis=0)
     return moved(view, heading, shift), Shown(seen.take(rows), person[rows])
@@ -97,7 +96,7 @@ def _peaks(own: Crowd, site: Crowd, reach: float) -> Iterator[Overlay]:
     if not (len(own.instant) and len(site.instant)):
         return
     middle = np.median(own.places, axis=0)
-    cell = np.clip(np.median(np.linalg.norm(own.places - middle, axis=1)) / 4, 0.4, 2.0)
+    cell = _cell(own)
     ours, our_pace, theirs, their_pace = (
         rows @ (1, 1j) for rows in (own.places - middle, own.velocities, site.places, site.velocities)
     )
@@ -108,9 +107,7 @@ def _peaks(own: Crowd, site: Crowd, reach: float) -> Iterator[Overlay]:
         i, j = site.present(own.instant + lag)
         ratio = their_pace[j] / our_pace[i]
         alike = np.abs(np.log(np.abs(ratio))) < 0.5
-        turn = (
-            np.round(np.angle(ratio[alike]) / (2 * np.pi) * _TURNS).astype(int) + np.c_[-1:2]
-        ) % _TURNS
+        turn = (np.round(np.angle(ratio[alike]) / (2 * np.pi) * _TURNS).astype(int) + np.c_[-1:2]) % _TURNS
         shift = theirs[j[alike]] - turns[turn] * ours[i[alike]]
         x, y = (np.floor(part / cell).astype(int) % _CELLS for part in (shift.real, shift.imag))
         return np.array([turn, x, y]).reshape(3, -1), shift.ravel()
@@ -129,7 +126,7 @@ def _peaks(own: Crowd, site: Crowd, reach: float) -> Iterator[Overlay]:
     for count in range(PEAKS):
         # Most recordings start together, so the first peaks are sought at no lag.
         row, turn = np.unravel_index(
-            (heights - 1e9 * (count < 2) * (lags != 0)[:, None]).argmax(), heights.shape
+            (heights - 1e9 * (count < PEAKS_IN_STEP) * (lags != 0)[:, None]).argmax(), heights.shape
         )
         heights[max(row - 1, 0) : row + 2, np.arange(turn - 1, turn + 2) % _TURNS] = -np.inf
         bins, shifts = ballots(lags[row])
@@ -140,10 +137,16 @@ def _peaks(own: Crowd, site: Crowd, reach: float) -> Iterator[Overlay]:
             yield Overlay(np.c_[linear, shift], lags[row] * STEP)
 
 
+def _cell(crowd: Crowd) -> float:
+    """Metres by which a turn and a shift alone may miss, which grows with the ground in view."""
+    radius = np.median(np.linalg.norm(crowd.places - np.median(crowd.places, axis=0), axis=1))
+    return float(np.clip(radius / 4, 0.4, 2.0))
+
+
 def _refined(overlay: Overlay, own: Crowd, site: Crowd) -> Overlay:
     design = np.zeros((len(own.instant), 2, 7))
     design[:, 0, :3] = design[:, 1, 3:6] = np.c_[own.places, np.ones(len(design))]
-    for slack in SLACKS:
+    for slack in (*np.geomspace(min(_cell(own), 1.0), SLACK, 7), *[SLACK] * 3):
         laid = overlay.applied(own)
         rows, costs = site.nearest(laid, slack)
         near = costs < GATE
@@ -173,8 +176,9 @@ def _evidence(witness: Crowd, crowd: Crowd) -> Floats:
     for slack in _SHARPNESS:
         now, *others = (np.exp(-witness.nearest(some, slack, lag)[1] / 2) for lag in (0, *_OTHER_LAGS))
         odds = now / (np.mean(others, axis=0) + 0.15 * slack**1.5)
-        found += [np.log(1 - recall + recall * odds).sum() for recall in _RECALLS]
-    return np.asarray(np.array(found) * STEP * crowd.pace.sum() / max(len(some.instant), 1))
+        found.append(np.log(1 - _RECALLS + _RECALLS * odds[:, None]).sum(axis=0))
+    seconds = STEP * crowd.pace.sum()
+    return np.asarray(np.array(found) * seconds / max(len(some.instant), 1) - _PRICES * np.sqrt(seconds))
 
 
 def _differ(one: Overlay, other: Overlay, pairs: set[Pair], other_pairs: set[Pair]) -> bool:

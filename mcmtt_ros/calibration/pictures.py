@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from mcmtt_ros.calibration.findings import Coverage, coverage
+from mcmtt_ros.geometry.area import MAP_SHARE, covered_area
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.numerics.arrays import Floats, Image
@@ -28,8 +29,9 @@ def picture_files(folder: Path, names: Iterable[str]) -> list[Path]:
 
 
 def draw_site(
-    folder: Path, cameras: Mapping[str, Camera], area: Floats, images: Mapping[str, Image | None]
+    folder: Path, cameras: Mapping[str, Camera], area: Floats | None, images: Mapping[str, Image | None]
 ) -> None:
+    area = covered_area(cameras.values(), MAP_SHARE) if area is None else area
     plan = coverage_map(coverage(cameras, area), cameras, area)
     grids = (grid_view(camera, area, images.get(name)) for name, camera in cameras.items())
     for path, picture in zip(picture_files(folder, cameras), chain([plan], grids), strict=True):
@@ -72,10 +74,12 @@ def coverage_map(covered: Coverage, cameras: Mapping[str, Camera], area: Floats)
     )
     for name, camera in cameras.items():
         at = to_pixels @ (*camera.centre[:2], 1)
+        ahead = camera.rotation[2, :2]  # nothing, for a camera that looks straight down
+        cv2.circle(canvas, point(at), 4, _INK, -1, cv2.LINE_AA)
         cv2.arrowedLine(
             canvas,
             point(at),
-            point(at + 35 * camera.rotation[2, :2] * (1, -1)),
+            point(at + 35 * ahead * (1, -1)),
             _INK,
             2,
             cv2.LINE_AA,

@@ -52,12 +52,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--person-height", type=float, metavar="METRES", help="gives --auto the scale; default: 1.7"
     )
     walkers.add_argument("--refine", action="store_true", help="improve every pose; needs -o")
+    walkers.add_argument(
+        "--recording", type=Path, metavar="DIR", help="what `mcmtt record` made of the scene"
+    )
     options.add_input(parser)
 
 
 def run(arguments: Namespace) -> None:
     if arguments.person_height is not None and not arguments.auto:
         raise InputError("--person-height is for --auto")
+    if arguments.recording and not (arguments.auto or arguments.refine):
+        raise InputError("--recording is for --auto and --refine")
     if arguments.auto or arguments.refine:
         flag = "--auto" if arguments.auto else "--refine"
         others = ("camera", "points", "origin", "plan_scale", "images", "size", "intrinsics", "frame_rate")

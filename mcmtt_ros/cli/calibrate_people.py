@@ -19,15 +19,14 @@ from mcmtt_ros.calibration.views import View, views_of
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.detection import with_detections
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.overwriting import check_distinct, input_files
 from mcmtt_ros.io.progress import say
 from mcmtt_ros.io.recording import RecordedFrame
-from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.scene_editing import edit_scene
+from mcmtt_ros.io.scene import Scene, load_partial_scene
+from mcmtt_ros.io.scene_editing import edit_scene, files_named
 from mcmtt_ros.parameters import Parameters
 
 MAX_TIME = 600  # seconds of the recording
@@ -38,7 +37,7 @@ def run_auto(arguments: Namespace) -> None:
     stature = View.stature if arguments.person_height is None else arguments.person_height
     if not 0.8 <= stature <= 2.2:
         raise InputError(f"--person-height: {stature:g} is not from 0.8 to 2.2 metres")
-    scene, folder = open_scene(arguments, partial=True), arguments.output.with_suffix(".check")
+    scene, folder = _recorded_scene(arguments, partial=True), arguments.output.with_suffix(".check")
     if not scene.unposed:
         raise InputError(
             f"{scene.path}: every camera has a pose; use --refine, or cut a camera's calibration down to its 'size'"
@@ -53,20 +52,20 @@ def run_auto(arguments: Namespace) -> None:
                 float(scene.sources[view.name].time_offset + view.offset), 3
             )
     cameras = {view.name: view.camera for view in found.views}
-    edit_scene(scene.path, arguments.output, entries)
+    edit_scene(arguments.scene, arguments.output, entries)
     files = {name: source.images for name, source in scene.sources.items() if source.images}
     images = {name: open_images(path).read(1) for name, path in files.items() if path.exists()}
-    draw_site(folder, cameras, covered_area(cameras.values()) if scene.area is None else scene.area, images)
+    draw_site(folder, cameras, scene.area, images)
     _report(found, scene)
     print(f"Wrote {arguments.output}, and drew the ground grid of each view and the coverage in {folder}/.")
 
 
 def run_refine(arguments: Namespace) -> None:
-    scene = open_scene(arguments)
+    scene = _recorded_scene(arguments, partial=False)
     better = refine(_read_views(scene, arguments, []))
     changed = {name: camera for name, camera in better.items() if camera is not scene.cameras[name]}
     edit_scene(
-        scene.path, arguments.output, {n: {"calibration": calibration_of(c)} for n, c in changed.items()}
+        arguments.scene, arguments.output, {n: {"calibration": calibration_of(c)} for n, c in changed.items()}
     )
     for name, new in better.items():
         old = scene.cameras[name]
@@ -76,14 +75,28 @@ def run_refine(arguments: Namespace) -> None:
     print(f"Wrote {arguments.output}.")
 
 
+def _recorded_scene(arguments: Namespace, partial: bool) -> Scene:
+    if not arguments.recording:
+        return open_scene(arguments, partial)
+    recorded = open_scene(
+        Namespace(**vars(arguments) | {"scene": arguments.recording / "scene.yaml"}), partial
+    )
+    if set(recorded.sources) != set(load_partial_scene(arguments.scene).sources):
+        raise InputError(
+            f"{recorded.path}: has other cameras than {arguments.scene}; record that scene again"
+        )
+    return recorded
+
+
 def _read_views(scene: Scene, arguments: Namespace, pictures: Iterable[Path]) -> list[View]:
     parameters, cameras = read_parameters(scene, arguments), dict(scene.cameras)
-    check_distinct([arguments.output, *pictures], [*input_files(scene, parameters), arguments.bag])
+    inputs = [*input_files(scene, parameters), arguments.scene, *files_named(arguments.scene), arguments.bag]
+    check_distinct([arguments.output, *pictures], inputs)
     for name, (size, lens) in ((name, (known.size, known.lens)) for name, known in scene.unposed.items()):
         if size is None:
             raise InputError(
                 f"{scene.path}: camera {name} has no recording to take its image size from; make one with "
-                "`mcmtt record`, or give 'calibration: {size: [width, height]}' and a --bag"
+                "`mcmtt record` and give it as --recording, or give 'calibration: {size: [width, height]}' and a --bag"
             )
         cameras[name] = scene.sources[name].with_ignore(guessed_camera(size, lens))
 

@@ -75,7 +75,7 @@ def _examine(arguments: Namespace) -> Iterator[Finding]:
         )
     else:
         yield from check_coverage(coverage(scene.cameras, area), len(scene.cameras))
-    draw_site(arguments.output, scene.cameras, area, first_images)
+    draw_site(arguments.output, scene.cameras, scene.area, first_images)
     print(f"Drew the ground grid of each view and the coverage in {arguments.output}/.")
     if not any(fault.is_wrong for fault in faults):
         yield from _check_recording(scene, area, parameters, arguments)
