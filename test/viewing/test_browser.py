@@ -32,7 +32,7 @@ def page():
 
 @pytest.fixture
 def url(tmp_path):
-    """Two people for 100 s; one sits down in the zone at 50 s."""
+    """Two people for 1000 s; one sits down in the zone at 900 s."""
     assert (
         main(["simulate", "-o", str(tmp_path / "site"), "--frames", "2", "--cameras", "2", "--no-images"])
         == 0
@@ -41,7 +41,8 @@ def url(tmp_path):
     zones = {NAME: [[0, 0], [3, 0], [3, 2], [0, 2]]}
     scene.write_text(yaml.safe_dump({**yaml.safe_load(scene.read_text()), "frame_rate": 1, "zones": zones}))
     rows = [
-        f"{n},1,-3,-3,standing\n{n},2,{'1,1,seated' if n > 50 else '-1,1,standing'}\n" for n in range(1, 101)
+        f"{n},1,-3,-3,standing\n{n},2,{'1,1,seated' if n > 900 else '-1,1,standing'}\n"
+        for n in range(1, 1001)
     ]
     (tmp_path / "tracks.csv").write_text("frame,id,x,y,posture\n" + "".join(rows))
     command = [sys.executable, "-m", "mcmtt_ros", "view", scene, tmp_path / "tracks.csv", "--port", "0"]
@@ -68,7 +69,7 @@ def test_a_recording_plays_and_seeks_without_the_internet(page, url):
     page.get_by_text("2 people", exact=True).wait_for()
     row = page.get_by_role("row").filter(has_text=NAME)
     assert row.get_by_role("cell").all_inner_texts() == [NAME, "0", "0"]
-    page.locator(".mantine-NumberInput-input").first.fill("70")
+    page.locator(".mantine-NumberInput-input").first.fill("950")
     page.get_by_text("2 people, 1 seated").wait_for()
     row.filter(has_text=re.compile("11$")).wait_for()
     page.locator('input[value="(none)"]').first.click()
