@@ -23,7 +23,7 @@ COMMANDS = {
     "pets": "Make a scene from the official PETS 2009 folders",
     "simulate": "Generate a scene with calibration, boxes, truth and images",
     "detect": "Find people in the images of a scene and write MOTChallenge files",
-    "calibrate": "Calibrate a camera from ground points, or refine poses from people walking",
+    "calibrate": "Calibrate cameras from the people in view, or from ground points",
     "check": "Say what is wrong or weak in a scene",
     "record": "Record a scene's camera streams as videos, with a scene file for them",
     "compile": "Compile the tracker and build the ROS messages now, instead of at the first start",

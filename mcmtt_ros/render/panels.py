@@ -80,7 +80,7 @@ class MapPanel:
         for track in tracks:
             colour, at = colour_of(track.id), self.pixels(track.position)
             polyline(canvas, self.pixels(trails[track.id]), colour, 2)
-            figure = _FIGURES.get(track.posture, _CIRCLE)
+            figure: Floats = _FIGURES.get(track.posture, _CIRCLE)
             polygon(canvas, at + radius * figure, colour, filled=bool(track.boxes))
             label(canvas, caption(track), at + np.array([radius + 2, -radius]), TEXT)
         label(canvas, f"{time:.1f} s", (self._size / 2 - 20, 20), TEXT)
