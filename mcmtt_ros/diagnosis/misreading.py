@@ -83,7 +83,8 @@ def _convinces(given: Fit, other: Fit, reading: Reading, is_impossible: bool) ->
 
 def _merit(pair: tuple[Fit, Reading]) -> float:
     fit, reading = pair
-    return fit.adult + fit.possible / 2 + 0.2 * min(fit.reach, 1) - fit.beyond - 0.15 * len(reading.changes)
+    rarity = 0.15 * len(reading.changes) + 0.1 * ("stretch" in reading.changes)
+    return fit.adult - 2 * fit.scatter + fit.possible / 2 + 0.1 * min(fit.reach, 1) - fit.beyond - rarity
 
 
 def _fit(camera: Camera, boxes: Floats) -> Fit:

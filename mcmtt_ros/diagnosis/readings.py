@@ -26,7 +26,7 @@ class Reading(NamedTuple):
     camera: Camera
     boxes: Floats
     cause: str  # completes "the boxes fit people better ..."
-    changes: Set[str] = frozenset()  # of "corners", "centre", "image" and "lens"
+    changes: Set[str] = frozenset()  # of "corners", "centre", "image", "stretch" and "lens"
 
 
 def other_layouts(camera: Camera, boxes: Floats, stated: BoxConvention) -> Iterator[Reading]:
