@@ -14,7 +14,8 @@ from mcmtt_ros.results import Box, Track
 
 # A person on the map, in units of a body's radius. The direction in which someone lies is not known.
 _CIRCLE = np.c_[np.cos(np.arange(24) * np.pi / 12), np.sin(np.arange(24) * np.pi / 12)]
-_FIGURES: dict[str, Floats] = {
+_FIGURES = {
+    "standing": _CIRCLE,
     "seated": 0.9 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]),
     "lying": _CIRCLE * (2.2, 0.7),
 }
@@ -41,7 +42,7 @@ def on_ground(camera: Camera, places: Floats) -> Floats:
 
 
 def caption(track: Track) -> str:
-    return f"{track.id} {track.posture}" if track.posture in _FIGURES else str(track.id)
+    return f"{track.id} {track.posture}" if track.posture in ("seated", "lying") else str(track.id)
 
 
 class MapPanel:
@@ -80,7 +81,7 @@ class MapPanel:
         for track in tracks:
             colour, at = colour_of(track.id), self.pixels(track.position)
             polyline(canvas, self.pixels(trails[track.id]), colour, 2)
-            figure: Floats = _FIGURES.get(track.posture, _CIRCLE)
+            figure = _FIGURES[track.posture if track.posture in _FIGURES else "standing"]
             polygon(canvas, at + radius * figure, colour, filled=bool(track.boxes))
             label(canvas, caption(track), at + np.array([radius + 2, -radius]), TEXT)
         label(canvas, f"{time:.1f} s", (self._size / 2 - 20, 20), TEXT)
