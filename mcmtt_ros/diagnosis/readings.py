@@ -76,11 +76,9 @@ def _image_cure(other: BoxConvention, camera: Camera) -> _Cure:
         return "image", "in the calibration's own pixels", "no 'box_size'"
     width, height = other.size
     way = f"in {'a padded' if other.letterbox else 'an'} image of about {width} x {height}"
-    return (
-        "image",
-        way,
-        f"'box_size: [{width}, {height}]'" + (" and 'letterbox: true'" if other.letterbox else ""),
-    )
+    keys = f"'box_size: [{width}, {height}]'" + (" and 'letterbox: true'" if other.letterbox else "")
+    is_stretched = not other.letterbox and abs(width / height * camera.size[1] / camera.size[0] - 1) > 0.03
+    return "stretch" if is_stretched else "image", way, keys
 
 
 def _other_images(boxes: Floats, stated: BoxConvention, size: Size) -> Iterator[BoxConvention]:
