@@ -78,8 +78,9 @@ def record(scene: Scene, folder: Path, seconds: float, report: Callable[[float],
     videos = {name: Video(folder / f"{name}.mp4", rate) for name, rate in rates.items()}
     with ExitStack() as open_things:
         streams = {name: Stream(addresses[name], rates[name], video.take) for name, video in videos.items()}
-        for thing in (*streams.values(), *videos.values()):
-            open_things.callback(thing.close)
+        for opened in (streams, videos):  # the videos are closed first, so that all end together
+            for one in opened.values():
+                open_things.callback(one.close)
         _wait_for_all(streams)
         _write_scene(scene, folder / "scene.yaml", videos)
         start = time.monotonic()

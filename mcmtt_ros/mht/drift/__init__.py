@@ -96,7 +96,7 @@ class DriftMonitor:
 
     def review(self, settled: Sequence[Frame]) -> dict[str, Camera]:
         """Hear the frames that were settled. Gives the calibrations that the tracker must change to."""
-        corrected = {}
+        corrected: dict[str, Camera] = {}
         for frame in settled:
             if reports := self._waiting.pop(frame.time, None):
                 indices = {name: watched.index for name, watched in self._watched.items()}

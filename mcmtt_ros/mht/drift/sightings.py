@@ -23,7 +23,7 @@ class Sample(NamedTuple):
     """A settled frame with the boxes that the cameras reported in it, by the camera's index."""
 
     boxes: dict[int, Floats]
-    middles: list[tuple[float, float, float]]  # of the tracks
+    middles: list[tuple[float, ...]]  # of the tracks
     owners: dict[int, list[int]]  # the track that took each box, or -1
 
 
@@ -51,7 +51,9 @@ class Expectations(NamedTuple):
 
 
 def take_sample(frame: Frame, reports: Sequence[CameraFrame], indices: dict[str, int]) -> Sample:
-    taken = {(name, *box): row for row, t in enumerate(frame.tracks) for name, box in t.boxes.items()}
+    taken: dict[tuple[object, ...], int] = {
+        (name, *box): row for row, t in enumerate(frame.tracks) for name, box in t.boxes.items()
+    }
     return Sample(
         {indices[report.camera]: report.boxes for report in reports},
         [(*track.position.tolist(), track.height / 2) for track in frame.tracks],
@@ -94,7 +96,13 @@ def tabulate(samples: Sequence[Sample], cameras: Sequence[tuple[Camera, Camera]]
     whole = inside[:, 0] & inside[:, 1] & np.isfinite(rays[:, 0])
     sizes = np.hypot(boxes[:, 2], boxes[:, 3]) / fixed[:, 3] * fixed[:, 5]
     return Sightings(
-        *(column[whole] for column in (seen_by, seen_in, owners, fixed[:, :3], rays, sizes, fixed[:, 5])),
+        cameras=seen_by[whole],
+        samples=seen_in[whole],
+        owners=owners[whole],
+        origins=fixed[whole, :3],
+        rays=rays[whole],
+        sizes=sizes[whole],
+        fields=fixed[whole, 5],
         track_samples=np.repeat(np.arange(len(samples)), counts),
         middles=np.array([middle for sample in samples for middle in sample.middles]).reshape(-1, 3),
     )

@@ -17,7 +17,7 @@ _LEAST_PLACES = 8.0  # that a turn must match
 _LEAST_GAIN, _PROMISING_GAIN = 1.6, 1.3  # times the matches without it
 _LEAST_TURN, _LEAST_SHARE = math.radians(2), 0.025  # the second of the field of view
 _SUPPORT = 0.5  # the share of its familiar places that a camera which points right matches, at least
-_MOST_WITNESSES = 4
+_MOST_WITNESSES, _MOST_BOXES = 4, 200  # in a crowd the newest samples are enough
 
 
 class Turn(NamedTuple):
@@ -95,6 +95,8 @@ def _pair_up(
 ) -> tuple[_Pairs, Floats, Ints]:
     """Also gives, by track, its share of its place (0 if no other camera saw it), and that place."""
     boxes = np.flatnonzero(seen.cameras == index)
+    if len(boxes) > _MOST_BOXES:
+        boxes = boxes[seen.samples[boxes] >= seen.samples[boxes[-_MOST_BOXES]]]
     own = np.full(len(seen.middles) + 1, -1)
     own[seen.owners[boxes]] = boxes
     farthest = 4.0 / seen.sizes[boxes].min(initial=np.inf)  # nobody beyond would give so large a box
