@@ -9,6 +9,7 @@ from mcmtt_ros.io.progress import say
 from mcmtt_ros.launching.graph import make_graph
 from mcmtt_ros.launching.request import Request, parse_cameras
 from mcmtt_ros.standalone.environment import node_environment
+from mcmtt_ros.standalone.messages import are_built
 from mcmtt_ros.standalone.processes import run_graph
 from mcmtt_ros.viewing import HOST, PORT
 
@@ -61,4 +62,8 @@ def run(arguments: Namespace) -> int:
         graph = make_graph(request, Path(folder))
         for note in graph.notes:
             say(note)
+        if request.mht and not are_built():  # otherwise each node compiles what it lacks
+            from mcmtt_ros.standalone.first_start import compile_all  # the tracker is slow to import
+
+            compile_all(graph.parameters)
         return run_graph(graph, request.namespace, node_environment(network=arguments.network))

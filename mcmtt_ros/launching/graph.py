@@ -34,6 +34,7 @@ _Nodes = dict[tuple[str, str], Mapping[str, object]]  # parameters by executable
 class Graph:
     processes: list[Process]
     params_file: Path | None  # the user's; each node's own file overrules it
+    parameters: Parameters  # of the MHT node
     notes: list[str]  # for the user
 
 
@@ -67,18 +68,18 @@ def make_graph(request: Request, folder: Path) -> Graph:
     else:
         notes.append("Nothing is replayed: the nodes listen to the cameras' topics until Ctrl-C.")
     everyones = {"scene": str(scene.path.absolute()), "preset": preset, **overrides}
+    nodes = {node: {**everyones, **values} for node, values in nodes.items()}
+    notes += dict.fromkeys(note for (_, name), one in nodes.items() for note in given.overruled(name, one))
+    processes = _processes(nodes, folder, request.processes, inputs.replayed)
+    return Graph(processes, request.params_file and request.params_file.absolute(), parameters, notes)
+
+
+def _processes(nodes: _Nodes, folder: Path, count: int | None, replayed: bool) -> list[Process]:
     files = defaultdict(list)
     for (kind, name), values in nodes.items():
-        files[kind].append(write_parameters(folder / f"{name}.yaml", {**everyones, **values}))
-        notes += given.overruled(name, {**everyones, **values})
-    processes = []
-    for kind, group in files.items():
-        processes += share_out(
-            kind, group, request.processes, kind in _ALWAYS_RESPAWNED or not inputs.replayed
-        )
-    return Graph(
-        processes, request.params_file and request.params_file.absolute(), list(dict.fromkeys(notes))
-    )
+        files[kind].append(write_parameters(folder / f"{name}.yaml", values))
+    respawning = _ALWAYS_RESPAWNED if replayed else files
+    return [one for kind in files for one in share_out(kind, files[kind], count, kind in respawning)]
 
 
 def _uses_images(given: ParameterFile, camera: str) -> bool:

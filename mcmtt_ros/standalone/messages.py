@@ -35,19 +35,21 @@ _MANIFEST = """<package format="3">
 
 def build_missing() -> list[Path]:
     """The prefix of each package of messages that the nodes need and this machine lacks."""
-    if find_spec("rclpy") is None:
-        raise InputError('ROS 2 is missing; source its setup.bash, or pip install ".[ros]" in the checkout')
-    declared = share_folder() / "resource" / "interfaces"
-    sources = {name: declared / name for name in ("vision_msgs", "tf2_msgs")} | {"mcmtt_ros": share_folder()}
-    missing = {name: folder for name, folder in sources.items() if not _is_installed(name)}
+    missing = _not_installed()
     with ThreadPoolExecutor() as pool:  # none of them uses another
         return list(pool.map(build_package, missing, missing.values()))
+
+
+def are_built() -> bool:
+    return all(
+        _prefix(name, _source_files(name, folder)).is_dir() for name, folder in _not_installed().items()
+    )
 
 
 def build_package(name: str, folder: Path) -> Path:
     """The prefix that holds the package made of `folder`/msg. Concurrent callers wait for one build."""
     files = _source_files(name, folder)
-    prefix = cache_folder() / "messages" / f"{name}-{_fingerprint(files)}"
+    prefix = _prefix(name, files)
     if not prefix.is_dir():
         prefix.parent.mkdir(exist_ok=True)
         with open(f"{prefix}.lock", "w") as lock:
@@ -60,6 +62,14 @@ def build_package(name: str, folder: Path) -> Path:
 def python_folder(prefix: Path) -> Path:
     """The part of a built prefix that goes on Python's path."""
     return prefix / "python"
+
+
+def _not_installed() -> dict[str, Path]:
+    if find_spec("rclpy") is None:
+        raise InputError('ROS 2 is missing; source its setup.bash, or pip install ".[ros]" in the checkout')
+    declared = share_folder() / "resource" / "interfaces"
+    sources = {name: declared / name for name in ("vision_msgs", "tf2_msgs")} | {"mcmtt_ros": share_folder()}
+    return {name: folder for name, folder in sources.items() if not _is_installed(name)}
 
 
 def _is_installed(name: str) -> bool:
@@ -77,14 +87,15 @@ def _source_files(name: str, folder: Path) -> dict[str, str]:
     return files | {"package.xml": _MANIFEST.format(name=name)}
 
 
-def _fingerprint(files: dict[str, str]) -> str:
-    """A digest of all that the binaries depend on."""
+def _prefix(name: str, files: dict[str, str]) -> Path:
+    """Its name has a digest of all that the binaries depend on."""
     manifests = [
         prefix / "share" / name / "package.xml" for prefix in ros_prefixes() for name in _ROS_VERSIONS
     ]
     versions = [manifest.read_text("utf-8") for manifest in manifests if manifest.is_file()]
     machine = [sys.implementation.cache_tag, platform.machine(), np.__version__]
-    return hashlib.sha256(repr([files, versions, machine]).encode()).hexdigest()[:16]
+    digest = hashlib.sha256(repr([files, versions, machine]).encode()).hexdigest()[:16]
+    return cache_folder() / "messages" / f"{name}-{digest}"
 
 
 def _build(name: str, files: dict[str, str], underlays: Sequence[Path], prefix: Path) -> None:
