@@ -81,7 +81,7 @@ class Persons:
         strangers.learn(updated, roster.present.values())
         lineup = Lineup(roster, strangers)
         for person in filter(is_described, updated):
-            if not person.earlier and (former := lineup.returned(person)):
+            if former := lineup.returned(person):
                 roster.merge(person, former)
             elif swap := lineup.swapped(person):
                 roster.swap(person, *swap)

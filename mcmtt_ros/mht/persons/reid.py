@@ -11,7 +11,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from mcmtt_ros.mht.persons.gallery import Gallery, Sample, samples_of
+from mcmtt_ros.mht.persons.gallery import Gallery, samples_of
 from mcmtt_ros.mht.persons.person import TRAIL_PERIOD, Person
 from mcmtt_ros.mht.persons.roster import Roster
 
@@ -27,6 +27,7 @@ _TOGETHER = 2 * TRAIL_PERIOD  # seconds that two tracks of one person may overla
 _FASTEST, _PLACE_ERROR = 3.0, 2.0  # m/s and m
 _HEIGHT_ERROR = 0.25  # metres; the nearer a difference comes to it, the better the appearance must match
 _CROSSING = 1.5  # metres; tracks that never came closer were not swapped
+_TRIAL = 30.0  # seconds of samples after which a newcomer is taken to be new
 _HIDDEN = 1.0  # seconds by which someone may be lost before the crossing
 
 
@@ -80,6 +81,8 @@ class Lineup:
     def returned(self, newcomer: Person) -> Person | None:
         """Who of those away the newcomer surely is."""
         mine = self._galleries[newcomer]
+        if newcomer.earlier or mine.samples[-1].time - mine.samples[0].time > _TRIAL:
+            return None
         ranked = [(distance, one) for distance, one in self._nearest(mine) if one is not newcomer]
         for distance, person in ranked:
             theirs = self._galleries[person]
@@ -105,16 +108,14 @@ class Lineup:
                 my_new, their_new = (samples_of(one.gallery, begin=since) for one in (person, other))
                 if min(len(mine), len(theirs), len(my_new)) < LEAST_SAMPLES:
                     continue
-                # Someone who was lost in the crossing cannot confirm it.
-                confirmed = self._prefers(their_new, mine, theirs) if their_new else other in self._away
-                if confirmed and self._prefers(my_new, theirs, mine):
+                own, foreign, new = Gallery(mine), Gallery(theirs), Gallery(my_new)
+                if their_new:
+                    confirmed = _prefers(Gallery(their_new), own, foreign)
+                else:  # someone who was lost in the crossing cannot confirm it, so it must be a match
+                    confirmed = other in self._away and new.distance(foreign) < self._limit(foreign, 1)
+                if confirmed and _prefers(new, foreign, own):
                     return other, since
         return None
-
-    def _prefers(self, samples: list[Sample], wanted: list[Sample], rival: list[Sample]) -> bool:
-        new, good, bad = Gallery(samples), Gallery(wanted), Gallery(rival)
-        limit = min(_RIVAL * new.distance(bad), self._limit(good, 1))
-        return new.distance(good) < limit and good.distance(bad) > _ALIKE * good.spread
 
     def _nearest(self, gallery: Gallery) -> list[tuple[float, Person]]:
         distances, people = (1 - self._directions @ gallery.direction).clip(0), list(self._galleries)
@@ -125,6 +126,11 @@ class Lineup:
 
 def is_described(person: Person) -> bool:
     return len(person.gallery or ()) >= LEAST_SAMPLES
+
+
+def _prefers(new: Gallery, wanted: Gallery, rival: Gallery) -> bool:
+    are_unlike = wanted.distance(rival) > _ALIKE * wanted.spread
+    return are_unlike and new.distance(wanted) < _RIVAL * new.distance(rival)
 
 
 def _differ(one: Person, other: Person) -> bool:
