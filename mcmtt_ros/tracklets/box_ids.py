@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 from mcmtt_ros.errors import InputError
@@ -32,8 +32,8 @@ def _read_box_id(camera: str, value: Any) -> BoxId | None:
         return None if value in ("", "-1") else value
     if isinstance(value, Real) and math.isnan(value):
         return None
-    if isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer()):
-        return None if value < 0 else int(value)  # type: ignore[arg-type]
+    if isinstance(value, Real) and value % 1 == 0:
+        return None if value < 0 else math.floor(value)
     raise InputError(f"camera '{camera}': the id {value!r} is neither a whole number nor text")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from mcmtt_ros.mht.persons.gallery import Sample, gallery_of, samples_of
 from mcmtt_ros.mht.persons.gaps import BASELINE, Course, course, exit_course, sure_links
-from mcmtt_ros.mht.persons.person import Person
+from mcmtt_ros.mht.persons.person import Person, point_of
 from mcmtt_ros.mht.persons.reid import Lineup, Strangers, is_described
 from mcmtt_ros.mht.persons.roster import Roster
 from mcmtt_ros.numerics.arrays import Floats32
@@ -94,8 +94,8 @@ class Persons:
         ready = [one for one, entry in self._entries.items() if not entry and now - one.entry[0] >= BASELINE]
         tracks = {track.id: track for track in latest} if ready else {}
         for person in ready:
-            place = tracks[person.visit].position.tolist() if person.visit in tracks else (math.nan, math.nan)
-            self._entries[person] = course(person.entry, (now, *place))
+            track = tracks.get(person.visit)
+            self._entries[person] = course(person.entry, point_of(track, now) if track else person.entry)
 
     def _bridge_gaps(self, due: float) -> None:
         """Decide on those who came by this time. Appearance has had its say by then, and may object."""

@@ -4,9 +4,15 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from mcmtt_ros.mht.persons.gallery import Gallery
+from mcmtt_ros.results import Track
 
 TRAIL_PERIOD = 0.25  # seconds between the points of a trail
 Point = tuple[float, float, float]  # time, x, y
+
+
+def point_of(track: Track, time: float) -> Point:
+    x, y = track.position.tolist()
+    return time, x, y
 
 
 @dataclass(slots=True, eq=False)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from mcmtt_ros.mht.persons.gallery import gallery_of, samples_of
-from mcmtt_ros.mht.persons.person import TRAIL_PERIOD, Person
+from mcmtt_ros.mht.persons.person import TRAIL_PERIOD, Person, point_of
 from mcmtt_ros.results import Correction, Frame, Track
 
 MOST_AWAY = 500  # people; those who left first are forgotten first
@@ -29,13 +29,13 @@ class Roster:
     def follow(self, frame: Frame) -> list[Person]:
         """Take a settled frame with the ids of visits. Returns those who are new in it."""
         visits = [track.id for track in frame.tracks]
-        newcomers = [] if visits == self._visits else self._call_roll(frame)
+        newcomers = [] if visits == self._visits else self._note_comings_and_goings(frame)
         self._visits = visits
         if frame.time >= self._next_point:
             self._next_point = frame.time + 0.9 * TRAIL_PERIOD
             for track in frame.tracks:
                 if track.boxes:
-                    self.present[track.id].trail.append((frame.time, *track.position.tolist()))
+                    self.present[track.id].trail.append(point_of(track, frame.time))
         self.relabel(frame.tracks)
         self.held.append(frame)
         return newcomers
@@ -75,15 +75,13 @@ class Roster:
             in_use = {person.visit for person in people} | {person.id for person in people}
             self._ids = {visit: one for visit, one in self._ids.items() if visit in in_use}
 
-    def _call_roll(self, frame: Frame) -> list[Person]:
+    def _note_comings_and_goings(self, frame: Frame) -> list[Person]:
         before, self.present, newcomers = self.present, {}, []
         missed = {person.visit: person for person in self.away}
         for track in frame.tracks:
             person = before.pop(track.id, None) or missed.get(track.id)
             if person is None:
-                person = Person(
-                    self._ids.get(track.id, track.id), track.id, (frame.time, *track.position.tolist())
-                )
+                person = Person(self._ids.get(track.id, track.id), track.id, point_of(track, frame.time))
                 newcomers.append(person)
             self.present[track.id] = person
             self.away.pop(person, None)
