@@ -37,7 +37,8 @@ def run(options: Namespace) -> Iterator[Table]:
     columns = ["Scene", "Bump, degrees", "Blamed", "Noticed, s", "Trusted, s", "Error, degrees"]
     note = (
         f"From frame {BUMP_FRAME} on, one camera's boxes are redrawn as if it had turned. MOTA / IDF1 are from "
-        f"{GRACE:.0f} s after that. The error is that of the learned direction against the turned calibration."
+        f"{GRACE:.0f} s after that. The error is that of the learned direction against the turned calibration. "
+        "People whom the turn would bring into the image have no box, which costs the large turns some score."
     )
     yield Table("A bumped camera", [*columns, "Watched", "Not watched", "No bump"], rows, note)
     note = "The cost is the share of the tracker's processor time that watching takes."
@@ -74,7 +75,8 @@ def _row(scene: str, calm: Case, name: str, turn: str) -> list[object]:
     first = min(start + GRACE * calm.frame_rate, len(calm.frames) - 5)
     after = turned(calm.cameras[name], TURNS[turn])
     case = bumped(replace(calm, truth=calm.truth[calm.truth[:, 0] >= first]), name, after, start)
-    tracker, times, error = Tracker(case.cameras, case.area), {}, "-"
+    tracker, error = Tracker(case.cameras, case.area), "-"
+    times: dict[bool, float] = {}
     for frame in case.frames:
         tracker.update(frame.time, frame.boxes)
         for moved in tracker.moved.values():

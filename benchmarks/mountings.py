@@ -61,8 +61,9 @@ def found(camera: Camera, frames: int) -> tuple[float, float]:
         is_whole = ((truth[:, :2] > 0) & (truth[:, 2:] < camera.size)).all(axis=1)
         overlaps = _overlaps(truth, np.column_stack([boxes[:, :2], boxes[:, :2] + boxes[:, 2:]]))
         if frame > 2 * RATE:  # those in the first image must have moved
-            recalled += list((overlaps[is_whole] > 0.5).any(axis=1))
-            right += list((overlaps[is_whole] > 0.5).any(axis=0)[~(overlaps[~is_whole] > 0.1).any(axis=0)])
+            counts = overlaps[~is_whole].max(axis=0, initial=0) <= 0.1
+            recalled += list(overlaps[is_whole].max(axis=1, initial=0) > 0.5)
+            right += list(overlaps[is_whole][:, counts].max(axis=0, initial=0) > 0.5)
     return 100 * float(np.mean(recalled)), 100 * float(np.mean(right or [0]))
 
 
