@@ -11,7 +11,7 @@ import numpy as np
 
 from mcmtt_ros.detection.families import FAMILIES, Family, LayoutError, as_table
 from mcmtt_ros.detection.recognition import recognise
-from mcmtt_ros.detection.tiles import Tile, plan_tiles
+from mcmtt_ros.detection.tiles import Tile, Tiling, plan_tiles
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Image
@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 _DEFAULT_SIDE, _PADDING = 640, 114
 _MOST_CANDIDATES = 5000
 _EDGE = 0.01  # of a tile's side; a box that comes closer to a cut is part of a person
+_SURE = 0.5  # a score
 _SAME_PERSON = 0.45  # intersection over union; two scales agree less well than two cells of one run
 
 
@@ -39,7 +40,7 @@ class NeuralDetector:
         sides = [int(side) for side in re.findall(r"\d+", metadata.get("imgsz", ""))] or [_DEFAULT_SIDE]
         self._size = self._network.input_size((sides[-1], sides[0]))
         self._blank = np.full((*self._size[::-1], 3), _PADDING, np.uint8)
-        self._tiles: dict[tuple[int, int], list[Tile]] = {}  # by the image's size
+        self._tilings: dict[tuple[int, int], Tiling] = {}  # by the image's size
         self.family = parameters.detector_family
         if self.family == "auto":
             with self._explaining():
@@ -55,19 +56,21 @@ class NeuralDetector:
         """Rows of left, top, width, height and score in the calibration's pixels."""
         image = as_bgr(checked(self._name, image))
         size = (image.shape[1], image.shape[0])
-        if size not in self._tiles:
+        if size not in self._tilings:
             most = self._parameters.detector_tiles
-            self._tiles = {size: plan_tiles(self._camera.resized(size), self._area, self._size, most)}
-        boxes = self._find(image)
-        if self._tiles[size]:
-            closer = [self._find_in_tile(image, tile) for tile in self._tiles[size]]
-            boxes = _merge([boxes, *closer])
+            self._tilings = {size: Tiling(self._camera.resized(size), self._area, self._size, most)}
+        runs = [self._find(image)]
+        for tile in self._tilings[size].due(time):
+            runs.append(self._find_in_tile(image, tile))
+            if _adds_someone(runs[-1], np.concatenate(runs[:-1])):
+                self._tilings[size].reward(tile, time)
+        boxes = _merge(runs)
         boxes[:, :4] *= np.tile(np.divide(self._camera.size, size), 2)
         return boxes
 
     def warm_up(self) -> None:
         """Load the kernels that planning calls. The model has had its first run."""
-        self.detect(0.0, self._blank)
+        plan_tiles(self._camera, self._area, self._size, 1)
 
     def _find(self, image: Image) -> Floats:
         """Rows of left, top, width, height and score in the image's pixels, the strongest first."""
@@ -126,6 +129,11 @@ def suppress(boxes: Floats, overlap: float) -> Floats:
     boxes = boxes[np.argsort(-boxes[:, 4], kind="stable")[:_MOST_CANDIDATES]]
     kept = cv2.dnn.NMSBoxes(boxes[:, :4].tolist(), boxes[:, 4].tolist(), 0.0, overlap)
     return boxes[np.array(kept, np.int64).ravel()]
+
+
+def _adds_someone(boxes: Floats, known: Floats) -> bool:
+    shared = overlaps(boxes[boxes[:, 4] >= _SURE], known[known[:, 4] >= _SURE])
+    return bool((shared.max(axis=1, initial=0) <= _SAME_PERSON).any())
 
 
 def _merge(runs: list[Floats]) -> Floats:

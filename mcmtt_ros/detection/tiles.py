@@ -10,23 +10,49 @@ from mcmtt_ros.numerics.arrays import Floats
 
 Tile = tuple[int, int, int, int]  # left, top, right, bottom, in the image's pixels
 
-SMALL = 28.0  # pixels of the model's input; shorter people are often missed
+# Pixels of the model's input. Shorter people are often missed: in the open, and if only a third of them shows.
+SMALL, SMALL_IF_HIDDEN = 28.0, 84.0
+_TRUST, _RETRY = (
+    2.0,
+    1.0,
+)  # seconds for which a tile that has paid stays in use, and between trials of the others
 _HOPELESS = 20.0  # pixels of the image; no zoom helps shorter people
 _LEAST_ZOOM = 1.4  # less is not worth another run
 _PERSON = np.array([(x, y, z) for x, y in ((-0.3, 0), (0.3, 0), (0, -0.3), (0, 0.3)) for z in (0, 1.7)])
 
 
-def plan_tiles(camera: Camera, area: Floats | None, input_size: tuple[int, int], most: int) -> list[Tile]:
+class Tiling:
+    """The calibration proposes tiles. One that finds nobody whom the whole image misses is only tried now and then."""
+
+    def __init__(self, camera: Camera, area: Floats | None, input_size: tuple[int, int], most: int) -> None:
+        plans = (plan_tiles(camera, area, input_size, most, small) for small in (SMALL, SMALL_IF_HIDDEN))
+        self._tried = {tile: -math.inf for plan in plans for tile in plan}
+        self._paid, self._most = dict(self._tried), most
+
+    def due(self, time: float) -> list[Tile]:
+        paying = [tile for tile, paid in self._paid.items() if abs(time - paid) < _TRUST - 1e-6]
+        trials = [tile for tile, tried in self._tried.items() if abs(time - tried) > _RETRY - 1e-6]
+        tiles = list(dict.fromkeys(paying + trials))[: self._most]
+        self._tried.update(dict.fromkeys(tiles, time))
+        return tiles
+
+    def reward(self, tile: Tile, time: float) -> None:
+        self._paid[tile] = time
+
+
+def plan_tiles(
+    camera: Camera, area: Floats | None, input_size: tuple[int, int], most: int, shortest: float = SMALL
+) -> list[Tile]:
     """At most so many overlapping tiles, for a camera of the image's size. Each small person fits in one."""
     whole_scale = min(np.divide(input_size, camera.size))
     boxes = _people(camera, area)
     lengths = (boxes[:, 2:] - boxes[:, :2]).max(axis=1)
-    small = (lengths * whole_scale < SMALL) & (lengths >= _HOPELESS)
+    small = (lengths * whole_scale < shortest) & (lengths >= _HOPELESS)
     if not small.any():
         return []
     low, high = boxes[small, :2].min(axis=0).clip(0), np.minimum(boxes[small, 2:].max(axis=0), camera.size)
     overlap = 1.2 * lengths[small].max()
-    scale = min(max(SMALL / lengths[small].min(), 2 * whole_scale), 1.0)
+    scale = min(max(shortest / lengths[small].min(), 2 * whole_scale), 1.0)
     while scale >= _LEAST_ZOOM * whole_scale:
         size = np.minimum(np.divide(input_size, scale), camera.size).astype(int)
         across, down = (_starts(low[i], high[i], size[i], overlap, camera.size[i]) for i in (0, 1))

@@ -7,7 +7,7 @@ from stage import AREA, boxes_of, camera_at
 
 from mcmtt_ros import Camera, load_scene
 from mcmtt_ros.detection import make_detector, with_detections
-from mcmtt_ros.detection.tiles import plan_tiles
+from mcmtt_ros.detection.tiles import Tiling, plan_tiles
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.parameters import resolve
@@ -159,6 +159,20 @@ def test_tiles_hold_each_small_person_whole_and_near_cameras_get_none():
     for box in boxes_of(camera, np.random.default_rng(0).uniform((-14, 15), (14, 34), (100, 2))):
         assert ((tiles[:, :2] <= box[:2]) & (tiles[:, 2:] >= box[:2] + box[2:4])).all(axis=1).any()
     assert plan_tiles(camera, np.array(AREA), (640, 640), 4) == plan_tiles(camera, area, (416, 416), 0) == []
+
+
+def test_a_tile_that_does_not_pay_is_only_tried_once_a_second():
+    tiling = Tiling(camera_at((0, -14, 5)).resized((1920, 1080)), np.array(AREA), (416, 416), 4)
+    first, *others = tiling.due(0)
+    tiling.reward(first, 0)
+    assert others
+    assert [tiling.due(time) for time in (0.5, 1, 1.5, 2, 2.5)] == [
+        [first],
+        [first, *others],
+        [first],
+        others,
+        [first],
+    ]
 
 
 def test_trained_yolox_finds_small_people_once_with_tiles(shared_data):
