@@ -12,12 +12,13 @@ from mcmtt_ros.diagnosis.finding import Finding
 from mcmtt_ros.diagnosis.pairs import SMALLEST_LAG, WINDOW, Comparison, History, compare
 from mcmtt_ros.geometry.area import depths_inside, footprint
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.results import Track
+from mcmtt_ros.results import NO_SCORE, Track
 
 _PARTNERS = 2  # each camera is compared with those that overlap it most
 _WINDOWS = 5  # the verdict is that of the majority of so many
 _REST = 3  # windows between the comparisons of cameras that agree
 _UNTRACKED = 20.0  # seconds of boxes without a track
+_WEAK = 0.3  # detectors give boxes that score less in an empty room too
 
 
 class PairJudge:
@@ -130,6 +131,8 @@ class TrackJudge:
 
     def _judge(self, name: str, never: bool) -> Iterator[Finding]:
         camera, boxes = self._histories[name].camera, self._histories[name].boxes()
+        if not never:
+            boxes = boxes[(boxes[:, 4] >= _WEAK) | (boxes[:, 4] == NO_SCORE)]
         if self._area is not None:
             boxes = boxes[depths_inside(self._area, fit_bodies(camera, boxes).places) > 0.5]
         # A stray false box now and then is no reason to speak.

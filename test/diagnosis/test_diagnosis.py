@@ -108,6 +108,15 @@ def test_findings_come_within_seconds_and_end_with_their_cause():
     assert [kinds[time] for time in (12, 150, 190)] == [["geometry"], [], ["no track"]]
 
 
+def test_weak_boxes_in_an_empty_room_count_only_if_nobody_ever_comes():
+    diagnosis = Diagnosis({"b": CAMERAS["b"]}, SQUARE, resolve())
+    for time in range(40):
+        diagnosis.add(time, {"b": boxes_of(CAMERAS["b"], [1, 1], score=0.1)})
+        diagnosis.add_tracks([])
+    assert diagnosis.findings() == []
+    assert "score about 0.1, gave no track" in diagnosis.findings(final=True)[0].text
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["mht", "flow"])
 def test_track_says_it_once(tmp_path, capsys, method):
