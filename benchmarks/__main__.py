@@ -12,6 +12,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 TOPICS = (
     "accuracy",
+    "rooms",
     "model",
     "robustness",
     "speed",
@@ -19,8 +20,11 @@ TOPICS = (
     "search",
     "endurance",
     "methods",
+    "inputs",
     "detection",
+    "models",
     "calibration",
+    "mountings",
     "drift",
     "counting",
     "live",

@@ -48,7 +48,7 @@ class Outcome:
 def real(data: Path, name: str, images: bool = True, quick: bool = False) -> Case:
     scene = load_scene(data / "scenes" / f"{name}.yaml")
     frames = list(islice(Recording(scene, images), QUICK_FRAMES if quick else None))
-    truth = read_truth(Path(str(scene.truth)))
+    truth = read_truth(scene.truth) if scene.truth else np.empty((0, 5))
     return Case(
         scene.cameras,
         scene.area,

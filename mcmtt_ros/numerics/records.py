@@ -14,7 +14,7 @@ class Record:
     A field is a `float`, `int`, `bool`, NumPy scalar, or `Annotated[Floats, *shape]` (also `Ints`, `Flags`).
     """
 
-    dtype: ClassVar[np.dtype[np.void]]
+    dtype: ClassVar[np.dtype]
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls, include_extras=True)

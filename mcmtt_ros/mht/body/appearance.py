@@ -68,7 +68,7 @@ def _descriptors(scan: Scan) -> Floats32:
 def likeness(appearance: Appearance, link: Link, box: int, tuning: Tuning) -> float:
     """The log odds, by colours, that a box shows a link's person."""
     keys, templates, descriptors, trees = appearance
-    if link.parent >= len(trees):
+    if not len(keys) or link.parent >= len(trees):
         return 0.0
     key, low, high = trees[link.parent] * _CAMERAS + link.camera, 0, len(keys) - 1
     while low < high:

@@ -2,24 +2,32 @@
 
 import math
 
+import numpy as np
+
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.mht.body.likelihood import correct, weigh
-from mcmtt_ros.mht.body.links import add_links, clear, ground_cell
-from mcmtt_ros.mht.body.outline import add_uncertainty, project, ray
-from mcmtt_ros.mht.body.records import (
+from mcmtt_ros.mht.body.correction import correct
+from mcmtt_ros.mht.body.indices import (
     CANDIDATES,
     CUT,
     DROP,
     LINKS,
-    MAX_VIEWS,
     ODD,
     PARENTS,
     SIZE,
     STATURE,
-    STEADY,
     VX,
     VY,
     WHOLE,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.body.likelihood import weigh
+from mcmtt_ros.mht.body.links import add_links, clear, ground_cell
+from mcmtt_ros.mht.body.outline import expect, ray
+from mcmtt_ros.mht.body.prediction import begin_frame
+from mcmtt_ros.mht.body.records import (
+    ADULT_STATURE,
+    MAX_VIEWS,
     Box,
     Candidate,
     Link,
@@ -27,8 +35,6 @@ from mcmtt_ros.mht.body.records import (
     Sensor,
     Site,
     View,
-    X,
-    Y,
 )
 from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.mht.body.visibility import look, rate_miss
@@ -40,11 +46,11 @@ VAGUE = 0.3  # the first guess is trusted to this share of its distance
 # The mean and spread of the stature, and of the drop.
 ADULT, CHILD, SEATED, LYING, ANYONE = range(5)
 BODIES = (
-    (1.72, 0.13, 0.0, 0.02),
+    (ADULT_STATURE, 0.13, 0.0, 0.02),
     (1.15, 0.22, 0.0, 0.02),
-    (1.72, 0.1, 0.42, 0.12),
-    (1.72, 0.1, 1.35, 0.12),
-    (1.72, 0.13, 0.15, 0.2),
+    (ADULT_STATURE, 0.1, 0.42, 0.12),
+    (ADULT_STATURE, 0.1, 1.35, 0.12),
+    (ADULT_STATURE, 0.13, 0.15, 0.2),
 )
 # What a first box may show, likeliest first.
 EXPLANATIONS = (
@@ -65,7 +71,7 @@ def add_roots(site: Site, pool: Pool, camera: int, boxes: Records, worth: Floats
     costs = (0.0, tuning.child_cost, tuning.seated_cost, tuning.lying_cost, tuning.odd_cost)
     for j in range(sensor.first_box, sensor.end_box):
         box, blank = boxes[j], pool.links[pool.counts[LINKS]]
-        excess = max(0.0, worth[j - sensor.first_box] / sensor.weight - tuning.root_slack)
+        excess = max(0.0, worth[j - sensor.first_box] / sensor.weight - 0.3)
         bar = tuning.first_box_cost - box.evidence + excess  # the least fit that is worth a track
         if not (box.is_usable and bar < 0):
             continue
@@ -74,7 +80,7 @@ def add_roots(site: Site, pool: Pool, camera: int, boxes: Records, worth: Floats
             spares[place].net_gain = bar
         for body, shape in EXPLANATIONS:
             floor = max(spares[ROOTS_PER_BOX].net_gain, spares[1].net_gain - tuning.root_regret)
-            cost = tuning.seated_cut_cost if body == SEATED and shape == CUT else costs[body]
+            cost = tuning.desk_cost if body == SEATED and shape == CUT else costs[body]
             if -cost <= floor:
                 continue
             root = spares[0]
@@ -96,18 +102,22 @@ def _plant(site: Site, pool: Pool, spare: int, box: Box, box_index: int) -> None
     """Make a parent of an explanation, unless it lies too far outside the area or from the camera."""
     tuning, clock, root, claim = site.tuning[0], site.clock[0], site.spares[spare], -1
     depth, (column, row) = depth_inside(site.area, root.mean[X], root.mean[Y]), ground_cell(site, root)
+    is_cut, is_entering = (
+        root.cuts,
+        clock.time == 0 or box.at_border[0] or box.at_border[2] or root.is_last_sight,
+    )
+    begin_frame(root)
     for k in range(MAX_VIEWS):
-        root.claims[k] = -1
         if site.coverage[column, row, k] == box.camera:
             root.claims[k], claim = box_index, k
     if depth < -tuning.track_margin or claim < 0:
         return
-    is_entering = clock.time == 0 or box.at_border[0] or box.at_border[2] or root.is_last_sight
     root.alive -= tuning.entry_cost + (0.0 if is_entering else min(1.0, max(0.0, depth))) * tuning.inside_cost
-    root.gone, root.net_gain, root.members, root.hits, root.cuts = -math.inf, 0.0, 0, 1, root.cuts << claim
-    root.start[0], root.start[1], root.last_seen, root.rested = root.mean[X], root.mean[Y], clock.time, 0.0
-    root.is_refuted = root.has_walked = root.is_witnessed = root.is_last_sight = False
-    root.credit, root.manoeuvre, root.parent, root.sibling = 0.0, STEADY, pool.counts[PARENTS], -1
+    root.gone, root.members, root.hits, root.cuts = -math.inf, np.uint64(0), 1, is_cut << claim
+    root.start[0], root.start[1], root.last_seen = root.mean[X], root.mean[Y], clock.time
+    root.rested = root.credit = root.lasting_error[0] = root.lasting_error[1] = root.lasting_error[2] = 0.0
+    root.has_walked = root.is_witnessed = root.is_last_sight = False
+    root.parent, root.sibling = pool.counts[PARENTS], -1
     add_links(site, pool, root)
     for k in range(root.link_count):
         link = pool.links[root.first_link + k]
@@ -136,7 +146,7 @@ def _explain(
     body, shape = explanation
     stature, stature_spread, drop, drop_spread = BODIES[body]
     x, y, distance = _first_guess(box, sensor, stature - drop, shape)
-    fit, root.rest = -math.inf, 0.8 if body in (SEATED, LYING) else 0.0
+    fit, root.rested, root.rest = -math.inf, 0.0, 0.8 if body in (SEATED, LYING) else 0.0
     for _ in range(3):  # each pass is linearised where the last one ended
         for i in range(SIZE):
             root.mean[i] = 0.0
@@ -146,9 +156,9 @@ def _explain(
         root.covariance[X, X] = root.covariance[Y, Y] = (VAGUE * distance) ** 2
         root.covariance[VX, VX] = root.covariance[VY, VY] = (tuning.start_speed * (1 - root.rest)) ** 2
         root.covariance[STATURE, STATURE], root.covariance[DROP, DROP] = stature_spread**2, drop_spread**2
-        if not (0 < distance < 1e4 and project(view, root, sensor)):
+        if not (0 < distance < 1e4 and expect(view, root, blank, sensor)):
             return -math.inf
-        add_uncertainty(view, root, sensor)
+
         # Two measures only fix the position, so a vague guess must not be held against them.
         fit = weigh(view, box, blank, sensor, tuning, shape)
         if view.shape != shape:

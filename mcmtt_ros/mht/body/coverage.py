@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mcmtt_ros.mht.body.indices import STATURE, X, Y
 from mcmtt_ros.mht.body.outline import project
-from mcmtt_ros.mht.body.records import MAX_VIEWS, STATURE, Site, X, Y
+from mcmtt_ros.mht.body.records import MAX_VIEWS, Site
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
 

@@ -1,48 +1,31 @@
-"""How well a box fits a person, and what it teaches about them."""
+"""How well a box fits a person."""
 
 import math
 
-from mcmtt_ros.mht.body.records import (
-    ANY,
-    CUT,
-    DROP,
-    FOOT,
-    HEAD,
-    MIDDLE,
-    ODD,
-    SIZE,
-    STATURE,
-    WHOLE,
-    WIDTH,
-    Box,
-    Candidate,
-    Link,
-    Sensor,
-    View,
-)
+from mcmtt_ros.mht.body.indices import ANY, CUT, FOOT, HEAD, MIDDLE, ODD, WHOLE, WIDTH
+from mcmtt_ros.mht.body.outline import measures_of
+from mcmtt_ros.mht.body.records import Box, Link, Sensor, View
 from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.subroutines import subroutine
 
 IGNORED = 1e4  # the variance of a measure that says nothing
 TAIL = 4  # Student's degrees of freedom for an error
-MOST_CUT = 0.92  # of the body below the shoulders
+CUT_RANGE = 0.7  # cuts are taken to spread over this much of the body below the shoulders
+_MOST_CUT = 0.92
 
 
 @subroutine
-def in_gate(view: View, box: Box, link: Link, sensor: Sensor, tuning: Tuning) -> bool:
+def in_gate(view: View, box: Box, sensor: Sensor, tuning: Tuning) -> bool:
     """Whether a box's middle and head are near enough to be worth weighing."""
-    low, head, size = 1 - view.head % 2, view.head, view.size
-    aside = box.edges[low] + box.edges[low + 2] - view.edges[low] - view.edges[low + 2]
-    aside = abs(aside - (link.bias[low] + link.bias[low + 2]) * size) / 2 - 3 * box.lens_error
-    above = 0.0 if box.at_border[head] else box.edges[head] - view.edges[head] - link.bias[head] * size
-    if aside > 0 and aside**2 > tuning.gate**2 * (
-        view.spread[MIDDLE, MIDDLE] + (sensor.noise[MIDDLE] * size) ** 2
-    ):
+    middle, head, _, _ = measures_of(box.edges, view.head)
+    aside = max(0.0, abs(middle - view.measures[MIDDLE]) - 3 * box.lens_error)
+    if aside**2 > tuning.gate**2 * (view.spread[MIDDLE, MIDDLE] + (sensor.noise[MIDDLE] * view.size) ** 2):
         return False
-    noise = (sensor.noise[HEAD] ** 2 + sensor.size_noise**2) * size**2 + (
-        tuning.bend_noise * view.bend_noise
-    ) ** 2
-    return bool(above**2 < tuning.head_gate**2 * (view.spread[HEAD, HEAD] + noise))
+    variance = view.spread[HEAD, HEAD] + (sensor.noise[HEAD] ** 2 + sensor.stretch**2) * view.size**2
+    variance += (tuning.bend_noise * view.drop) ** 2
+    return bool(
+        box.at_border[view.head] or (head - view.measures[HEAD]) ** 2 < tuning.head_gate**2 * variance
+    )
 
 
 @subroutine
@@ -51,130 +34,99 @@ def weigh(view: View, box: Box, link: Link, sensor: Sensor, tuning: Tuning, only
 
     Leaves the likeliest in `view.shape`. With `only` other than ANY, that shape is taken for granted.
     """
-    border_edges = measure(view, box, link, sensor, tuning)
-    errors, noise, reach = view.errors, view.noise, view.shrinking[view.head ^ 2]
-    anew = max(box.furniture, min(0.5, box.furniture + tuning.hidden_feet_behind * link.hidden))
-    stay = min(0.97, tuning.hidden_feet_stay + tuning.furniture_stay * anew) if link.cut > 0 else 0.0
+    border_edges = _compare(view, box, sensor, tuning)
     whole = _fit(view, WHOLE) if only in (ANY, WHOLE) else 0.0
     cut = odd = 0.0
-    if reach**2 > 4 * noise[ANY, FOOT]:
+    if least_cut(view, tuning) < CUT_RANGE:
+        anew = min(box.furniture, link.most_furniture)
+        anew = max(anew, min(0.5, anew + tuning.hidden_feet_behind * link.hidden))
+        stay = tuning.hidden_feet_stay * anew if link.cut else 0.0
         whole *= (1 - anew) * (1 - stay)
-        missing = min(1.0, max(0.0, (errors[WHOLE, FOOT] - errors[WHOLE, HEAD]) / reach))
-        if only == CUT or (only == ANY and missing > tuning.least_cut / 2):
-            cut = _fit_cut(view, missing)
-            share, variance = view.work[4, FOOT] / reach, noise[ANY, FOOT] / reach**2
-            density = (1 - stay) * anew * math.sqrt(2 * math.pi * variance) / (MOST_CUT - tuning.least_cut)
-            density += (
-                stay / (1 + (box.edges[view.head ^ 2] - link.cut_edge) ** 2 / (4 * noise[ANY, FOOT])) ** 2.5
+        if only == CUT or (only == ANY and missing_share(view) > least_cut(view, tuning) / 2):
+            # It ends anywhere along the body, or at the same edge as before.
+            variance, moved = view.noise[ANY, FOOT], box.edges[view.head ^ 2] - link.cut_edge
+            density = (
+                (1 - stay)
+                * anew
+                * math.sqrt(2 * math.pi * variance)
+                / abs(CUT_RANGE * view.shrinking[view.head ^ 2])
             )
-            # A cut box is stout. One as slim as a whole person's shows someone further off.
-            low = 1 - view.head % 2
-            slimness = max(
-                0.0,
-                1
-                - (box.edges[low + 2] - box.edges[low])
-                / (
-                    view.edges[low + 2]
-                    - view.edges[low]
-                    + missing * (view.shrinking[low + 2] - view.shrinking[low])
-                ),
-            )
-            density *= (
-                math.exp(-0.5 * (slimness / tuning.slim_spread) ** 2) if noise[ANY, WIDTH] < IGNORED else 1.0
-            )
-            cut *= density if tuning.least_cut < share < MOST_CUT else 1e-9
+            cut = _fit_cut(view, box, tuning) * (density + stay / (1 + moved**2 / (TAIL * variance)) ** 2.5)
     if only == ANY and cut > whole:  # while it is in doubt, the foot edge still pulls a little
-        noise[CUT, FOOT] = min(
-            IGNORED,
-            (view.spread[FOOT, FOOT] + noise[WHOLE, FOOT])
-            * (cut / (whole * tuning.cut_softness + 1e-300)) ** 2,
-        )
+        variance = view.spread[FOOT, FOOT] + view.noise[WHOLE, FOOT]
+        view.noise[CUT, FOOT] = min(IGNORED, variance * (cut / (whole + 1e-100)) ** 2)
     if only == ODD or (only == ANY and whole + cut < 0.3 * tuning.odd_box):
-        for i in range(WIDTH):
-            noise[ODD, i] += (tuning.odd_noise * view.size) ** 2
-        noise[ODD, WIDTH] += (2 * tuning.odd_size_noise * view.size) ** 2
-        view.size_noise[ODD] += (tuning.odd_size_noise * view.size) ** 2
-        odd = _fit(view, ODD) * (tuning.odd_box if only == ANY else 1.0)
+        odd = _fit_odd(view, tuning) * (tuning.odd_box if only == ANY else 1.0)
     view.shape = CUT if cut > max(whole, odd) else ODD if odd > whole else WHOLE
     return math.log(whole + cut + odd + 1e-300) - tuning.border_cost * border_edges
 
 
 @subroutine
-def measure(view: View, box: Box, link: Link, sensor: Sensor, tuning: Tuning) -> int:
-    """Set the errors and noise of every shape to those of WHOLE. Returns how many ends the border hides."""
-    errors, noise, size, low = view.errors, view.noise, view.size, 1 - view.head % 2
-    lens_variance = (tuning.lens_doubt * box.lens_error) ** 2
-    border_edges = 0
-    for end, edge in ((HEAD, view.head), (FOOT, view.head ^ 2)):
-        errors[WHOLE, end] = box.edges[edge] - view.edges[edge] - link.bias[edge] * size
-        noise[WHOLE, end] = (sensor.noise[end] * size) ** 2 + lens_variance / 9
-        # An edge at the image border only says that the person reaches at least that far.
-        if box.at_border[edge] and (errors[WHOLE, end] > 0) == (edge < 2):
-            errors[WHOLE, end], noise[WHOLE, end], border_edges = 0.0, IGNORED, border_edges + 1
-    near, far = view.edges[low] + link.bias[low] * size, view.edges[low + 2] + link.bias[low + 2] * size
-    width, seen_width = max(far - near, 0.1 * size), box.edges[low + 2] - box.edges[low]
-    bend_variance = (tuning.bend_noise * view.bend_noise) ** 2
-    errors[WHOLE, MIDDLE] = (box.edges[low] + box.edges[low + 2] - near - far) / 2
-    noise[WHOLE, MIDDLE] = (sensor.noise[MIDDLE] * size) ** 2 + lens_variance
-    errors[WHOLE, WIDTH] = width * math.log(seen_width / width)
-    noise[WHOLE, WIDTH] = (sensor.noise[WIDTH] * width) ** 2 + 4 * bend_variance + lens_variance
-    if box.at_border[low] != box.at_border[low + 2] and seen_width < width:
-        errors[WHOLE, MIDDLE] += (seen_width - width) / (2 if box.at_border[low] else -2)
-        noise[WHOLE, MIDDLE], noise[WHOLE, WIDTH] = 3 * noise[WHOLE, MIDDLE], IGNORED
-    for shape in range(3):
-        view.size_noise[shape] = (sensor.size_noise * size) ** 2 + bend_variance
-        for i in range(4):
-            errors[shape, i], noise[shape, i], noise[ANY, i] = (
-                errors[WHOLE, i],
-                noise[WHOLE, i],
-                noise[WHOLE, i],
-            )
+def missing_share(view: View) -> float:
+    """How much of the body below the shoulders the box that was weighed last is too short by."""
+    return float((view.errors[WHOLE, FOOT] - view.errors[WHOLE, HEAD]) / view.shrinking[view.head ^ 2])
+
+
+@subroutine
+def least_cut(view: View, tuning: Tuning) -> float:
+    """The smallest missing share that can be told from the noise of the box that was weighed last."""
+    length_noise = math.sqrt(view.noise[ANY, FOOT] + 4 * view.stretch[WHOLE])
+    return max(tuning.least_cut, 1.5 * length_noise / (abs(view.shrinking[view.head ^ 2]) + 1e-9))
+
+
+@subroutine
+def _compare(view: View, box: Box, sensor: Sensor, tuning: Tuning) -> int:
+    """Set the errors and the noise, alike for every shape. Returns how many ends the image's border hides."""
+    errors, noise, seen = view.errors, view.noise, measures_of(box.edges, view.head)
+    lens_variance, bend_variance = (
+        (tuning.lens_doubt * box.lens_error) ** 2,
+        (tuning.bend_noise * view.drop) ** 2,
+    )
+    for k in range(WIDTH):
+        errors[WHOLE, k] = seen[k] - view.measures[k]
+        noise[ANY, k] = (sensor.noise[k] * view.size) ** 2 + lens_variance / (1 if k == MIDDLE else 9)
+    width, side, border_edges = view.measures[WIDTH], 1 - view.head % 2, 0
+    errors[WHOLE, WIDTH] = width * math.log(seen[WIDTH] / width)
+    noise[ANY, WIDTH] = (sensor.noise[WIDTH] * width) ** 2 + 4 * bend_variance + lens_variance
+    # An edge at the image border only says that the person reaches at least that far.
+    for k, edge in ((HEAD, view.head), (FOOT, view.head ^ 2)):
+        if box.at_border[edge] and (errors[WHOLE, k] > 0) == (edge < 2):
+            errors[WHOLE, k], noise[ANY, k], border_edges = 0.0, IGNORED, border_edges + 1
+    if box.at_border[side] != box.at_border[side + 2] and seen[WIDTH] < width:
+        errors[WHOLE, MIDDLE] += (seen[WIDTH] - width) / (2 if box.at_border[side] else -2)
+        noise[ANY, MIDDLE], noise[ANY, WIDTH] = 3 * noise[ANY, MIDDLE], IGNORED
+    for shape in range(ANY):
+        view.stretch[shape] = (sensor.stretch * view.size) ** 2 + bend_variance
+        for k in range(4):
+            errors[shape, k], noise[shape, k] = errors[WHOLE, k], noise[ANY, k]
     return border_edges
 
 
 @subroutine
-def correct(person: Candidate, view: View, weight: float, tuning: Tuning) -> None:
-    """The Kalman update with the box that was weighed last. Uses up the view's uncertainty."""
-    mean, covariance, cross, spread, shape = person.mean, person.covariance, view.cross, view.work, view.shape
-    errors, noise = view.errors, view.noise
-    _load_spread(view, view.size_noise[shape] / weight)
-    noise[shape, WIDTH] *= tuning.width_doubt
-    for k in range(4):
-        precision = 1 / (spread[k, k] + noise[shape, k] / weight)
-        for i in range(SIZE):
-            gain = cross[k, i] * precision
-            mean[i] += gain * errors[shape, k]
-            for j in range(SIZE):
-                covariance[i, j] -= cross[k, i] * cross[k, j] * precision
-        for later in range(k + 1, 4):
-            gain = spread[k, later] * precision
-            errors[shape, later] -= gain * errors[shape, k]
-            for i in range(SIZE):
-                cross[later, i] -= gain * cross[k, i]
-            for other in range(k + 1, 4):
-                spread[later, other] -= gain * spread[k, other]
-    _confine(person, STATURE, 0.65, tuning.most_stature)
-    _confine(person, DROP, tuning.least_drop, 0.87 * mean[STATURE])
-
-
-@subroutine
-def _confine(person: Candidate, entry: int, low: float, high: float) -> None:
-    """Move a belief the likeliest way until one of its entries is possible."""
-    excess = person.mean[entry] - min(high, max(low, person.mean[entry]))
-    for i in range(SIZE if excess else 0):
-        person.mean[i] -= (
-            excess * person.covariance[entry, i] / (person.covariance[entry, entry] + (i != entry) * 1e-4)
-        )
-
-
-@subroutine
-def _fit_cut(view: View, missing: float) -> float:
+def _fit_cut(view: View, box: Box, tuning: Tuning) -> float:
     """The fit of all but the foot edge. Seen from a slant, the hidden part moves the sides too."""
-    low, by = 1 - view.head % 2, view.shrinking
-    view.errors[CUT, MIDDLE] -= missing * (by[low] + by[low + 2]) / 2
-    view.errors[CUT, WIDTH] -= missing * (by[low + 2] - by[low])
+    missing, shrinking = min(1.0, max(0.0, missing_share(view))), measures_of(view.shrinking, view.head)
+    view.errors[CUT, MIDDLE] -= missing * shrinking[MIDDLE]
+    view.errors[CUT, WIDTH] -= missing * shrinking[WIDTH]
     view.noise[CUT, FOOT] = IGNORED
-    return _fit(view, CUT)
+    fit = _fit(view, CUT)
+    if not least_cut(view, tuning) < view.work[4, FOOT] / shrinking[FOOT] < _MOST_CUT:
+        return 1e-9 * fit
+    # A cut box is stout. One as slim as a whole person's shows someone further off.
+    width = measures_of(view.edges, view.head)[WIDTH] + missing * shrinking[WIDTH]
+    slimness = max(0.0, 1 - measures_of(box.edges, view.head)[WIDTH] / width) * (
+        view.noise[ANY, WIDTH] < IGNORED
+    )
+    return fit * math.exp(-0.5 * (slimness / tuning.slim_spread) ** 2)
+
+
+@subroutine
+def _fit_odd(view: View, tuning: Tuning) -> float:
+    """The fit of a box that is about where the person is, and of any likely size."""
+    for k in range(4):
+        view.noise[ODD, k] += ((4 if k == WIDTH else 1) * tuning.odd_noise * view.size) ** 2
+    view.stretch[ODD] += (2 * tuning.odd_noise * view.size) ** 2
+    return _fit(view, ODD)
 
 
 @subroutine
@@ -184,9 +136,7 @@ def _fit(view: View, shape: int) -> float:
     Raises the noise of outliers. Leaves each error, given those before, in `work[4]`.
     """
     work, noise = view.work, view.noise
-    _load_spread(view, view.size_noise[shape])
-    for i in range(4):
-        work[4, i] = view.errors[shape, i]
+    load_work(view, shape, 1.0)
     sharpness = strain = 1.0
     for k in range(4):
         if noise[shape, k] >= IGNORED:
@@ -194,28 +144,36 @@ def _fit(view: View, shape: int) -> float:
         total = work[k, k] + noise[shape, k]
         surprise = work[4, k] ** 2 / total
         sharpness *= noise[ANY, k] / total
-        # The width repeats part of what the length says, so its tail is heavier.
         factor = 1 + surprise / TAIL
+        # The width repeats part of what the length says, so its tail is heavier.
         strain *= factor * factor * factor * (1.0 if k == WIDTH else factor * factor)
         noise[shape, k] *= max(1.0, (TAIL + surprise) / (TAIL + 1))
-        precision = 1 / (work[k, k] + noise[shape, k])
-        for later in range(k + 1, 4):
-            gain = work[k, later] * precision
-            work[4, later] -= gain * work[4, k]
-            for other in range(later, 4):
-                work[later, other] -= gain * work[k, other]
+        condition(view, k, 1 / (work[k, k] + noise[shape, k]))
     view.sharpness[shape] = sharpness
     return math.sqrt(sharpness / strain)
 
 
 @subroutine
-def _load_spread(view: View, size_noise: float) -> None:
+def load_work(view: View, shape: int, weight: float) -> None:
+    """Put the measures' covariance into `work[:4]`, but for their own noise, and their errors into `work[4]`."""
     for i in range(4):
+        view.work[4, i] = view.errors[shape, i]
         for j in range(4):
             view.work[i, j] = view.spread[i, j]
-    for i in (HEAD, FOOT):
-        for j in (HEAD, FOOT):
-            view.work[i, j] += size_noise if i == j else -size_noise
+    view.work[HEAD, HEAD] += view.stretch[shape] / weight
+    view.work[FOOT, FOOT] += view.stretch[shape] / weight
+    view.work[HEAD, FOOT] -= view.stretch[shape] / weight
+
+
+@subroutine
+def condition(view: View, k: int, precision: float) -> None:
+    """Take what measure k explains out of the later ones. Only the upper triangle is kept."""
+    work = view.work
+    for later in range(k + 1, 4):
+        gain = work[k, later] * precision
+        work[4, later] -= gain * work[4, k]
+        for other in range(later, 4):
+            work[later, other] -= gain * work[k, other]
 
 
 @subroutine

@@ -11,19 +11,19 @@ from mcmtt_ros.mht.body.appearance import Templates
 from mcmtt_ros.mht.body.births import ROOTS_PER_BOX
 from mcmtt_ros.mht.body.boxes import describe_boxes, image_bounds
 from mcmtt_ros.mht.body.branching import apply_cameras
-from mcmtt_ros.mht.body.clutter import ClutterMap, learn_clutter, rate_boxes
+from mcmtt_ros.mht.body.camera_errors import USUAL_DETECTION_RATE, Tally
+from mcmtt_ros.mht.body.clutter import ClutterMap, rate_boxes
 from mcmtt_ros.mht.body.coverage import find_coverage, ground_grid
 from mcmtt_ros.mht.body.estimates import estimate
 from mcmtt_ros.mht.body.furniture import FurnitureMap
-from mcmtt_ros.mht.body.learning import USUAL_DETECTION_RATE, Tally, learn_cameras, learn_crowd
-from mcmtt_ros.mht.body.links import carry_links, make_pool
+from mcmtt_ros.mht.body.indices import OFFSET_X, OFFSET_Y, SHIFT_U
+from mcmtt_ros.mht.body.learning import Experience, learn_frame
+from mcmtt_ros.mht.body.links import make_pool
+from mcmtt_ros.mht.body.memory import remember
 from mcmtt_ros.mht.body.prediction import note_reports, predict_leaves
 from mcmtt_ros.mht.body.records import (
     CANDIDATE,
     MAX_VIEWS,
-    OFFSET_X,
-    OFFSET_Y,
-    SHIFT_U,
     Box,
     Candidate,
     Clock,
@@ -59,11 +59,7 @@ class BodyModel:
             sensors, area, *ground_grid(area, 0), tuning, Crowd.array(1), Clock.array(1), *spares
         )
         self.set_area(area)
-        self._tallies, self._clutter_maps = (
-            Tally.array(len(cameras)),
-            np.zeros(len(cameras), ClutterMap.dtype),
-        )
-        self._furniture_maps = FurnitureMap.array(len(cameras))
+        self._experience = _inexperience(len(cameras))
         self._templates = Templates(Tuning.appearance_memory)
         self._open_boxes: deque[Records] = deque()
         self._last_boxes, self._last_links = Box.array(0), Link.array(0)
@@ -77,7 +73,7 @@ class BodyModel:
         self._set_clock(scan)
         states = history.states[leaves.first : leaves.first + len(leaves.trees)].view(CANDIDATE).ravel()
         pool = make_pool(site, states, ROOTS_PER_BOX * len(scan.boxes) + 1)
-        carry_links(site, pool, states, self._last_links, self._last_boxes)
+        remember(site, pool, states, self._last_links, self._last_boxes)
         boxes = self._take_in(scan)
         predict_leaves(site, pool, leaves.members)
         pool = apply_cameras(site, pool, boxes, self._templates.beside(scan, leaves.trees))
@@ -97,12 +93,9 @@ class BodyModel:
         clock = site.clock[0]
         clock["settled_time"], clock["learned_time"] = scan.time, clock["learned_time"] + interval
         states = estimates[:, ESTIMATE_WIDTH:].copy().view(CANDIDATE).ravel()
-        people = make_pool(site, states, 0)
-        learn_cameras(
-            site, (self._tallies, self._furniture_maps), people, boxes, (scan.reported, scan.delays), interval
+        learn_frame(
+            site, self._experience, make_pool(site, states, 0), boxes, (scan.reported, scan.delays, interval)
         )
-        learn_clutter(site, self._clutter_maps, people, boxes, interval)
-        learn_crowd(site, states, interval)
         self._templates.learn(scan, trees, claims)
 
     def offsets(self) -> Floats:
@@ -118,9 +111,8 @@ class BodyModel:
         def put(records: Records, one: Records) -> Records:
             return np.concatenate([records[:index], one, records[index + 1 :]])
 
-        self._cameras, self._tallies = put(self._cameras, camera.packed), put(self._tallies, Tally.array(1))
-        self._furniture_maps = put(self._furniture_maps, FurnitureMap.array(1))
-        self._clutter_maps = put(self._clutter_maps, ClutterMap.array(1))
+        self._cameras = put(self._cameras, camera.packed)
+        self._experience = Experience(*map(put, self._experience, _inexperience(1)))
         self.site = self.site._replace(sensors=put(self.site.sensors, _sensor(camera, self.site.tuning)))
         self.set_area(self.site.area)
 
@@ -139,7 +131,7 @@ class BodyModel:
     def _take_in(self, scan: Scan) -> Records:
         note_reports(self.site, scan.reported, scan.delays, scan.starts)
         boxes = describe_boxes(self.site, self._cameras, scan.boxes, scan.confidences, scan.tracklets)
-        rate_boxes(self.site, self._clutter_maps, self._furniture_maps, boxes)
+        rate_boxes(self.site, self._experience.clutter_maps, self._experience.furniture_maps, boxes)
         self._open_boxes.append(boxes)
         return boxes
 
@@ -155,6 +147,11 @@ def _sensor(camera: Camera, tuning: Records) -> Records:
         noise=[*tuning["usual_noise"].repeat(3), *tuning["width_noise"]],
         detection_rates=USUAL_DETECTION_RATE,
     )
+
+
+def _inexperience(cameras: int) -> Experience:
+    # Pages of zeros take no memory until they are written.
+    return Experience(*(np.zeros(cameras, kind.dtype) for kind in (Tally, ClutterMap, FurnitureMap)))
 
 
 def _as_floats(states: Records) -> Floats:

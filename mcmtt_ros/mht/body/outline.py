@@ -2,7 +2,7 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import (
+from mcmtt_ros.mht.body.indices import (
     DROP,
     FOOT,
     FOOT_MARGIN,
@@ -17,19 +17,17 @@ from mcmtt_ros.mht.body.records import (
     VX,
     VY,
     WIDTH,
-    Box,
-    Candidate,
-    Sensor,
-    View,
     X,
     Y,
 )
+from mcmtt_ros.mht.body.records import Box, Candidate, Link, Sensor, View
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.subroutines import subroutine
 
+SHOULDERS = 0.8  # of the head's height
 # Head, shoulders, hips and feet: the height as a share of the head's, and the radius as a share of the
 # stature when upright and as it grows with the square of the drop. Lying down, all are a third of the stature.
-DISCS = ((1.0, 0.058, 0.38), (0.8, 0.165, 0.24), (0.3, 0.165, 0.24), (0.0, 0.087, 0.35))
+DISCS = ((1.0, 0.058, 0.38), (SHOULDERS, 0.165, 0.24), (0.3, 0.165, 0.24), (0.0, 0.087, 0.35))
 NEAREST = 0.15  # metres in front of the lens
 Vector = tuple[float, float, float]
 
@@ -58,9 +56,9 @@ def project(view: View, person: Candidate, sensor: Sensor) -> bool:
                 edge, reach = axis + 2 * side, (2 * side - 1) * scale
                 if disc == 0 or (place + reach * radius - edges[edge]) * reach > 0:
                     edges[edge] = place + reach * radius
-                    slopes[edge, 0], slopes[edge, 1] = by_x - reach * nearing * x, by_y - reach * nearing * y
-                    slopes[edge, 2] = height * by_z + reach * (upright - bent * bend**2)
-                    slopes[edge, 3] = 2 * reach * bent * bend - height * by_z
+                    slopes[0, edge], slopes[1, edge] = by_x - reach * nearing * x, by_y - reach * nearing * y
+                    slopes[2, edge] = height * by_z + reach * upright * (1 - person.rest)
+                    slopes[3, edge] = 2 * reach * bent * bend - height * by_z
         if disc == 0:
             head_u, head_v = u, v
         for edge in range(4 if disc == 1 else 0):
@@ -68,7 +66,7 @@ def project(view: View, person: Candidate, sensor: Sensor) -> bool:
     view.head = int(head_u > u) * 2 if abs(head_u - u) > abs(head_v - v) else int(head_v > v) * 2 + 1
     view.distance = math.sqrt(x * x + y * y + (top / 2 - sensor.centre[2]) ** 2)
     view.size = max(edges[2] - edges[0], edges[3] - edges[1], 0.58 * stature / view.distance)
-    view.bend_noise = bend * stature / view.distance
+    view.drop = bend * stature / view.distance
     for edge in range(4):
         view.shrinking[edge] -= edges[edge]
         edges[edge] += bias[SHIFT_U + edge % 2]
@@ -104,22 +102,37 @@ def to_image(sensor: Sensor, x: float, y: float, z: float) -> tuple[float, float
 
 
 @subroutine
-def add_uncertainty(view: View, person: Candidate, sensor: Sensor) -> None:
-    """Carry the belief's covariance into the measures."""
-    slopes, by, covariance, ahead = (
+def measures_of(edges: Floats, head: int) -> tuple[float, float, float, float]:
+    """MIDDLE, HEAD, FOOT and WIDTH of a box, or of a change of one."""
+    side = 1 - head % 2
+    return (edges[side] + edges[side + 2]) / 2, edges[head], edges[head ^ 2], edges[side + 2] - edges[side]
+
+
+@subroutine
+def expect(view: View, person: Candidate, link: Link, sensor: Sensor) -> bool:
+    """As `project`, and also the measures, with the link's local bias and the belief's uncertainty."""
+    if not project(view, person, sensor):
+        return False
+    along, size, measures, slopes, covariance = (
+        view.head % 2,
+        view.size,
+        view.measures,
         view.slopes,
-        view.edge_slopes,
         person.covariance,
-        sensor.delay + sensor.bias[LAG],
     )
-    low = 1 - view.head % 2
-    for i in range(4):
-        column = i if i < 2 else i + 2
-        slopes[MIDDLE, column], slopes[WIDTH, column] = (
-            (by[low, i] + by[low + 2, i]) / 2,
-            by[low + 2, i] - by[low, i],
-        )
-        slopes[HEAD, column], slopes[FOOT, column] = by[view.head, i], by[view.head ^ 2, i]
+    middle, head, foot, width = measures_of(view.edges, view.head)
+    shift, growth = size * link.shift[along], size * link.growth[along] * (1 if view.head > 1 else -1)
+    measures[MIDDLE], measures[HEAD], measures[FOOT] = (
+        middle + size * link.shift[1 - along],
+        head + shift + growth,
+        foot + shift - growth,
+    )
+    measures[WIDTH] = max(width + 2 * size * link.growth[1 - along], 0.1 * size)
+    for i, column in enumerate((X, Y, STATURE, DROP)):
+        by = measures_of(view.edge_slopes[i], view.head)
+        for measure in range(4):
+            slopes[measure, column] = by[measure]
+    ahead = sensor.delay + sensor.bias[LAG]
     for measure in range(4):
         slopes[measure, VX], slopes[measure, VY] = ahead * slopes[measure, X], ahead * slopes[measure, Y]
         for i in range(SIZE):
@@ -132,6 +145,7 @@ def add_uncertainty(view: View, person: Candidate, sensor: Sensor) -> None:
             for i in range(SIZE):
                 total += view.cross[measure, i] * slopes[other, i]
             view.spread[measure, other] = view.spread[other, measure] = total
+    return True
 
 
 @subroutine

@@ -3,12 +3,14 @@
 import math
 
 from mcmtt_ros.geometry.area import depth_inside
+from mcmtt_ros.mht.body.indices import STEADY, X, Y
 from mcmtt_ros.mht.body.likelihood import log_add
 from mcmtt_ros.mht.body.motion import predict
-from mcmtt_ros.mht.body.records import MAX_VIEWS, STEADY, Pool, Site, X, Y
+from mcmtt_ros.mht.body.records import MAX_VIEWS, Candidate, Pool, Site
 from mcmtt_ros.mht.body.visibility import expose, patience
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 
 @kernel
@@ -31,14 +33,11 @@ def predict_leaves(site: Site, pool: Pool, members: Bits) -> None:
     for i in range(len(members)):
         leaf = pool.candidates[i]
         predict(leaf, min(clock.interval, tuning.max_gap), tuning)
-        leaf.net_gain, leaf.members, leaf.hits, leaf.cuts, leaf.manoeuvre = 0.0, members[i], 0, 0, STEADY
-        leaf.is_refuted = False
-        for k in range(MAX_VIEWS):
-            leaf.claims[k] = -1
+        leaf.members = members[i]
     for camera in range(len(site.sensors)):
         expose(site, pool, camera)
         site.sensors[camera].is_blind &= site.sensors[len(site.sensors) - 1].end_box > 0
-    persons_rate = tuning.vanish_rate + crowd.exits / (crowd.exit_seconds + tuning.rate_prior)
+    persons_rate = tuning.vanish_rate + crowd.exits / (crowd.shared_seconds + tuning.exit_prior)
     for i in range(len(members)):
         leaf, watched = pool.candidates[i], 0.0
         for k in range(leaf.first_link, leaf.first_link + leaf.link_count):
@@ -53,3 +52,12 @@ def predict_leaves(site: Site, pool: Pool, members: Bits) -> None:
         is_lost = clock.time - leaf.last_seen > longest_gap or leaf.alive < leaf.gone - tuning.give_up
         if is_lost or depth < -tuning.track_margin:
             leaf.gone, leaf.alive = log_add(leaf.gone, leaf.alive), -math.inf
+        begin_frame(leaf)
+
+
+@subroutine
+def begin_frame(person: Candidate) -> None:
+    person.net_gain, person.hits, person.cuts, person.manoeuvre = 0.0, 0, 0, STEADY
+    person.is_followed = person.is_refuted = False
+    for k in range(MAX_VIEWS):
+        person.claims[k] = -1

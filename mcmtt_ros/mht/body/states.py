@@ -4,21 +4,10 @@ import math
 
 import numpy as np
 
+from mcmtt_ros.mht.body.indices import CANDIDATES, LEAVES, PARENTS, SIZE, X, Y
 from mcmtt_ros.mht.body.likelihood import log_add
 from mcmtt_ros.mht.body.motion import note_rest
-from mcmtt_ros.mht.body.records import (
-    CANDIDATE,
-    CANDIDATES,
-    LEAVES,
-    MAX_VIEWS,
-    PARENTS,
-    SIZE,
-    Candidate,
-    Pool,
-    Site,
-    X,
-    Y,
-)
+from mcmtt_ros.mht.body.records import CANDIDATE, MAX_VIEWS, Candidate, Pool, Site
 from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
@@ -43,8 +32,6 @@ def store(
         scores[row], members[row] = log_add(state.alive, state.gone), state.members
         if not state.hits:
             continue
-        if state.hits == 1 and not state.is_witnessed and state.is_refuted:
-            state.rested = 0.0
         note_rest(state, min(clock.time - state.last_seen, max(clock.interval, 0.5)), tuning)
         state.last_seen, paths[row, 0, 0], paths[row, 0, 1] = clock.time, state.mean[X], state.mean[Y]
         state.has_walked |= (state.mean[X] - state.start[0]) ** 2 + (

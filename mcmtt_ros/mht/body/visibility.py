@@ -4,25 +4,14 @@ import math
 
 import numpy as np
 
+from mcmtt_ros.mht.body.indices import DROP, MIDDLE, OCCLUDERS, STATURE, VX, VY, X, Y
 from mcmtt_ros.mht.body.outline import covered, project
-from mcmtt_ros.mht.body.records import (
-    MIDDLE,
-    OCCLUDERS,
-    VX,
-    VY,
-    Candidate,
-    Link,
-    Pool,
-    Sensor,
-    Site,
-    View,
-    X,
-    Y,
-)
+from mcmtt_ros.mht.body.records import Candidate, Link, Pool, Sensor, Site, View
 from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.arrays import Records
 from mcmtt_ros.numerics.subroutines import subroutine
 
+TALL = 1.45  # metres; whoever is lower, furniture may well hide from other cameras
 _TOO_MANY_TO_MISS = 3
 _MOST_PATIENCE = 20.0
 
@@ -66,12 +55,12 @@ def look(link: Link, view: View, person: Candidate, sensor: Sensor, tuning: Tuni
     turn = (tuning.turn_speed + math.sqrt(person.mean[VX] ** 2 + person.mean[VY] ** 2)) * max(
         tuning.turn_delay, min(link.unseen, 1.0)
     )
-    link.reach = max(tuning.reach, 4 * sensor.noise[MIDDLE]) * view.size + (spread + turn) / view.distance
+    link.reach = max(0.45, 4 * sensor.noise[MIDDLE]) * view.size + (spread + turn) / view.distance
     for edge in range(4):
         link.edges[edge] = view.edges[edge]
         if (view.edges[edge] - sensor.bounds[edge ^ 2]) * (
             1 if edge < 2 else -1
-        ) > spread / view.distance + tuning.outside * view.size:
+        ) > spread / view.distance + 0.7 * view.size:
             link.distance = math.inf
 
 
@@ -90,7 +79,12 @@ def rate_miss(link: Link, person: Candidate, occluders: Records, sensor: Sensor,
     link.hidden = tuning.occlusion * (1 - visible)
     # Misses come in runs, so each further one means less. Those of someone who keeps still last longer.
     news = tuning.miss_floor + (1 - tuning.miss_floor) * math.exp(-link.unseen / tuning.miss_memory)
-    link.miss = sensor.weight * news / patience(person, tuning) * math.log(1 - detection_chance(link, sensor))
+    if not (person.is_witnessed or person.credit) and person.mean[STATURE] - person.mean[DROP] > TALL:
+        news = max(
+            news, tuning.doubted_miss
+        )  # unless all that speaks for the track is boxes that score unlike people
+    news /= 1.0 if person.hits > 1 else patience(person, tuning)
+    link.miss = sensor.weight * news * math.log(1 - detection_chance(link, sensor))
 
 
 @subroutine
@@ -104,4 +98,4 @@ def detection_chance(link: Link, sensor: Sensor) -> float:
 @subroutine
 def patience(person: Candidate, tuning: Tuning) -> float:
     """How many times less likely it is that this person has left than that a walker has."""
-    return min(_MOST_PATIENCE, 1 + (person.rested / tuning.settling_time) ** 2)
+    return min(_MOST_PATIENCE, 1 + (person.rested / tuning.patience_time) ** 2)
