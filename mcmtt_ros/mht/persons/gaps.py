@@ -13,7 +13,7 @@ BASELINE, _LONGEST_BASELINE = 0.9, 2.0  # seconds over which a velocity is measu
 _POSITION_ERROR, _SPEED_ERROR = 0.3, 0.15  # m and m/s, at the edge of a view
 _WANDER = 0.01  # m^2/s^3; how the velocity of someone who walks straight on diffuses
 _LEAST_SPEED = 0.5  # m/s; slower people have no course
-_GATE = 9.5  # chi-squared of four dimensions, 95%
+_NEWCOMER_COST = 1.5  # of taking an entry for someone new; so the longer a gap, the better a course must fit
 _MARGIN = 6.0  # in twice the log likelihood: 20 to 1
 
 
@@ -30,21 +30,21 @@ def exit_course(person: Person) -> Course:
 
 def sure_links(exits: Sequence[Course], entries: Sequence[Course], longest: float) -> list[tuple[int, int]]:
     """The pairs of exit and entry that fit each other, and far better than either fits any other."""
-    misfits, costs = _costs(np.array(exits), np.array(entries), longest)
+    costs = _costs(np.array(exits), np.array(entries), longest)
     return [
         (row, column)
-        for row, column in np.argwhere(misfits < _GATE).tolist()
+        for row, column in np.argwhere(costs < _NEWCOMER_COST).tolist()
         if (costs[row] < costs[row, column] + _MARGIN).sum() == 1
         and (costs[:, column] < costs[row, column] + _MARGIN).sum() == 1
     ]
 
 
-def _costs(exits: Floats, entries: Floats, longest: float) -> tuple[Floats, Floats]:
-    """For each pair, the chi-squared misfit and minus twice the log likelihood; infinite if impossible.
+def _costs(exits: Floats, entries: Floats, longest: float) -> Floats:
+    """For each pair, minus twice the log likelihood, but for a constant; infinite if impossible.
 
     With a velocity that diffuses, its change and the detour from the mean of both velocities are independent.
     """
-    misfits, costs = np.full((2, len(exits), len(entries)), np.inf)
+    costs = np.full((len(exits), len(entries)), np.inf)
     gaps = entries[:, 0] - exits[:, None, 0]
     walks = [np.hypot(courses[:, 3], courses[:, 4]) >= _LEAST_SPEED for courses in (exits, entries)]
     rows, columns = np.nonzero((gaps > 0) & (gaps <= longest) & walks[0][:, None] & walks[1])
@@ -54,8 +54,5 @@ def _costs(exits: Floats, entries: Floats, longest: float) -> tuple[Floats, Floa
     change_variance = _WANDER * gap + 2 * _SPEED_ERROR**2
     detour_variance = _WANDER * gap**3 / 12 + (_SPEED_ERROR * gap) ** 2 / 2 + 2 * _POSITION_ERROR**2
     misfit = (change**2).sum(axis=1) / change_variance + (detour**2).sum(axis=1) / detour_variance
-    misfits[rows, columns], costs[rows, columns] = (
-        misfit,
-        misfit + 2 * np.log(change_variance * detour_variance),
-    )
-    return misfits, costs
+    costs[rows, columns] = misfit + 2 * np.log(change_variance * detour_variance)
+    return costs
