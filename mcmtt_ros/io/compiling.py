@@ -1,6 +1,7 @@
 """Fills the kernel cache on all cores, once for all processes, and shows how far it is."""
 
 import fcntl
+import gc
 import hashlib
 import os
 import pickle
@@ -132,6 +133,7 @@ def _compile_all(jobs: list[Job], report: Callable[[float], None]) -> None:
 
 
 def _work() -> None:
+    gc.set_threshold(100_000)  # numba makes millions of small objects
     with suppress(EOFError, BrokenPipeError):
         while True:
             module, kernel, argument_types = pickle.load(sys.stdin.buffer)
