@@ -35,9 +35,10 @@ def recognise(metadata: Mapping[str, str], probe: Callable[[str], dict[str, Any]
         return "end2end"
     if np.ndim(next(iter(outputs.values()))) == 2:
         return "yolov7" if columns == 7 else "end2end"
-    if 5 <= rows < columns and columns not in _END_TO_END_COLUMNS:
+    has_cell_rows = rows in (len(grid(size)), len(grid(size, 4))) and 6 <= columns < 2 * rows
+    if 5 <= rows < columns and columns not in _END_TO_END_COLUMNS and not has_cell_rows:
         return "yolo"
-    if columns >= 6 and rows in (len(grid(size)), len(grid(size, 4))):
+    if has_cell_rows:
         if is_undecoded(table) or is_undecoded(as_table(probe("yolox"))):
             return "yolox"
         if _is_decoded_head(table):

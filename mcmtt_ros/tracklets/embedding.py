@@ -1,5 +1,6 @@
 """Embeds a few good crops of each tracklet with a re-identification model, within a budget."""
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -14,11 +15,13 @@ from mcmtt_ros.tracklets.images import as_bgr, checked
 from mcmtt_ros.tracklets.network import Network
 from mcmtt_ros.tracklets.overlap import intersections
 
+_log = logging.getLogger(__name__)
 SMALLEST_CROP = 40.0  # pixels of the image, along the longer side
 _MOST_SHARED = 0.2  # of a box, with another box or with what lies off the image
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 1.0  # seconds between a tracklet's crops
 _EAGER_CROPS = 4  # of a tracklet that is new, or was hidden
 _BURST = 0.3  # seconds for which the budget may be saved up
+_PATIENCE = 1000  # boxes without a single embedding, after which the user is told
 _DEFAULT_SIZE, _RETAIL_LENGTH = (128, 256), 256
 _IMAGENET_MEAN, _IMAGENET_STD = (
     np.array([123.675, 116.28, 103.53], "f"),
@@ -72,6 +75,7 @@ class Embedder:
         self._size, self._model, self._rate = camera.size, model, rate
         self._turns: dict[int, _Turn] = {}  # by tracklet
         self._credit, self._time = 0.0, -math.inf
+        self._patience: float = _PATIENCE
 
     def embed(self, frame: CameraFrame, image: Image) -> Embeddings:
         image = checked(frame.camera, image)
@@ -84,6 +88,13 @@ class Embedder:
             ]
             vector[:] = self._model.embed(crop)
         usable = np.isfinite(vectors).all(axis=1)
+        self._patience = math.inf if usable.any() else self._patience - len(boxes)
+        if self._patience <= 0:
+            self._patience = math.inf
+            _log.warning(
+                f"camera {frame.camera}: reid_model has embedded nobody; are people always hidden, "
+                f"or under {SMALLEST_CROP:g} pixels tall in its images?"
+            )
         return Embeddings(frame.ids[rows][usable], vectors[usable])
 
     def _choose(self, frame: CameraFrame, boxes: Floats, size: tuple[int, ...]) -> list[int]:

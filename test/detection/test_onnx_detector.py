@@ -104,6 +104,20 @@ def test_yolox_gets_raw_bgr_in_the_corner_and_its_head_is_decoded(tmp_path):
     assert model.detect(0, plain((0, 0, 200))).shape == (0, 5)
 
 
+@pytest.mark.parametrize(
+    ("columns", "objectness", "family"),
+    [(85, 0.01, "yolox"), (85, 1, "yolov5"), (84, 0.01, "yolo"), (9, 0.01, None)],
+)
+def test_decoded_heads_are_told_apart_or_refused(tmp_path, columns, objectness, family):
+    table = np.full((1, 84, columns), 0.01)
+    table[..., :4], table[..., 4] = 20, objectness
+    if family:
+        assert detector(tmp_path, table).family == family
+    else:
+        with pytest.raises(InputError, match="fit both yolox and yolo"):
+            detector(tmp_path, table)
+
+
 def test_the_export_of_rtdetrs_authors_is_read(tmp_path):
     corners = (CORNERS - [0, 16, 0, 16]) * [1, 2, 1, 2]
     model = detector(tmp_path, {"labels": CLASSES[None], "boxes": corners[None], "scores": SCORES[None]})

@@ -60,6 +60,11 @@ def test_only_large_clear_crops_are_embedded(tmp_path):
     assert not any(embedded(tmp_path, [], 5))
 
 
+def test_a_camera_that_never_has_a_good_crop_says_so_once(tmp_path, caplog):
+    embedded(tmp_path, [[45 * n, 100, 12, 30] for n in range(20)], 12)
+    assert caplog.text.count("camera south: reid_model has embedded nobody") == 1
+
+
 @pytest.mark.parametrize("rate", [1, 7, 30])
 def test_a_crowd_shares_the_budget_and_one_person_leaves_most_of_it(tmp_path, rate):
     counts = np.bincount(
