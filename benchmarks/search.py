@@ -127,6 +127,6 @@ def unpacked(sets: Bits, count: int) -> Flags:
 def _warm(candidates: Candidates) -> tuple[Flags, Ints]:
     """The warm start, and its challengers."""
     scores = candidates.branches.scores
-    problem = Problem(candidates.conflicts, scores, candidates.branches.members)
-    best = warm_start(problem, (-scores).argsort(kind="stable"))
-    return unpacked(best, len(scores)), challengers(problem, candidates.trees, best)
+    problem = Problem(candidates.conflicts, scores, candidates.trees, candidates.branches.members)
+    best = warm_start(problem)
+    return unpacked(best, len(scores)), challengers(problem, best)

@@ -10,11 +10,12 @@ from mcmtt_ros.mht.bitsets import ONE, add, bit, empty_set, has
 from mcmtt_ros.mht.bls import Budget
 from mcmtt_ros.mht.conflicts import Conflicts, has_rival
 from mcmtt_ros.mht.contested import Problem, search_contested
-from mcmtt_ros.mht.exchanges import Exchanges, empty_exchanges, find_exchanges, improve
+from mcmtt_ros.mht.exchanges import Exchanges, find_exchanges, improve
 from mcmtt_ros.mht.forest import Candidates, Hypotheses
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.numerics.arrays import Bits, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.parameters import Parameters
 
 _MAX_ROUNDS = 8
@@ -24,46 +25,41 @@ def best_alternatives(
     parameters: Parameters, scan: Scan, candidates: Candidates, effort: float
 ) -> Hypotheses:
     """Carry the best hypothesis on, search where it is contested, and let exchanges finish the descent."""
-    branches, conflicts, budget = (
-        candidates.branches,
-        candidates.conflicts,
-        Budget.of(parameters, scan.step, effort),
-    )
-    problem = Problem(conflicts, branches.scores, branches.members)
-    best = warm_start(problem, (-branches.scores).argsort(kind="stable"))
-    optima = search_contested(problem, candidates.trees, best, budget)
-    exchanges = empty_exchanges(len(branches.scores))
+    branches, conflicts = candidates.branches, candidates.conflicts
+    problem = Problem(conflicts, branches.scores, candidates.trees, branches.members)
+    best, budget = warm_start(problem), Budget.of(parameters, scan.step, effort)
+    optima = search_contested(problem, best, budget)
     for attempt in range(_MAX_ROUNDS + 1):
-        count = find_exchanges(problem, best, optima, branches.kinds, parameters.max_regret, exchanges)
-        order = exchanges.regrets[:count].argsort(kind="stable")
-        if attempt == _MAX_ROUNDS or not improve(conflicts, best, exchanges, order):
+        exchanges = Exchanges(*find_exchanges(problem, best, optima, branches.kinds, parameters.max_regret))
+        if attempt == _MAX_ROUNDS or not improve(conflicts, best, exchanges):
             break
-    members = _pack(conflicts, best, exchanges, order, branches.kinds, budget.optima)
+    members = _pack(conflicts, best, exchanges, branches.kinds, budget.optima)
     return Hypotheses(members, members.astype(bool))
 
 
 @kernel
-def warm_start(problem: Problem, by_score: Ints) -> Bits:
+def warm_start(problem: Problem) -> Bits:
     """The previous best hypothesis carried on, repaired and filled up greedily (Yoo et al., VI-B 3)."""
-    conflicts, scores, previous = problem
-    best = empty_set(len(scores))
+    conflicts, scores, _, previous = problem
+    best, tracks, costs = empty_set(len(scores)), np.empty(len(scores), np.int64), np.empty(len(scores))
     for filling in range(2):
-        for track in by_score:
-            if (
-                scores[track] > 0
-                and (filling or previous[track] & ONE)
-                and not has_rival(conflicts, track, best)
-            ):
-                add(best, track)
+        count = 0
+        for track in range(len(scores)):
+            is_wanted = (
+                scores[track] > 0 and (filling > 0 or (previous[track] & ONE) != 0) and not has(best, track)
+            )
+            if is_wanted and not has_rival(conflicts, track, best):
+                tracks[count], costs[count], count = track, -scores[track], count + 1
+        for i in ascending(costs[:count]):
+            if not has_rival(conflicts, tracks[i], best):
+                add(best, tracks[i])
     return best
 
 
 @kernel
-def _pack(
-    conflicts: Conflicts, best: Bits, exchanges: Exchanges, order: Ints, kinds: Ints, count: int
-) -> Bits:
+def _pack(conflicts: Conflicts, best: Bits, exchanges: Exchanges, kinds: Ints, count: int) -> Bits:
     """Put each exchange that brings a new kind of track into the first hypothesis with room for it."""
-    _, added, removed = exchanges
+    _, added, removed, order = exchanges
     # New tracks start below zero, so even a single hypothesis needs a second one in which they can grow.
     places = max(count, 2)
     everyone = ~np.uint64(0) >> np.uint64(64 - places)

@@ -21,18 +21,19 @@ class Problem(NamedTuple):
 
     conflicts: Conflicts
     scores: Floats
+    trees: Ints  # the tracks of a tree are adjacent
     previous: Bits  # bit k is set on the tracks that carry hypothesis k on
 
 
 @kernel
-def challengers(problem: Problem, trees: Ints, best: Bits) -> Ints:
+def challengers(problem: Problem, best: Bits) -> Ints:
     """Tracks of which every better hypothesis must hold one. Without any, a group's optimum is proven.
 
     Think of a chosen track's score as a ladder, on which tracks may share a rung only if they are rivals. A
     hypothesis then uses each rung once at most, so it cannot beat `best` with tracks whose whole score finds
     room. A track stands at the foot of its own tree's ladder, and hangs the rest from the top of others.
     """
-    conflicts, scores, _ = problem
+    conflicts, scores, trees, _ = problem
     count, found, hung = len(scores), 0, 0
     unplaced, blockers, newest = np.empty(count, np.int64), np.empty(count, np.int64), np.full(count, -1)
     hangers, older, lowest = np.empty(2 * count, np.int64), np.empty(2 * count, np.int64), np.empty(2 * count)
@@ -52,7 +53,7 @@ def challengers(problem: Problem, trees: Ints, best: Bits) -> Ints:
                 if lowest[entry] < top and not are_rivals(conflicts, track, hangers[entry]):
                     top = lowest[entry]
                 entry = older[entry]
-            room = min(rest, top - _best_beside(problem, trees, ladder, track))
+            room = min(rest, top - _best_beside(problem, ladder, track))
             if room > 0:
                 hangers[hung], older[hung], lowest[hung] = track, newest[ladder], top - room
                 newest[ladder], hung, rest = hung, hung + 1, rest - room
@@ -62,9 +63,9 @@ def challengers(problem: Problem, trees: Ints, best: Bits) -> Ints:
 
 
 @subroutine
-def _best_beside(problem: Problem, trees: Ints, relative: int, track: int) -> float:
+def _best_beside(problem: Problem, relative: int, track: int) -> float:
     """The best score, or 0, in the tree of `relative` that can stand beside `track`."""
-    other, highest = relative, 0.0
+    trees, other, highest = problem.trees, relative, 0.0
     while other > 0 and trees[other - 1] == trees[relative]:
         other -= 1
     while other < len(trees) and trees[other] == trees[relative]:
@@ -74,28 +75,21 @@ def _best_beside(problem: Problem, trees: Ints, relative: int, track: int) -> fl
     return highest
 
 
-def search_contested(problem: Problem, trees: Ints, best: Bits, budget: Budget) -> Bits:
-    """Improve `best` in each group with a challenger. Returns the local optima: bit k marks a group's k-th."""
-    seeds = challengers(problem, trees, best)
-    order, starts = groups_round(seeds, problem.conflicts, problem.scores > 0, LARGEST_GROUP)
-    return _search_groups(problem, best, seeds, order, starts, budget)
-
-
 @kernel
-def _search_groups(
-    problem: Problem, best: Bits, seeds: Ints, order: Ints, starts: Ints, budget: Budget
-) -> Bits:
-    conflicts, scores, previous = problem
+def search_contested(problem: Problem, best: Bits, budget: Budget) -> Bits:
+    """Improve `best` in each group with a challenger. Returns the local optima: bit k marks a group's k-th."""
+    conflicts, scores, _, previous = problem
+    seeds, positive = challengers(problem, best), np.empty(len(scores), np.bool_)
+    for track in range(len(scores)):
+        positive[track] = scores[track] > 0
+    order, starts = groups_round(seeds, conflicts, positive, LARGEST_GROUP)
     optima, challenging = np.zeros(len(scores), np.uint64), empty_set(len(scores))
     for seed in seeds:
         add(challenging, seed)
     for number in range(len(starts) - 1):
         whole = order[starts[number] : starts[number + 1]]
-        group, weights, warm = (
-            np.empty(len(whole), np.int64),
-            np.empty(len(whole)),
-            np.empty(len(whole), np.uint64),
-        )
+        group, weights = np.empty(len(whole), np.int64), np.empty(len(whole))
+        warm = np.empty(len(whole), np.uint64)
         for i in range(len(whole)):
             warm[i] = has(best, whole[i])
             discard(best, whole[i])
@@ -104,12 +98,8 @@ def _search_groups(
         for i in range(len(whole)):
             track = whole[i]
             if not has_rival(conflicts, track, best):
-                group[size], weights[size], warm[size] = (
-                    track,
-                    scores[track],
-                    warm[i] | (previous[track] & ~ONE),
-                )
-                size += 1
+                group[size], weights[size] = track, scores[track]
+                warm[size], size = warm[i] | (previous[track] & ~ONE), size + 1
                 if has(challenging, track):
                     moves, promising = moves + MOVES_PER_CHALLENGER, promising | previous[track]
         for i in range(size):

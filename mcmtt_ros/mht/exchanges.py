@@ -9,9 +9,11 @@ from mcmtt_ros.mht.conflicts import Conflicts, discard_rivals, has_rival, list_r
 from mcmtt_ros.mht.contested import Problem
 from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.numerics.subroutines import subroutine
 
 MAX_CHANGED = 12  # tracks that go in, and that go out
+REPLACING_SHARE = 0.8  # of `max_regret`, for an exchange that takes a track out; a new person needs it all
 _NEGLIGIBLE = 1e-6
 
 
@@ -21,6 +23,7 @@ class Exchanges(NamedTuple):
     regrets: Floats  # the score that the hypothesis loses
     added: Ints
     removed: Ints
+    order: Ints  # the rows, least regret first
 
 
 class _Trial(NamedTuple):
@@ -30,28 +33,24 @@ class _Trial(NamedTuple):
     outsiders: Bits  # the tracks that are not in `best`
     fitting: Bits  # those of them that fit what the exchange has put in so far
     forced: Ints  # the tracks that it starts from
-    added: Ints
-    removed: Ints
+    displaced: Ints
     rivals: Ints
-
-
-def empty_exchanges(track_count: int) -> Exchanges:
-    rows = 2 * track_count
-    return Exchanges(np.empty(rows), *np.empty((2, rows, MAX_CHANGED + 1), np.int64))
 
 
 @kernel
 def find_exchanges(
-    problem: Problem, best: Bits, optima: Bits, kinds: Ints, max_regret: float, out: Exchanges
-) -> int:
+    problem: Problem, best: Bits, optima: Bits, kinds: Ints, max_regret: float
+) -> tuple[Floats, Ints, Ints, Ints]:
     """Try each track that is left out, and each local difference of a previous hypothesis or a local optimum.
 
-    Those that lose less than `max_regret` go to `out`. Returns how many.
+    Returns the fields of `Exchanges`, for those that lose less than `max_regret`.
     """
-    conflicts, scores, previous = problem
-    count, rows = len(scores), 0
-    lists, untried = np.empty((4, count + 1), np.int64), np.zeros((2, count), np.uint64)
-    trial = _Trial(best, empty_set(count), empty_set(count), lists[0], lists[1], lists[2], lists[3])
+    conflicts, scores, trees, previous = problem
+    count, rows, limit = len(scores), 0, REPLACING_SHARE * max_regret
+    regrets, shape = np.empty(2 * count), (2 * count, MAX_CHANGED + 1)
+    added, removed = np.empty(shape, np.int64), np.empty(shape, np.int64)
+    lists, untried = np.empty((3, count + 1), np.int64), np.zeros((2, count), np.uint64)
+    trial = _Trial(best, empty_set(count), empty_set(count), lists[0], lists[1], lists[2])
     for place in range(len(best)):
         trial.outsiders[place] = trial.fitting[place] = ~best[place]
     for track in range(count):
@@ -60,20 +59,23 @@ def find_exchanges(
     for track in range(count):
         if has(best, track):
             continue
-        size = list_rivals(conflicts, track, best, trial.rivals, 0)
-        rival = trial.rivals[0]
-        is_outdone = size == 1 and kinds[rival] == kinds[track] and scores[rival] >= scores[track]
+        # A track far behind its tree's choice is of use only beside another, whose exchange will add it.
+        size, is_outdone = list_rivals(conflicts, track, best, trial.rivals, 0), False
+        for i in range(size):
+            rival = trial.rivals[i]
+            needed = 0.0 if size == 1 and kinds[rival] == kinds[track] else limit
+            is_outdone |= trees[rival] == trees[track] and scores[rival] - scores[track] >= needed
         trial.forced[0], size, source = track, 0 if is_outdone else 1, 0
         while True:
-            if size and rows < len(out.regrets):
-                out.regrets[rows] = _try(problem, trial, size, out, rows)
-                rows += out.regrets[rows] < max_regret
+            if size and rows < len(regrets):
+                regrets[rows] = _try(problem, trial, size, added[rows], removed[rows])
+                rows += regrets[rows] < (max_regret if removed[rows, 0] < 0 else limit)
             while source < 2 and not untried[source, track]:
                 source += 1
             if source == 2:
                 break
             size = _difference(conflicts, trial, untried[source])
-    return rows
+    return regrets[:rows], added[:rows], removed[:rows], ascending(regrets[:rows])
 
 
 @subroutine
@@ -82,7 +84,7 @@ def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
 
     Returns how many are forced in then, or 0 if it stays alone.
     """
-    forced, blockers, rivals = trial.forced, trial.removed, trial.rivals
+    forced, blockers, rivals = trial.forced, trial.displaced, trial.rivals
     hypothesis = untried[forced[0]] & ~(untried[forced[0]] - ONE)
     untried[forced[0]] ^= hypothesis
     done, size = 0, 1
@@ -97,15 +99,15 @@ def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
 
 
 @subroutine
-def _try(problem: Problem, trial: _Trial, forced: int, out: Exchanges, row: int) -> float:
-    """Force tracks in, then add the best that are freed. Writes the change to a row, and returns its regret."""
-    conflicts, scores, _ = problem
-    best, outsiders, fitting, _, added, removed, rivals = trial
+def _try(problem: Problem, trial: _Trial, forced: int, added: Ints, removed: Ints) -> float:
+    """Force tracks in, then add the best that are freed. Writes the two lists, and returns the regret."""
+    conflicts, scores = problem.conflicts, problem.scores
+    best, outsiders, fitting, _, displaced, rivals = trial
     regret, ins, outs, step = 0.0, 0, 0, 0
     while ins < MAX_CHANGED and outs <= MAX_CHANGED:
         track, highest = trial.forced[step] if step < forced else -1, 0.0
         for i in range(outs if step >= forced else 0):
-            for j in range(list_rivals(conflicts, removed[i], fitting, rivals, 0)):
+            for j in range(list_rivals(conflicts, displaced[i], fitting, rivals, 0)):
                 if scores[rivals[j]] > highest and not has_rival(conflicts, rivals[j], best):
                     track, highest = rivals[j], scores[rivals[j]]
         if track < 0:
@@ -113,26 +115,25 @@ def _try(problem: Problem, trial: _Trial, forced: int, out: Exchanges, row: int)
         step += 1
         if has(fitting, track):
             added[ins], ins, regret = track, ins + 1, regret - scores[track]
-            outs = list_rivals(conflicts, track, best, removed, outs)
+            outs = list_rivals(conflicts, track, best, displaced, outs)
             discard_rivals(conflicts, track, best)
             discard_rivals(conflicts, track, fitting)
             discard(fitting, track)
     for i in range(ins):
-        out.added[row, i] = added[i]
         add(fitting, added[i])
         for entry in range(conflicts.starts[added[i]], conflicts.starts[added[i] + 1]):
             fitting[conflicts.places[entry]] = outsiders[conflicts.places[entry]]
     for i in range(outs):
-        out.removed[row, min(i, MAX_CHANGED)], regret = removed[i], regret + scores[removed[i]]
-        add(best, removed[i])
-    out.added[row, ins] = out.removed[row, min(outs, MAX_CHANGED)] = -1
+        removed[min(i, MAX_CHANGED)], regret = displaced[i], regret + scores[displaced[i]]
+        add(best, displaced[i])
+    added[ins] = removed[min(outs, MAX_CHANGED)] = -1
     return regret if outs <= MAX_CHANGED else np.inf
 
 
 @kernel
-def improve(conflicts: Conflicts, best: Bits, exchanges: Exchanges, order: Ints) -> bool:
+def improve(conflicts: Conflicts, best: Bits, exchanges: Exchanges) -> bool:
     """Make the exchanges that gain score and do not touch each other. Returns whether there was one."""
-    regrets, added, removed = exchanges
+    regrets, added, removed, order = exchanges
     newcomers, improved = empty_set(64 * len(best)), False
     for row in order:
         if regrets[row] > -_NEGLIGIBLE:

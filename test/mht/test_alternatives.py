@@ -39,9 +39,9 @@ def test_no_hypothesis_without_a_challenger_beats_the_best():
     proofs = 0
     for seed in range(30):
         conflicts, scores, trees = random_trees(seed, 24)
-        problem = Problem(sparse(conflicts), scores, np.zeros(24, np.uint64))
-        best = warm_start(problem, np.argsort(-scores))
-        doubts = challengers(problem, trees, best)
+        problem = Problem(sparse(conflicts), scores, trees, np.zeros(24, np.uint64))
+        best = warm_start(problem)
+        doubts = challengers(problem, best)
         rest, proofs = np.delete(np.arange(24), doubts), proofs + (not len(doubts))
         assert exact_weight(conflicts[np.ix_(rest, rest)], scores[rest]) == pytest.approx(
             scores @ unpacked(best, 24)
@@ -56,9 +56,9 @@ def test_a_theft_that_costs_its_victim_more_needs_no_search():
         packed([[1, 0, 1, 0]])[0],
     )
     for victim, expected in ((46.0, []), (48.0, [1])):
-        problem = Problem(sparse(conflicts), np.array([20, 23, 50, victim]), np.zeros(4, np.uint64))
-        assert challengers(problem, trees, best).tolist() == expected
-        assert search_contested(problem, trees, best.copy(), Budget(100, 4, 0)).any() == bool(expected)
+        problem = Problem(sparse(conflicts), np.array([20, 23, 50, victim]), trees, np.zeros(4, np.uint64))
+        assert challengers(problem, best).tolist() == expected
+        assert search_contested(problem, best.copy(), Budget(100, 4, 0)).any() == bool(expected)
 
 
 def test_a_previous_hypothesis_seeds_the_search():
