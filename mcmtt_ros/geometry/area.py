@@ -13,7 +13,7 @@ from mcmtt_ros.numerics.kernels import kernel
 
 SMALLEST_PERSON = 25.0  # pixels; detectors find few people below that
 MAP_SHARE = 0.04  # of an image's longer side; as much, once a detector has shrunk it to 640 pixels
-PERSON_HEIGHT = 1.7
+PERSON_HEIGHT, CHEST_HEIGHT = 1.7, 1.3
 
 
 def as_polygon(corners: ArrayLike) -> Floats:
@@ -37,17 +37,25 @@ def covered_area(cameras: Iterable[Camera], smallest_share: float = 0.0) -> Floa
     """
     import cv2  # slow to import, and most scenes give their area
 
-    seen = np.concatenate([footprint(camera, smallest_share) for camera in cameras])
+    # Near a camera, people are found whose feet are below the image.
+    seen = np.concatenate(
+        [
+            footprint(camera, smallest_share, z)
+            for camera in cameras
+            for z in (0.0, CHEST_HEIGHT)
+            if z < camera.centre[2] or not z
+        ]
+    )
     if len(seen) < 3:
         raise InputError("no camera sees the ground; check that the world's z axis points up, in metres")
     hull = cv2.convexHull((seen - seen[0]).astype(np.float32), returnPoints=False)
     return as_polygon(seen[hull.ravel()])
 
 
-def footprint(camera: Camera, smallest_share: float = 0.0) -> Floats:
-    """Points spread over the ground that a camera sees, drawn in to its useful range."""
+def footprint(camera: Camera, smallest_share: float = 0.0, z: float = 0.0) -> Floats:
+    """Points spread over the ground that a camera sees at height z, drawn in to its useful range."""
     u, v = np.meshgrid(np.linspace(0, camera.size[0], 17), np.linspace(0, camera.size[1], 49))
-    offsets = camera.back_project(np.column_stack([u.ravel(), v.ravel()])) - camera.centre[:2]
+    offsets = camera.back_project(np.column_stack([u.ravel(), v.ravel()]), z) - camera.centre[:2]
     offsets = offsets[np.isfinite(offsets).all(axis=1)]
     smallest = max(SMALLEST_PERSON, smallest_share * max(camera.size))
     useful_range = camera.intrinsics[1, 1] * PERSON_HEIGHT / smallest

@@ -9,11 +9,16 @@ from mcmtt_ros.parameters.declaration import parameter
 class CylinderParameters:
     """The default track model."""
 
-    max_gap: float = parameter(4.5, "A track ends when no camera has seen it for this long.", "s", (0.1, 60))
+    max_gap: float = parameter(
+        4.5,
+        "A track ends when no camera has seen it for this long; up to 7 times as long after a long rest.",
+        "s",
+        (0.1, 60),
+    )
     agility: float = parameter(
         0.44, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
         10.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
     )
-    ablate: str = parameter("", "For research: model terms to switch off, with commas. See design.md.")
+    ablate: str = parameter("", "For research: model terms to switch off, with commas. See model.md.")

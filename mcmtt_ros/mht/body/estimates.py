@@ -59,13 +59,10 @@ def estimate(
         # A box's error lasts for many frames, so smoothing does not make a seen person much surer.
         covariance, lasting = (person if person.hits else belief).covariance, belief.lasting_error
         vx, vy, shared = belief.mean[VX], belief.mean[VY], tuning.shared_error**2 + offset_variance
-        estimates[row, model.VAR_X] = (
-            inflation * covariance[X, X] + lasting[0] + lag_variance * vx * vx + shared
-        )
-        estimates[row, model.COV_XY] = inflation * covariance[X, Y] + lasting[1] + lag_variance * vx * vy
-        estimates[row, model.VAR_Y] = (
-            inflation * covariance[Y, Y] + lasting[2] + lag_variance * vy * vy + shared
-        )
+        factor = inflation * (tuning.shared_inflation if person.hits > 1 else 1.0)
+        estimates[row, model.VAR_X] = factor * covariance[X, X] + lasting[0] + lag_variance * vx * vx + shared
+        estimates[row, model.COV_XY] = factor * covariance[X, Y] + lasting[1] + lag_variance * vx * vy
+        estimates[row, model.VAR_Y] = factor * covariance[Y, Y] + lasting[2] + lag_variance * vy * vy + shared
         person.alive, person.has_walked = 1.0, leaf.has_walked
         person.is_last_sight = times[node] == leaf.last_seen and leaf.gone > leaf.alive
         for i in range(SIZE):

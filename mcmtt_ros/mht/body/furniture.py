@@ -34,7 +34,7 @@ def rate_furniture(box: Box, furniture: FurnitureMap, sensor: Sensor, tuning: Tu
     box.foot_places[1] = 1 + along * GRID + band
     box.foot_places[2] = 1 + 2 * GRID + (band * GRID + across if along else across * GRID + band)
     # At head height only the feet tell the distance, so it takes more to give them up.
-    box.furniture = tuning.hidden_feet * min(1.0, max(tuning.low_camera, sensor.centre[2] - 2.0))
+    box.furniture = tuning.hidden_feet * min(1.0, max(0.15, sensor.centre[2] - 2.0))
     for level in range(3):
         place, prior = box.foot_places[level], tuning.furniture_prior * (1.0 if level else 0.3)
         box.furniture = (furniture.cut_boxes[place] + prior * box.furniture) / (

@@ -86,7 +86,7 @@ def _follow_bias(link: Link, view: View, box: Box, person: Candidate, sensor: Se
         # With one camera, a walker's size is needed to tell their distance: the length, or else the width.
         is_needed = not link.is_shared and (is_along or link.cut > 0)
         rate = tuning.local_size_rate * sensor.weight * (person.rest if is_needed else 1.0)
-        rate *= 1.0 if box.tracklet == link.tracklet else tuning.hop_rate
+        rate *= box.tracklet == link.tracklet  # a pose lasts only while the same person is followed
         limit = sensor.noise[MIDDLE] * tuning.local_size
         link.growth[axis] += rate * (min(limit, max(-limit, (high - low) / 2)) - link.growth[axis])
 
@@ -99,7 +99,8 @@ def _note_lasting_error(person: Candidate, view: View, link: Link, sensor: Senso
     disagreement = tuning.local_weight * misfit * (view.size * view.distance) ** 2
     doubt = tuning.height_doubt**2 + (tuning.stretch_doubt * sensor.stretch) ** 2
     doubt += (
-        tuning.growth_doubt * (link.growth[0] ** 2 + link.growth[1] ** 2) + (tuning.cut_doubt * link.cut) ** 2
+        tuning.growth_doubt**2 * (link.growth[0] ** 2 + link.growth[1] ** 2)
+        + (tuning.cut_doubt * link.cut) ** 2
     )
     outwards = 0.0 if link.is_shared else doubt / max(1.0, sensor.centre[2] - 0.9) ** 2
     rate, error = min(1.0, sensor.period / 0.5) / person.hits, person.lasting_error

@@ -80,11 +80,11 @@ class Tuning(Record):
     occlusion: float = 1.0  # scales how much people hide each other
     miss_memory: float = 0.44  # s in which a run of misses stops being news
     miss_floor: float = 0.35  # the weight that further misses keep
-    smallest_person: float = 25.0  # pixels; detectors begin to miss people at that size
+    smallest_person: float = 42.0  # pixels; detectors begin to miss people at that size
     patience_time: float = 7.0  # s of rest that halve the weight of a miss
     rest_gap: float = 7.0  # someone is kept for as long as they had rested, up to this many `max_gap`
     contest_time: float = 1.0  # s in which that is lost beside a box that would fit
-    contest_gain: float = -1.0
+    contest_gain: float = -1.0  # from which it would
 
     # Scores and fixed false boxes
     odds_weight: float = 0.85
@@ -94,8 +94,7 @@ class Tuning(Record):
     nested_cost: float = 0.7  # for a box inside a stronger one
     typical_score: float = 0.8  # of the mean score of people; a lower one is unlike them
     resting_scores: float = 2.0  # or this many standard deviations below the mean of people at rest
-    doubted_miss: float = 1.0
-    low_camera: float = 0.15
+
     full_credit: float = 2.0  # s of typical boxes after which someone who keeps still is believed
     refuting: float = 0.4  # a box is refuted if other cameras would miss a person less often than this
     dwell_memory: float = 38.0  # s
@@ -116,7 +115,7 @@ class Tuning(Record):
     local_rest_memory: float = 15.0
     local_rate: float = 0.46  # of a residual shift is remembered
     local_size_rate: float = 0.3  # and of a residual size
-    hop_rate: float = 0.0
+
     local_across: float = 7.0  # the limits, in standard deviations of the noise
     local_along: float = 3.0
     local_size: float = 5.0
@@ -148,15 +147,17 @@ class Tuning(Record):
     smoothing: float = 1.0  # s of later boxes that move a settled estimate
     coast_odds: float = -1.5  # an unseen person is shown while the log odds of being there are higher
     coast_spread: float = 1.0  # m, and while the position is surer than this
-    inflation: float = 2.0  # of the filter's covariance, for errors that last
-    disagreement_weight: float = 3.0  # the learned offsets and lags are shrunk by their priors
-    local_weight: float = 1.0
+    inflation: float = 4.3  # of the filter's covariance, for errors that last
+    shared_inflation: float = 0.2  # of that is left where the cameras' disagreement shows those errors
+    floor_share: float = 0.88  # of the noise floor is taken out of it again
+    disagreement_weight: float = 1.8  # the learned offsets and lags are shrunk by their priors
+    local_weight: float = 12.0  # and the track absorbs most of a local bias
     shared_error: float = 0.03  # m
-    height_doubt: float = 0.02  # m, of the height of a box's middle, with one camera
-    stretch_doubt: float = 2.0
-    growth_doubt: float = 0.5
-    cut_doubt: float = 0.2
-    floor_share: float = 0.0
+    # With one camera, the doubt in the height of a box's middle: metres, and metres for each unit of the cause.
+    height_doubt: float = 0.04
+    stretch_doubt: float = 5.5
+    growth_doubt: float = 1.5
+    cut_doubt: float = 0.9
 
 
 _NEVER = 1e12

@@ -80,9 +80,7 @@ def rate_miss(link: Link, person: Candidate, occluders: Records, sensor: Sensor,
     # Misses come in runs, so each further one means less. Those of someone who keeps still last longer.
     news = tuning.miss_floor + (1 - tuning.miss_floor) * math.exp(-link.unseen / tuning.miss_memory)
     if not (person.is_witnessed or person.credit) and person.mean[STATURE] - person.mean[DROP] > TALL:
-        news = max(
-            news, tuning.doubted_miss
-        )  # unless all that speaks for the track is boxes that score unlike people
+        news = 1.0  # but not for a track of boxes that score unlike people
     news /= 1.0 if person.hits > 1 else patience(person, tuning)
     link.miss = sensor.weight * news * math.log(1 - detection_chance(link, sensor))
 
