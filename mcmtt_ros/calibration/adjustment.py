@@ -20,7 +20,7 @@ from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 TURN, MOVE, LENS = slice(0, 3), slice(3, 6), slice(6, 10)
 ZOOM, RADIAL, OFFSET, BODY_RADIUS, FOOT_RADIUS, STATURE = 6, 9, 10, 11, 12, 13
 UNKNOWNS = 14
-SHARED_BOXES, LONE_BOXES = 400, 100  # the most that are taken of a camera
+SHARED_BOXES, LONE_BOXES = 800, 200  # the most that are taken of a camera
 INDEPENDENT_BOXES = (
     200  # of a camera; neighbouring boxes repeat each other's errors, so more are worth no more
 )
