@@ -1,4 +1,4 @@
-"""How close calibration from points, and refinement from people walking, come to the truth."""
+"""How close calibration from people walking, and from points, comes to the truth."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from benchmarks import calibration_auto
 from benchmarks.report import Table
 from mcmtt_ros import Camera, load_scene
 from mcmtt_ros.calibration.points import calibrate
@@ -27,6 +28,7 @@ DISTURBANCES = {
 
 
 def run(options: Namespace) -> Iterator[Table]:
+    yield from calibration_auto.tables(options)
     scene, rows = load_scene(options.data / "scenes" / "pets_s2l1_v157.yaml"), []
     for name, camera in scene.cameras.items():
         for lens in (camera, None):

@@ -67,7 +67,7 @@ def adjust(
     views: Sequence[View], crowd: Crowd, shown: Sequence[Shown], is_free: Flags, prior: Prior, steps: int = 6
 ) -> Adjusted:
     """Change the unknowns that are free (views, `UNKNOWNS`) so that the boxes and the prior fit best."""
-    chosen, shown = _thinned(crowd, shown)
+    views, (chosen, shown) = list(views), _thinned(crowd, shown)
     people = np.c_[crowd.places[chosen], np.full(len(chosen), views[0].stature)]
     person = np.concatenate([one.person for one in shown])
     is_shared = np.bincount(person, minlength=len(people)) > 1
@@ -96,7 +96,7 @@ def adjust(
         own = np.zeros((len(people), 3, 3)) + 1e-4 * np.eye(3)
         np.add.at(own, person, by_person.swapaxes(1, 2) * weights[:, None] @ by_person)
         own[:, 2, 2] += stiffness
-        own = np.linalg.inv(own)
+        own[:] = np.linalg.inv(own)
         inverse, cross = _blocks(own, np.arange(len(people)), len(people)), bodies.T @ trust @ cameras
         beliefs, by_belief = _beliefs(views, prior, spread)
         pull = bodies.T @ (trust @ residuals)
@@ -136,7 +136,7 @@ def _thinned(crowd: Crowd, shown: Sequence[Shown]) -> tuple[Ints, list[Shown]]:
     is_chosen = np.zeros(len(cameras), bool)
     for seen, person in shown:
         shared, lone = person[cameras[person] > 1], person[(cameras[person] == 1) & seen.is_whole.all(axis=1)]
-        wanted = max(SHARED_BOXES - np.count_nonzero(is_chosen[shared]), SHARED_BOXES // 8)
+        wanted = max(SHARED_BOXES - int(is_chosen[shared].sum()), SHARED_BOXES // 8)
         is_chosen[shared[evenly(np.maximum(pace[shared], 0.1), wanted)]] = True
         is_chosen[lone[evenly(pace[lone], LONE_BOXES)]] = True
     number = np.cumsum(is_chosen) - 1

@@ -79,7 +79,7 @@ class Site:
         self._first_guesses |= {view.name: view.camera for view in others}
         waiting = {view.name: [view] for view in others}
         while waiting:
-            crowd, shown = gather(self.views, _SLACKS[1])
+            crowd, shown = gather(self.views, _SLACKS[1], is_thinned=False)
             for name, guesses in waiting.items():
                 say(f"Matching {name} with {', '.join(view.name for view in self.views)}.")
                 self.failures[name] = match(guesses, crowd, reach)

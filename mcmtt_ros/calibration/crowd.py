@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,6 +15,8 @@ from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 STEP = 0.25  # seconds between instants
 ODD_STATURE = 0.2  # a box that is off by this share may be a child, but more often the feet are hidden
 ODD_WIDTH = 3.0  # standard deviations
+ODD_SPEED = 1.9  # times the usual
+ENOUGH_BOXES = 2000  # of a camera, to choose from for an adjustment
 GATE = 12.0  # squared standard deviations
 
 
@@ -28,7 +30,7 @@ class Crowd:
     velocities: Floats
 
     @property
-    def columns(self) -> tuple[Ints, Floats, Floats, Floats]:
+    def columns(self) -> tuple[Any, ...]:
         return self.instant, self.places, self.covariances, self.velocities
 
     @property
@@ -94,33 +96,36 @@ class Shown(NamedTuple):
     person: Ints  # rows of a crowd
 
 
-def crowd_of(view: View) -> tuple[Sightings, Crowd]:
+def crowd_of(view: View, stride: int = 1) -> tuple[Sightings, Crowd]:
     """The boxes that put somebody on the ground in front of the camera, and those people."""
-    seen = view.paths.at(STEP, view.offset)
-    seen = seen.take(seen.is_whole[:, view.edge_order[:2]].all(axis=1))
+    seen = view.paths.at(stride * STEP, view.offset)
+    seen = seen.take(np.flatnonzero(seen.is_whole[:, view.edge_order[:2]].all(axis=1)))
     planes, precision = planes_of(view.camera, seen.edges), precisions(view, seen)
     people, information = locate(view, planes, precision)
     crowd = Crowd(
         np.round(seen.time / STEP).astype(int),
         people[:, :2],
-        np.linalg.inv(information)[:, :2, :2],
+        np.asarray(np.linalg.inv(information)[:, :2, :2], float),
         velocities(view, seen),
     )
     ahead = (people * (1, 1, 0.5) - view.camera.centre) @ view.camera.rotation[2]
-    is_placed = (
-        np.isfinite(planes.angles).all(axis=1) & (ahead > 0) & (np.linalg.norm(crowd.velocities, axis=1) < 8)
-    )
+    is_placed = np.isfinite(planes.angles).all(axis=1) & (ahead > 0)
+    # A box that jumps as the feet are hidden or shown again seems to race to and fro.
+    speeds = np.linalg.norm(crowd.velocities, axis=1)
+    is_placed &= speeds < ODD_SPEED * np.median(np.r_[1.0, speeds[is_placed & (speeds > 0.6)]])
     is_placed &= np.abs(people[:, 2] / view.stature - 1) < ODD_STATURE
     is_placed &= np.abs(misfits(view, planes, people)[:, 1]) < ODD_WIDTH * max(view.noise[1], 0.028)
     return seen.take(is_placed), crowd.take(is_placed)
 
 
-def gather(views: Sequence[View], slack: float) -> tuple[Crowd, list[Shown]]:
-    """The people whom the cameras see together, each once."""
-    seen, crowd = crowd_of(views[0])
+def gather(views: Sequence[View], slack: float, is_thinned: bool = True) -> tuple[Crowd, list[Shown]]:
+    """The people whom the cameras see together, each once. In a busy recording, some instants will do."""
+    seconds = np.median([np.diff(view.paths.time)[np.diff(view.paths.path) == 0].sum() for view in views])
+    stride = max(1, int(seconds / STEP / ENOUGH_BOXES)) if is_thinned else 1
+    seen, crowd = crowd_of(views[0], stride)
     shown = [Shown(seen, np.arange(len(seen.time)))]
     for view in views[1:]:
-        seen, more = crowd_of(view)
+        seen, more = crowd_of(view, stride)
         person = crowd.partners(more, slack)
         is_known = person >= 0
         _fuse(crowd, person[is_known], more.take(is_known))

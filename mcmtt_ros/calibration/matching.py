@@ -64,7 +64,8 @@ def match(guesses: Sequence[View], site: Crowd, reach: float) -> Match:
 
 def _candidates(view: View, site: Crowd, reach: float) -> Iterator[tuple[Match, set[Pair]]]:
     seen, own = crowd_of(view)
-    some, known = own.take(evenly(np.maximum(own.pace, 0.1), MAX_WALKERS)), []
+    chosen = evenly(np.maximum(own.pace, 0.1), MAX_WALKERS)
+    some, paths, known = own.take(chosen), seen.path[chosen], list[Floats]()
     for overlay in (_refined(start, some, site) for start in _peaks(own, site, reach)):
         values = np.append(*overlay)
         if abs(overlay.offset) > reach + 1 or any(np.allclose(values, old, atol=0.05) for old in known):
@@ -73,10 +74,10 @@ def _candidates(view: View, site: Crowd, reach: float) -> Iterator[tuple[Match, 
         laid = overlay.applied(own)
         evidence = (_evidence(site, laid) + _evidence(laid, site)).max() / 2
         evidence += IN_STEP_BONUS * np.exp(-((overlay.offset / 0.2) ** 2))
-        rows, costs = site.nearest(laid, SLACK)
+        rows, costs = site.nearest(laid.take(chosen), SLACK)
         yield (
             Match(view, overlay, evidence),
-            set(zip(seen.path[costs < GATE], rows[costs < GATE], strict=True)),
+            set(zip(paths[costs < GATE], rows[costs < GATE], strict=True)),
         )
 
 
@@ -112,7 +113,8 @@ def _peaks(own: Crowd, site: Crowd, reach: float) -> Iterator[Overlay]:
         x, y = (np.floor(part / cell).astype(int) % _CELLS for part in (shift.real, shift.imag))
         return np.array([turn, x, y]).reshape(3, -1), shift.ravel()
 
-    lags = _LAG_STEP * np.arange(-round(reach / STEP / _LAG_STEP), round(reach / STEP / _LAG_STEP) + 1)
+    most = _LAG_STEP * round(reach / STEP / _LAG_STEP)
+    lags = range(-most, most + 1, _LAG_STEP)
     shape = (_TURNS, _CELLS, _CELLS)
     votes = np.array(
         [np.bincount(np.ravel_multi_index(ballots(lag)[0], shape), minlength=np.prod(shape)) for lag in lags],
@@ -126,13 +128,13 @@ def _peaks(own: Crowd, site: Crowd, reach: float) -> Iterator[Overlay]:
     for count in range(PEAKS):
         # Most recordings start together, so the first peaks are sought at no lag.
         row, turn = np.unravel_index(
-            (heights - 1e9 * (count < PEAKS_IN_STEP) * (lags != 0)[:, None]).argmax(), heights.shape
+            (heights - 1e9 * (count < PEAKS_IN_STEP) * np.not_equal(lags, 0)[:, None]).argmax(), heights.shape
         )
         heights[max(row - 1, 0) : row + 2, np.arange(turn - 1, turn + 2) % _TURNS] = -np.inf
         bins, shifts = ballots(lags[row])
         corner = np.array(np.unravel_index(cells[row, turn], shape[1:]))[:, None]
         if len(shifts := shifts[(bins[0] == turn) & ((bins[1:] - corner) % _CELLS < 2).all(axis=0)]):
-            linear = _rotation(np.angle(turns[turn]))
+            linear = _rotation(float(np.angle(turns[turn])))
             shift = np.median([shifts.real, shifts.imag], axis=1) - linear @ middle
             yield Overlay(np.c_[linear, shift], lags[row] * STEP)
 

@@ -25,7 +25,7 @@ class Sightings(NamedTuple):
     is_whole: Flags  # (n, 4) whether the edge is the person's, not the image's
 
     def take(self, rows: Ints | Flags) -> "Sightings":
-        return Sightings(*(column[rows] for column in self))
+        return Sightings._make(column[rows] for column in self)
 
     def at(self, step: float, offset: float = 0.0) -> "Sightings":
         """Interpolated at the multiples of `step`, on a clock that is `offset` seconds ahead of the camera's."""

@@ -48,7 +48,7 @@ def guessed_camera(size: tuple[int, int], lens: Camera | None = None) -> Camera:
 def walking(paths: Sightings) -> Sightings:
     """Whole boxes, evenly along the way walked, so that whatever stands still counts for little."""
     seen = paths.at(0.25)
-    seen = seen.take(seen.is_whole.all(axis=1))
+    seen = seen.take(np.flatnonzero(seen.is_whole.all(axis=1)))
     sizes = (seen.edges[:, 2:] - seen.edges[:, :2]).max(axis=1)
     pace = np.abs(seen.rates[:, :2] + seen.rates[:, 2:]).max(axis=1) / 2 / sizes  # box sizes a second
     way = np.cumsum(np.clip((pace - 0.05) / 0.15, 0, 1))
