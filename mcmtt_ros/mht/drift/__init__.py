@@ -111,8 +111,10 @@ class DriftMonitor:
     def _review(self, time: float) -> dict[str, Camera]:
         self._reviews += 1
         suspects = self._suspects(self._tabulate(self._batches[-1])) | self._doubted | set(self._distrusted)
-        if suspects and self._pace is _CALM:  # older samples may be from before the bump
+        if suspects and self._pace is _CALM:  # look closer first; older samples may be from before a bump
             self._batches = deque([self._batches[-1][-2:]], _POOLED_REVIEWS)
+            self._pace, self._doubted = _ALERT, suspects
+            return {}
         self._pace = _ALERT if suspects else _CALM
         if self._reviews % _ROUTINE_REVIEWS == 0:  # a camera may also sag slowly
             suspects.add(list(self._watched)[self._reviews // _ROUTINE_REVIEWS % len(self._watched)])
