@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.text import read_text
+from mcmtt_ros.io.text import collector_paused, read_text
 from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.parameters.limits import MAX_FRAME, MAX_TABLE_BYTES
 
@@ -63,6 +63,7 @@ class Table:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
 
 
+@collector_paused()
 def read_table(path: Path) -> Table:
     return parse_table(path, read_text(path, MAX_TABLE_BYTES))
 

@@ -1,7 +1,10 @@
 """Reads a text file, however it was saved."""
 
 import codecs
+import gc
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError
@@ -33,6 +36,18 @@ def read_text(path: Path, max_bytes: int) -> str:
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as plain text in UTF-8")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large file becomes millions of lists, none of them garbage, which the collector would scan repeatedly."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _decode(data: bytes) -> str:

@@ -17,7 +17,7 @@ from mcmtt_ros.io.detections.rows import WORDS_FOR_PEOPLE, Rows
 from mcmtt_ros.io.detections.yolo import yolo_rows
 from mcmtt_ros.io.documents import is_xml, parse_xml
 from mcmtt_ros.io.tables import parse_table
-from mcmtt_ros.io.text import read_text
+from mcmtt_ros.io.text import collector_paused, read_text
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.limits import MAX_BOXES_PER_FRAME, MAX_TABLE_BYTES
@@ -85,6 +85,7 @@ def mot_line(frame: int, box: Floats, track: int = -1) -> str:
     return "{},{},{:.2f},{:.2f},{:.2f},{:.2f},{:.4g},-1,-1,-1\n".format(frame, track, *box)
 
 
+@collector_paused()
 def _read_rows(path: Path, images: Mapping[str, int]) -> Rows:
     if path.is_dir():
         return yolo_rows(path, images)
