@@ -73,7 +73,7 @@ def test_a_previous_hypothesis_seeds_the_search():
 @pytest.mark.parametrize("count", [60, 3 * LARGEST_GROUP])
 def test_hypotheses_are_distinct_free_of_conflicts_and_no_better_than_the_best(count):
     conflicts, scores, trees = random_trees(1, count)
-    found = hypotheses(conflicts, scores, trees, hypotheses=8)
+    found = hypotheses(conflicts, scores, trees, hypotheses=8, max_regret=30.0)
     assert not found[8:].any()
     assert len(np.unique(found[:8], axis=0)) == 8
     assert not any(conflicts[np.ix_(tracks, tracks)].any() for tracks in found)
