@@ -31,6 +31,7 @@ def cost_afresh(window, trajectories):
     return Hypothesis(window, trajectories).cost()
 
 
+@pytest.mark.slow
 def test_the_cost_never_rises_and_no_box_is_lost_or_shared():
     window = window_of(people=6, frames=25)
     start = first_sightings(window)

@@ -46,6 +46,7 @@ def scores(scene, frames, results):
     return evaluate(np.concatenate([frame.truth for frame in frames]), rows(results), scene.area)
 
 
+@pytest.mark.slow
 def test_accuracy_on_pets(method, shared_data):
     scene = load_scene(shared_data / "scenes" / "pets_s2l1_v157.yaml")
     results = track(method, scene, Recording(scene, images=False), min_confidence=0.9)
@@ -55,6 +56,7 @@ def test_accuracy_on_pets(method, shared_data):
 
 
 @pytest.mark.parametrize("rate", [2, 10, 30])
+@pytest.mark.slow
 def test_any_frame_rate(method, rate):
     scene = Simulation(people=4, frames=12 * rate, frame_rate=rate)
     frames = list(scene)
@@ -68,6 +70,7 @@ def test_any_frame_rate(method, rate):
         assert all(np.linalg.eigvalsh(person.covariance).min() > 0 for person in result.tracks)
 
 
+@pytest.mark.slow
 def test_ids_outlast_windows_and_a_run_repeats(method):
     scene = Simulation(people=3, frames=150)
     frames = list(scene)

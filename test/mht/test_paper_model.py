@@ -144,6 +144,7 @@ def test_tracks_end_and_are_let_go_when_no_camera_reports():
 
 
 @pytest.mark.parametrize("rate", [2, 7, 30])
+@pytest.mark.slow
 def test_simulated_scenes_repeat_and_share_no_box_and_collide_nowhere(rate):
     scene = Simulation(people=6, frames=max(40, 6 * rate), frame_rate=rate, seed=rate)
     frames = list(scene)
@@ -159,6 +160,7 @@ def test_simulated_scenes_repeat_and_share_no_box_and_collide_nowhere(rate):
     assert scores_of(settled, np.concatenate([frame.truth for frame in frames]), scene.area)["MOTA"] >= 90
 
 
+@pytest.mark.slow
 def test_accuracy_on_pets(shared_data):
     scene = load_scene(shared_data / "scenes" / "pets_s2l1_v157.yaml")
     tracker = Tracker(scene.cameras, scene.area, preset="paper", parameters={"min_confidence": 0.9})
