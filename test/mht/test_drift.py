@@ -55,6 +55,16 @@ def test_a_camera_that_no_turn_cures_stays_left_out():
     assert {name: one.trusted for name, one in moved.items()} == {"cam2": False}
 
 
+def test_a_camera_that_is_put_back_keeps_its_calibration(caplog):
+    calm = scene(frames=350)
+    case = bumped(calm, "cam1", turned(calm.cameras["cam1"], (5, 0, 0)), START)
+    tracker, frames = Tracker(case.cameras, case.area), case.frames
+    for number in range(len(frames)):
+        frames = calm.frames if tracker.moved else frames
+        tracker.update(frames[number].time, frames[number].boxes)
+    assert "'cam1' fits the others again" in caplog.text and tracker.moved == {}
+
+
 @pytest.mark.parametrize("site", ["square", "room"])
 def test_cameras_that_stay_raise_no_alarm(site):
     assert moved_in(scene(site=site)) == {}

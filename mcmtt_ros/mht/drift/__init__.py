@@ -32,7 +32,7 @@ _SAMPLES = 5  # to a review
 _CALM, _ALERT = (1.2, 8), (0.55, 1)  # the least seconds and frames from one sample to the next
 _CROWD = 20  # boxes a camera; a frame with more counts for several samples
 _SUSPECT_SHARE = 0.6  # of a camera's usual agreement
-_RIVAL = 0.8
+_RIVAL, _AS_GOOD = 0.8, 0.9  # of the best turn's gain; of its matches
 _POOLED_REVIEWS, _LEARNING_REVIEWS, _ROUTINE_REVIEWS = 4, 3, 8
 _STRIKES_IF_TURNED, _STRIKES_IF_LOST = 2, 5  # reviews in a row that must blame one camera
 
@@ -121,11 +121,13 @@ class DriftMonitor:
         if not suspects:
             return {}
         turns = self._examine(suspects)
-        learned = {name: self._learn(name, turns.pop(name)) for name in list(self._distrusted)}
+        left_out = {name: turns.pop(name) for name in self._distrusted}
         self._doubted = {name for name, turn in turns.items() if turn.is_promising or turn.is_lost}
         self._pace = _ALERT if self._doubted else self._pace
-        self._blame(time, turns)
-        return {name: camera for name, camera in learned.items() if camera}
+        # The tracks take a while to shake off a camera that was just left out.
+        if all(self._reviews - since > _LEARNING_REVIEWS for since in self._distrusted.values()):
+            self._blame(time, turns)
+        return {name: camera for name, turn in left_out.items() if (camera := self._learn(name, turn))}
 
     def _examine(self, suspects: set[str]) -> dict[str, Turn]:
         """The best turn of each suspect, and of the witnesses against it: the fault may be theirs."""
@@ -142,7 +144,11 @@ class DriftMonitor:
         return turns | {name: turn_of(name) for name in sorted(witnesses - suspects)}
 
     def _tabulate(self, samples: Sequence[Sample]) -> Sightings:
-        return tabulate(samples, [(watched.camera, watched.lens) for watched in self._watched.values()])
+        """A distrusted camera is no witness, not even in the samples from before it was blamed."""
+        seen = tabulate(samples, [(watched.camera, watched.lens) for watched in self._watched.values()])
+        for name in self._distrusted:
+            seen.owners[seen.cameras == self._watched[name].index] = -1
+        return seen
 
     def _suspects(self, seen: Sightings) -> set[str]:
         """The cameras whose boxes lie less often than usual where the others expect them."""
@@ -202,6 +208,10 @@ class DriftMonitor:
         """Trust a camera again once the others, now undisturbed by it, bear its direction out."""
         if self._reviews - self._distrusted[name] < _LEARNING_REVIEWS or not turn.is_supported:
             return None
+        if turn.matched_before > _AS_GOOD * turn.matched:  # it was put back, or its clock has recovered
+            _log.warning(f"camera '{name}' fits the others again, and is in use as it was calibrated")
+            self.set_camera(name, self._watched[name].camera)
+            return self._watched[name].camera
         degrees = math.degrees(turn.angle)
         message = (
             f"camera '{name}' has moved by {degrees:.1f} degrees; its new direction is learned and in use"
