@@ -30,10 +30,9 @@ def read_box_ids(camera: str, ids: Any, boxes: Any) -> list[BoxId | None]:
 def _read_box_id(camera: str, value: Any) -> BoxId | None:
     if value is None or isinstance(value, str):
         return None if value in ("", "-1") else value
-    if isinstance(value, Real) and math.isnan(value):
-        return None
-    if isinstance(value, Real) and value % 1 == 0:
-        return None if value < 0 else math.floor(value)
+    is_number = isinstance(value, Real)
+    if is_number and (math.isnan(value) or value % 1 == 0):
+        return int(value) if value >= 0 else None
     raise InputError(f"camera '{camera}': the id {value!r} is neither a whole number nor text")
 
 
