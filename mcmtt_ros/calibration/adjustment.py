@@ -117,7 +117,7 @@ def adjust(
     usual, medians = _noise(left, views[0].noise), []
     for index, (view, one) in enumerate(zip(views, shown, strict=True)):
         rows = owner == index
-        medians.append(np.median(np.abs(errors[rows][:, [0, 2, 3]])))
+        medians.append(np.median(np.abs(errors[rows][:, [0, 2, 3]])) if rows.any() else 0.0)
         # Left to itself, one camera would be given all the noise of a pair, and the other none.
         noise = np.maximum(np.sqrt(usual * _noise(left[rows], usual)), 0.8 * usual)
         paths = _steadied(

@@ -1,6 +1,6 @@
 """Calibrates a site from the people who walk through it: each camera alone, then one after another, then all."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from mcmtt_ros.calibration.adjustment import (
     adjust,
     changed,
 )
-from mcmtt_ros.calibration.crowd import Crowd, Shown, gather
+from mcmtt_ros.calibration.crowd import Crowd, Shown, crowd_of, gather
 from mcmtt_ros.calibration.doubts import (
     Uncertainty,
     check_alone,
@@ -25,9 +25,10 @@ from mcmtt_ros.calibration.doubts import (
     refuse,
     unmatched,
 )
-from mcmtt_ros.calibration.matching import Match, match, placed
+from mcmtt_ros.calibration.matching import LEAST_EVIDENCE, Match, evidence_of, in_step_bonus, match, placed
 from mcmtt_ros.calibration.single_view import crookedness, fit_alone
 from mcmtt_ros.calibration.views import View, build_errors, moved
+from mcmtt_ros.errors import InputError
 from mcmtt_ros.numerics.arrays import Flags, Floats
 
 MAX_OFFSET = 10.0  # seconds
@@ -47,12 +48,16 @@ class Calibration(NamedTuple):
 
 def calibrate_site(views: Sequence[View], say: Callable[[str], None] = lambda _: None) -> Calibration:
     """Find what is not known of the views, or raise an error that names each camera in doubt."""
-    if any(view.knows_pose and view.camera.mirrored for view in views):
+    if (given := [view.camera.mirrored for view in views if view.knows_pose]) and all(given):
         right_handed = calibrate_site([_reflected(view) if view.knows_pose else view for view in views], say)
         return right_handed._replace(views=list(map(_reflected, right_handed.views)))
     refuse(check_walkers(view) for view in views if not view.knows_pose)
-    alone = {}
-    for view in views:
+    silent, alone = {view.name: view for view in views if not len(view.paths.time)}, {}
+    if silent and all(view.name in silent for view in views if view.knows_pose):
+        raise InputError(
+            f"camera {next(iter(silent))} gives the frame, but sees nobody; record it with the others"
+        )
+    for view in (view for view in views if view.name not in silent):
         if not view.knows_pose:
             say(f"Fitting {view.name} to the people that it sees.")
         alone[view.name] = view if view.knows_pose else fit_alone(view)
@@ -60,7 +65,8 @@ def calibrate_site(views: Sequence[View], say: Callable[[str], None] = lambda _:
     site = _largest_site(list(alone.values()), say)
     say("Adjusting all cameras together.")
     fitted = site.finished()
-    found = {view.name: view for view in fitted.views}
+    refuse(site.unconfirmed())
+    found = silent | {view.name: view for view in fitted.views}
     uncertainties = check_together(fitted)
     if not any(view.knows_pose for view in views):
         found = _from_first(found, views[0].name)
@@ -72,9 +78,10 @@ class Site:
 
     def __init__(self, views: Sequence[View]) -> None:
         self.views, self.failures = list(views), dict[str, Match]()
+        self._weak: dict[str, Match] = {}
         self._first_guesses = {view.name: view.camera for view in views}
 
-    def grow(self, others: Sequence[View], reach: float, say: Callable[[str], None]) -> None:
+    def grow(self, others: Sequence[View], say: Callable[[str], None]) -> None:
         """Take in every view that shares people with the site, or with a view taken in."""
         self._first_guesses |= {view.name: view.camera for view in others}
         waiting = {view.name: [view] for view in others}
@@ -82,7 +89,7 @@ class Site:
             crowd, shown = gather(self.views, _SLACKS[1], is_thinned=False)
             for name, guesses in waiting.items():
                 say(f"Matching {name} with {', '.join(view.name for view in self.views)}.")
-                self.failures[name] = match(guesses, crowd, reach)
+                self.failures[name] = match(guesses, crowd, MAX_OFFSET + 0.5)
             if sure := [self.failures.pop(name) for name in list(waiting) if self.failures[name].is_sure]:
                 waiting = {name: guesses for name, guesses in waiting.items() if name in self.failures}
                 self._add(sure, crowd, shown)
@@ -107,9 +114,19 @@ class Site:
             self.views[index], is_free[index] = changed(view, -values * is_idle), is_free[index] & ~is_idle
         return fitted._replace(views=self._adjust(*gather(self.views, _SLACKS[-1]), is_free).views)
 
+    def unconfirmed(self) -> Iterator[str]:
+        """An overlay may stretch until chance meetings fit. Real cameras cannot, so weak ones are judged again."""
+        for view in (view for view in self.views if view.name in self._weak):
+            others = [other for other in self.views if other is not view]
+            evidence = evidence_of(gather(others, _SLACKS[-1], is_thinned=False)[0], crowd_of(view)[1])
+            if evidence + in_step_bonus(view.offset) < LEAST_EVIDENCE:
+                yield unmatched(self._weak[view.name], others)
+
     def _add(self, matches: Sequence[Match], crowd: Crowd, shown: list[Shown]) -> None:
         for found in matches:
             view, boxes = placed(found, crowd)
+            if found.evidence < 4 * LEAST_EVIDENCE:
+                self._weak[view.name] = found
             self.views.append(
                 replace(view, stature=self.views[0].stature, foot_radius=self.views[0].foot_radius)
             )
@@ -153,12 +170,12 @@ class Site:
 def _largest_site(views: Sequence[View], say: Callable[[str], None]) -> Site:
     """Grown from the cameras that are given, or the first. If that leaves most out, from one of those."""
     given = [view for view in views if view.knows_pose]
-    sites, seeds, reach = list[Site](), list(views), MAX_OFFSET + 0.5
+    sites, seeds = list[Site](), list(views)
     while not sites or (not given and len(seeds) >= max(len(site.views) for site in sites)):
         sites.append(site := Site(given or seeds[:1]))
         names = [view.name for view in site.views]
-        site.grow([view for view in views if view.name not in names], reach, say)
-        seeds, reach = [view for view in seeds if view.name in site.failures], 2 * MAX_OFFSET + 0.5
+        site.grow([view for view in views if view.name not in names], say)
+        seeds = [view for view in seeds if view.name in site.failures]
     site = max(sites, key=lambda site: len(site.views))
     refuse(unmatched(failure, site.views) for failure in site.failures.values())
     return site

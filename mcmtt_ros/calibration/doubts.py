@@ -92,7 +92,7 @@ def check_together(fitted: Adjusted) -> dict[str, Uncertainty]:
         if not np.all(np.less(doubt, MOST_UNCERTAIN)):
             reasons.append(
                 f"camera {view.name} stays uncertain by {ground:.1f} m on the ground, {doubt.direction:.0f} "
-                f"degrees and {doubt.clock:.1f} s; {_WALK}, and across its overlap with the others"
+                f"degrees and {doubt.clock:.1f} s; {_WALK} and across any overlap, or give its 'intrinsics'"
             )
         elif view.noise.max() > LOOSEST_FIT:
             reasons.append(

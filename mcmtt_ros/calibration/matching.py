@@ -72,13 +72,21 @@ def _candidates(view: View, site: Crowd, reach: float) -> Iterator[tuple[Match, 
             continue
         known.append(values)
         laid = overlay.applied(own)
-        evidence = (_evidence(site, laid) + _evidence(laid, site)).max() / 2
-        evidence += IN_STEP_BONUS * np.exp(-((overlay.offset / 0.2) ** 2))
+        evidence = evidence_of(site, laid) + in_step_bonus(overlay.offset)
         rows, costs = site.nearest(laid.take(chosen), SLACK)
         yield (
             Match(view, overlay, evidence),
             set(zip(paths[costs < GATE], rows[costs < GATE], strict=True)),
         )
+
+
+def evidence_of(one: Crowd, other: Crowd) -> float:
+    """That two crowds in one frame are the same people."""
+    return float((_evidence(one, other) + _evidence(other, one)).max() / 2)
+
+
+def in_step_bonus(offset: float) -> float:
+    return float(IN_STEP_BONUS * np.exp(-((offset / 0.2) ** 2)))
 
 
 def placed(found: Match, site: Crowd) -> tuple[View, Shown]:

@@ -77,7 +77,11 @@ def test_auto_finds_cameras_and_clocks_despite_children_hidden_feet_and_a_poster
 def test_auto_adds_a_camera_in_the_frame_and_scale_of_those_given(mcmtt, tmp_path, added, mirror):
     south = replace(SOUTH, rotation=SOUTH.rotation * (1, mirror, 1), mirrored=mirror < 0)
     given = {"south": calibration_of(south), "new": lens_of(added)}
+    given["blind"] = given["south"]
     record(tmp_path, {"new": added, "south": SOUTH}, given, seconds=25)
+    scene = yaml.safe_load(Path("scene.yaml").read_text())
+    scene["cameras"]["blind"] = {"calibration": given["blind"]}
+    Path("scene.yaml").write_text(yaml.safe_dump(scene))
     assert mcmtt(*AUTO, "--person-height", 1.6)[0] == 0
     assert yaml.safe_load(Path("out.yaml").read_text())["cameras"]["south"]["calibration"] == given["south"]
     found = load_scene("out.yaml").cameras["new"]
