@@ -38,14 +38,8 @@ def covered_area(cameras: Iterable[Camera], smallest_share: float = 0.0) -> Floa
     import cv2  # slow to import, and most scenes give their area
 
     # Near a camera, people are found whose feet are below the image.
-    seen = np.concatenate(
-        [
-            footprint(camera, smallest_share, z)
-            for camera in cameras
-            for z in (0.0, CHEST_HEIGHT)
-            if z < camera.centre[2] or not z
-        ]
-    )
+    views = [(camera, z) for camera in cameras for z in (0.0, CHEST_HEIGHT) if z == 0 or z < camera.centre[2]]
+    seen = np.concatenate([footprint(camera, smallest_share, z) for camera, z in views])
     if len(seen) < 3:
         raise InputError("no camera sees the ground; check that the world's z axis points up, in metres")
     hull = cv2.convexHull((seen - seen[0]).astype(np.float32), returnPoints=False)

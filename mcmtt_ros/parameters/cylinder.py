@@ -11,7 +11,7 @@ class CylinderParameters:
 
     max_gap: float = parameter(
         4.5,
-        "A track ends when no camera has seen it for this long; up to 7 times as long after a long rest.",
+        "A track ends when unseen for this long, or up to 7 times that after a long rest.",
         "s",
         (0.1, 60),
     )
