@@ -110,7 +110,9 @@ class Engine:
         """Those who are in or near the area, with their ids."""
         trees, claims, estimates = verdict
         margin, separation = self._parameters.area_margin, self._parameters.min_separation
-        rows, shown, outside = publishable(estimates, self.area, margin, separation)
+        # One camera is unsure of distances, so it ends a visit only when someone is surely outside.
+        sigmas = 2.0 if len(self._cameras) == 1 else 0.0
+        rows, shown, outside = publishable(estimates, self.area, margin, sigmas, separation)
         ids = self._identities.label(trees[rows], shown[:, :2], trees, scan.step, settled)
         if settled and len(outside):
             self._identities.dismiss(trees[outside], scan.step)

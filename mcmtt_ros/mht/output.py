@@ -20,9 +20,10 @@ _PUSH_ROUNDS = 20
 
 @kernel
 def publishable(
-    estimates: Floats, area: Floats, margin: float, min_separation: float
+    estimates: Floats, area: Floats, margin: float, sigmas: float, min_separation: float
 ) -> tuple[Ints, Floats, Ints]:
-    """The rows of those in or near the area, their estimates, moved apart, and the rows of those outside.
+    """The rows of those in or near the area, their estimates, moved apart, and the rows of those outside
+    by `sigmas` standard deviations more.
 
     Hypotheses are free of collisions, but smoothing and coasting can still bring two estimates together.
     """
@@ -32,8 +33,10 @@ def publishable(
         x, y = estimates[row, X], estimates[row, Y]
         if math.isnan(x):
             continue
-        if depth_inside(area, x, y) < -margin:
-            outside[away], away = row, away + 1
+        depth = depth_inside(area, x, y)
+        if depth < -margin:
+            doubt = sigmas * math.sqrt(estimates[row, VAR_X] + estimates[row, VAR_Y])
+            outside[away], away = row, away + (depth < -margin - doubt)
         else:
             for column in range(ESTIMATE_WIDTH):
                 shown[count, column] = estimates[row, column]

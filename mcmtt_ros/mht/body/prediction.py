@@ -50,7 +50,8 @@ def predict_leaves(site: Site, pool: Pool, members: Bits) -> None:
         leaf.alive -= hazard
         longest_gap = min(tuning.rest_gap * tuning.max_gap, max(tuning.max_gap, leaf.rested))
         is_lost = clock.time - leaf.last_seen > longest_gap or leaf.alive < leaf.gone - tuning.give_up
-        if is_lost or depth < -tuning.track_margin:
+        doubt = 2 * math.sqrt(leaf.lasting_error[0] + leaf.lasting_error[2])
+        if is_lost or depth < -tuning.track_margin - doubt:
             leaf.gone, leaf.alive = log_add(leaf.gone, leaf.alive), -math.inf
         begin_frame(leaf)
 
