@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import robustness
+from benchmarks import robustness, rooms
 from benchmarks.trials import coverage, real, simulated, track
 from mcmtt_ros.cli.eval import score_file
 from mcmtt_ros.cli.main import main
@@ -19,6 +19,8 @@ FLOORS = {
     "cmc1": (99, 99),
     "cmc2": (97, 90),
     "wildtrack_labels": (98, 95),
+    "cepdof_lunch1": (95.5, 70),
+    "cepdof_edge_cases": (94, 80),
 }
 INSTANT_FLOORS = {"pets_s2l1_v157": 98, "wildtrack_labels": 97}
 
@@ -30,8 +32,22 @@ def test_real_scenes(shared_data, name):
     scores = case.score(outcome.deferred)
     assert scores["MOTA"] >= FLOORS[name][0]
     assert scores["IDF1"] >= FLOORS[name][1]
+    assert coverage(case, outcome.deferred) >= 88
     if name in INSTANT_FLOORS:
         assert case.score(outcome.instant)["MOTA"] >= INSTANT_FLOORS[name]
+
+
+@pytest.mark.parametrize(("number", "floor"), [(1, 95), (4, 80)])
+def test_seated_people_under_three_fisheyes(shared_data, number, floor):
+    frames = rooms.settled(real(shared_data, f"frida_{number}"))
+    assert rooms.box_idf1(frames, rooms.read_labels(shared_data / "frida" / str(number))) >= floor
+
+
+def test_three_who_jump_and_fall(shared_data):
+    assert len({one.id for frame in rooms.settled(real(shared_data, "cmc4")) for one in frame.tracks}) in (
+        3,
+        4,
+    )
 
 
 @pytest.mark.parametrize("rate", [2, 7, 30])

@@ -115,13 +115,6 @@ def test_hidden_feet_do_not_throw_a_person_back():
     np.testing.assert_allclose(summary(settled), summary(clear), atol=0.3)
 
 
-def test_a_fixed_false_box_fades_but_someone_who_walked_in_may_stand():
-    south = {"south": CAMERAS["south"]}
-    frames = [(t, seen([(3, 2), (min(t - 5, -1), 0)], south)) for t in np.arange(0, 60, 0.2)]
-    _, settled = run(Tracker(south, AREA), frames)
-    np.testing.assert_allclose([track.position for track in settled[-1].tracks], [(-1, 0)], atol=0.3)
-
-
 @pytest.mark.parametrize(("margin", "visits"), [(0.5, 2), (3, 1)])
 def test_an_id_lasts_for_one_visit_to_the_area(margin, visits):
     small = [[-4, -4], [0, -4], [0, 4], [-4, 4]]

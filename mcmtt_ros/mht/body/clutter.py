@@ -82,7 +82,7 @@ def learn_clutter(site: Site, clutter_maps: Records, people: Pool, boxes: Record
         stays_suspect = fate == UNCLAIMED and dwell > tuning.dwell_scale
         if fate == REFUTED or stays_suspect or (fate < BELIEVED and not box.is_typical):
             clutter.dwell[box.cell], clutter.dwell_time[box.cell] = (
-                dwell + sensor.period / tuning.dwell_memory,
+                dwell + (2 if fate == REFUTED else 1) * sensor.period / tuning.dwell_memory,
                 time,
             )
         # Nobody is tracked far outside the area, so boxes there say nothing about their grade.

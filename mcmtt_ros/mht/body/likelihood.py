@@ -40,7 +40,13 @@ def weigh(view: View, box: Box, link: Link, sensor: Sensor, tuning: Tuning, only
     if least_cut(view, tuning) < CUT_RANGE:
         anew = min(box.furniture, link.most_furniture)
         anew = max(anew, min(0.5, anew + tuning.hidden_feet_behind * link.hidden))
-        stay = tuning.hidden_feet_stay * anew if link.cut else 0.0
+        # Someone who was whole and now lacks much has stepped behind something, known or not.
+        stay = (
+            tuning.hidden_feet_stay
+            * max(anew, tuning.new_furniture * (link.whole_time > 1 and link.cut > 0.4))
+            if link.cut
+            else 0.0
+        )
         whole *= (1 - anew) * (1 - stay)
         if only == CUT or (only == ANY and missing_share(view) > least_cut(view, tuning) / 2):
             # It ends anywhere along the body, or at the same edge as before.

@@ -62,5 +62,5 @@ def ground_cell(site: Site, person: Candidate) -> tuple[int, int]:
 @subroutine
 def clear(link: Link) -> None:
     link.unseen = link.cut = link.cut_edge = link.rescale = link.in_view = link.hidden = link.miss = 0.0
-    link.shift[0] = link.shift[1] = link.growth[0] = link.growth[1] = 0.0
+    link.whole_time = link.shift[0] = link.shift[1] = link.growth[0] = link.growth[1] = 0.0
     link.tracklet, link.is_shared, link.most_furniture = -1, False, 1.0

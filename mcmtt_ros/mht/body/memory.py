@@ -56,7 +56,7 @@ def _note_feet(
     link.cut = (
         min(1.0, max(0.01, (box.edges[foot] - view.edges[foot]) / view.shrinking[foot])) if is_cut else 0.0
     )
-    link.is_shared = person.hits > 1
+    link.is_shared, link.whole_time = person.hits > 1, link.whole_time + sensor.period * (not is_cut)
     # Someone who sits down before one camera shrinks in many ways, of which a cut would move them furthest.
     link.most_furniture = (
         1.0 if is_cut else tuning.shared_furniture if link.is_shared else 1 - 0.95 * person.rest
@@ -64,7 +64,7 @@ def _note_feet(
     if link.is_shared or person.rest > 0.7:
         return
     # Cut off where no furniture is, they may be whole and further. Short where it is, grown up and nearer.
-    if is_cut and box.furniture < 0.15:
+    if is_cut and box.furniture < 0.15 and link.whole_time < 1:
         lowest = SHOULDERS * top * link.cut
         link.rescale = min(0.7, lowest / max(0.1, above - lowest))
     elif not is_cut and box.furniture > 0.4 and top < 1.65 and above > 2.2:

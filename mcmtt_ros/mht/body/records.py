@@ -55,6 +55,7 @@ class Link(Record):
     tracklet: int
     is_shared: bool  # another camera saw the person too
     cut: float  # the share of the body that it lacked
+    whole_time: float  # seconds for which the camera has seen the whole body
     cut_edge: float  # where it ended instead
     most_furniture: float  # the highest chance of hidden feet that is believed of the next box
     rescale: float  # the change of distance, as a share, that the furniture there suggests

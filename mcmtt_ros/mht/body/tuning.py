@@ -69,6 +69,7 @@ class Tuning(Record):
     shared_furniture: float = 0.6  # the most that counts against feet which two cameras agree on
     hidden_feet_behind: float = 0.06  # more, behind another person
     hidden_feet_stay: float = 0.85  # times that chance, the next box ends at the same edge
+    new_furniture: float = 0.4  # the least chance for that, once a whole person is cut by much
     cut_memory: float = 0.5  # s, of that edge
     least_cut: float = 0.22  # of the body below the shoulders
     slim_spread: float = 0.13  # of the width, by which a cut box may be too slim

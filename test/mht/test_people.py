@@ -1,0 +1,169 @@
+"""People as they are in rooms, placed by hand: seated, still, small, half hidden and falling."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from stage import AREA, CAMERAS, INTRINSICS, camera_at, seen
+
+from mcmtt_ros import Camera, Tracker
+from mcmtt_ros.mht.engine import Engine
+from mcmtt_ros.parameters import resolve
+from mcmtt_ros.tracklets.front_end import make_front_end
+
+ROOM = {"a": camera_at((0, -8, 3.5)), "b": camera_at((7, 4, 3.2)), "c": camera_at((-7, 4, 3.8))}
+ONE = {"a": ROOM["a"]}
+RING = np.c_[np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)]
+
+
+def body(place, top=1.72, bottom=0.0, radius=0.26):
+    levels = [
+        (bottom, radius if bottom else 0.13),
+        (max(bottom, 0.4 * top), radius),
+        (0.8 * top, radius),
+        (top, 0.09),
+    ]
+    return np.vstack([np.c_[np.add(place, r * RING), np.full(12, z)] for z, r in levels])
+
+
+def lying(place):
+    return np.vstack([body(np.add(place, (along, 0)), 0.3, radius=0.15) for along in (-0.7, 0.7)])
+
+
+def settle(cameras, bodies, seconds, rate=5, scores=(0.9,) * 9, **parameters):
+    """The settled frames for `bodies(time, camera name)`."""
+    tracker, rng, frames = Tracker(cameras, AREA, parameters=parameters), np.random.default_rng(0), []
+    for time in np.arange(0, seconds, 1 / rate):
+        boxes = {name: [] for name in cameras}
+        for name, camera in cameras.items():
+            for points, score in zip(bodies(time, name), scores, strict=False):
+                pixels = camera.project(points)
+                edges = (
+                    np.r_[pixels.min(0), pixels.max(0)]
+                    + rng.normal(0, 0.015, 4) * np.ptp(pixels, axis=0).max()
+                )
+                boxes[name].append([*edges[:2], *(edges[2:] - edges[:2]), score])
+        frames += tracker.update(time, boxes).settled
+    return frames + tracker.finish()
+
+
+def only(frames):
+    """The one person's track in every frame."""
+    assert {len(frame.tracks) for frame in frames} == {1}
+    assert len({frame.tracks[0].id for frame in frames}) == 1
+    return [frame.tracks[0] for frame in frames]
+
+
+def pacing(time):
+    return 2.5 * np.sin(time / 2.5), 1.0
+
+
+def test_someone_who_walks_in_sits_down_falls_and_gets_up_is_one_person_in_each_posture():
+    def bodies(time, camera):
+        place = (min(time, 4) - 3 + max(0, time - 22), 0)
+        if 14 <= time < 20:
+            return [lying(place)]
+        return [body(place, np.interp(time, [5, 6, 12, 13], [1.72, 1.3, 1.3, 1.72]))]
+
+    tracks = only(settle(ROOM, bodies, 25))
+    assert [tracks[5 * second].posture for second in (2, 10, 18, 24)] == [
+        "standing",
+        "seated",
+        "lying",
+        "standing",
+    ]
+    np.testing.assert_allclose([tracks[5 * second].position for second in (10, 18)], [(1, 0)] * 2, atol=0.25)
+    assert tracks[50].height == pytest.approx(1.72, abs=0.1)
+
+
+@pytest.mark.parametrize("cameras", [ONE, ROOM], ids=["one camera", "three"])
+def test_a_toddler_is_found_where_they_are(cameras):
+    tracks = only(settle(cameras, lambda time, camera: [body(pacing(time), 0.85, radius=0.13)], 10))
+    np.testing.assert_allclose([*tracks[40].position, tracks[40].height], [*pacing(8), 0.85], atol=0.25)
+
+
+def test_behind_a_counter_the_head_carries_the_position_and_the_covariance_says_so():
+    hidden, clear = (
+        only(settle(ONE, lambda time, camera, z=z: [body(pacing(time), bottom=z)], 20)) for z in (0.9, 0)
+    )
+    assert max(np.hypot(*(track.position - pacing(step / 5))) for step, track in enumerate(hidden)) < 0.8
+    assert hidden[70].covariance[1, 1] > 4 * clear[70].covariance[1, 1]
+
+
+def test_someone_seated_who_is_missed_for_a_while_is_still_in_that_chair():
+    def bodies(time, camera):
+        return [] if 40 < time < 52 else [body((1, 1), 1.3, bottom=0.7)]
+
+    tracks = only(settle(ROOM, bodies, 56))
+    assert (tracks[230].posture, tracks[230].boxes) == ("seated", {})
+    np.testing.assert_allclose(tracks[230].position, (1, 1), atol=0.3)
+
+
+@pytest.mark.parametrize(("score", "people"), [(0.9, 2), (0.45, 1)])
+def test_a_box_that_never_moves_is_a_person_unless_it_scores_unlike_people(score, people):
+    frames = settle(ONE, lambda time, camera: [body(pacing(time)), body((3.5, -1))], 60, scores=(0.9, score))
+    assert {len(frame.tracks) for frame in frames[-100:]} == {people}
+
+
+def test_a_still_box_that_other_cameras_refute_is_false():
+    frames = settle(ROOM, lambda time, camera: [body(pacing(time))] + [body((2, -2))] * (camera == "a"), 40)
+    only(frames[-100:])
+
+
+def test_boxes_in_an_ignored_polygon_are_nobody():
+    u, v = ROOM["a"].project([3.5, -1, 0.9])[0]
+    poster = [[u - 30, v - 30], [u + 30, v - 30], [u + 30, v + 30], [u - 30, v + 30]]
+    cameras = {"a": replace(ROOM["a"], ignore=[poster])}
+    tracks = only(settle(cameras, lambda time, camera: [body(pacing(time)), body((3.5, -1))], 5))
+    np.testing.assert_allclose(tracks[20].position, pacing(4), atol=0.3)
+
+
+@pytest.mark.parametrize("rate", [4, 30])
+def test_shuttle_runs_keep_one_id(rate):
+    only(settle(ROOM, lambda time, camera: [body((abs(3 * time % 12 - 6) - 3, 0))], 9, rate))
+
+
+@pytest.mark.parametrize("lens", ["none", "equidistant"])
+def test_a_ceiling_camera_follows_someone_underneath_and_all_round(lens):
+    down, zoom = np.diag([1.0, -1, -1]), 0.25 if lens == "equidistant" else 0.35
+    intrinsics = INTRINSICS * [[zoom, 1, 1], [1, zoom, 1], [1, 1, 1]]
+    cameras = {
+        "up": Camera(
+            (960, 540), intrinsics, down, -down @ (0, 0, 2.7 if lens == "equidistant" else 5.5), lens
+        )
+    }
+
+    def spiral(time):
+        return min(time, 3.5) * np.array([np.cos(time / 3), np.sin(time / 3)])
+
+    tracks = only(settle(cameras, lambda time, camera: [body(spiral(time))], 22))
+    assert max(np.hypot(*(track.position - spiral(step / 5))) for step, track in enumerate(tracks)) < 0.4
+
+
+def test_a_moved_camera_is_found_out():
+    right = CAMERAS["east"]
+    cameras = {
+        **CAMERAS,
+        "east": replace(right, translation=right.translation - right.rotation @ (0, 0.3, 0)),
+    }
+    engine = Engine(cameras, AREA, resolve())
+    front_ends = {name: make_front_end(name, camera, resolve()) for name, camera in cameras.items()}
+    for time in np.arange(0, 40, 0.2):
+        boxes = seen([(r * np.cos(time / r + r), r * np.sin(time / r + r)) for r in (1.5, 3, 4.5)])
+        engine.update(time, [front_ends[name].update(time, rows) for name, rows in boxes.items()])
+    offsets = engine.camera_offsets()
+    assert offsets["east"][1] - offsets["south"][1] == pytest.approx(0.3, abs=0.12)
+
+
+def test_where_people_often_vanish_they_are_not_shown_on():
+    def ghosts(ablate):
+        """One after the other, people cross the middle for 3 s. Counts the late tracks that rest on no box."""
+        tracker, count = Tracker(CAMERAS, AREA, parameters={"ablate": ablate}), 0
+        for step in range(240):
+            visit, moment = divmod(step, 10)
+            result = tracker.update(step / 2, seen([(moment / 2 - 2, visit % 5 - 2)] * (moment < 6)))
+            count += step >= 120 and any(not track.boxes for track in result.tracks)
+        return count
+
+    assert ghosts("exits") >= 12
+    assert ghosts("") == 0
