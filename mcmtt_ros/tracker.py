@@ -13,6 +13,7 @@ from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters, resolve
 from mcmtt_ros.results import Box, BoxId, Frame, Result
 from mcmtt_ros.tracklets.box_ids import attach_box_ids, ids_by_box, read_box_ids
+from mcmtt_ros.tracklets.cleaning import as_rows
 from mcmtt_ros.tracklets.embedding import Embedder, ReidModel
 from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end
 
@@ -57,6 +58,7 @@ class Tracker:
         """
         images, times = images or {}, times or {}
         self._check(time, times, (*boxes, *images, *(ids or ()), *times))
+        boxes = {name: as_rows(name, rows) for name, rows in boxes.items()}  # before any camera moves on
         box_ids = {n: read_box_ids(n, ids[n], boxes[n]) for n in ids if n in boxes} if ids else {}
         tracklets = [
             self._front_ends[name].update(times.get(name, time), rows, images.get(name), box_ids.get(name))

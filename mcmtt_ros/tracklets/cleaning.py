@@ -48,7 +48,7 @@ class BoxCleaner:
 
     def clean(self, boxes: ArrayLike) -> CleanBoxes:
         """Take rows of left, top, width, height and optionally score."""
-        rows = self._rows(boxes)
+        rows = as_rows(self._name, boxes)
         ignored = np.zeros(len(rows), np.bool_)
         for polygon in self._ignore:
             ignored |= depths_inside(polygon, rows[:, :2] + rows[:, 2:4] / 2) > 0
@@ -56,21 +56,22 @@ class BoxCleaner:
         self.skipped += skipped
         return CleanBoxes(kept, confidences, sources, people)
 
-    def _rows(self, boxes: ArrayLike) -> Floats:
-        try:
-            rows = np.array(boxes, dtype=float, order="C")
-        except (TypeError, ValueError, OverflowError):
-            found = "uneven rows or something other than numbers"
-        else:
-            if rows.ndim == 2 and rows.shape[1] in (4, 5):
-                return rows
-            if rows.ndim and not len(rows):
-                return np.empty((0, 5))
-            found = f"the shape {rows.shape}"
-        raise InputError(
-            f"camera '{self._name}': boxes must be rows of left, top, width, height and optionally score; "
-            f"got {found}"
-        )
+
+def as_rows(camera: str, boxes: ArrayLike) -> Floats:
+    """Raises if the boxes are no table of 4 or 5 columns."""
+    try:
+        rows = np.array(boxes, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        found = "uneven rows or something other than numbers"
+    else:
+        if rows.ndim == 2 and rows.shape[1] in (4, 5):
+            return rows
+        if rows.ndim and not len(rows):
+            return np.empty((0, 5))
+        found = f"the shape {rows.shape}"
+    raise InputError(
+        f"camera '{camera}': boxes must be rows of left, top, width, height and optionally score; got {found}"
+    )
 
 
 @kernel

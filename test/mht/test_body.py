@@ -89,7 +89,12 @@ def test_the_box_is_the_outline_of_the_discs(mounting, drop):
         ]
         for height, upright, bent in DISCS
     ]
-    seen = np.array([ideal_place(camera.packed.view(np.recarray)[0], *pixel) for pixel in camera.project(np.vstack(points))])
+    seen = np.array(
+        [
+            ideal_place(camera.packed.view(np.recarray)[0], *pixel)
+            for pixel in camera.project(np.vstack(points))
+        ]
+    )
     np.testing.assert_allclose(rig.view["edges"], [*seen.min(0), *seen.max(0)], atol=0.05 * rig.view["size"])
 
 
@@ -169,7 +174,8 @@ def test_a_track_meets_only_near_cameras_and_does_not_grow_with_the_site():
 
 def test_released_names_of_ablations_still_work():
     released = "hidden_feet width scores score_learning echoes fixed_boxes occlusion exits miss_runs"
-    released += " offsets lags quirks lens velocity tracklets appearance"assert all(ablated(term) for term in released.split())
+    released += " offsets lags quirks lens velocity tracklets appearance"
+    assert all(ablated(term) for term in released.split())
     assert ablated("echoes, quirks") == ABLATIONS["nested_boxes"] | ABLATIONS["local_bias"]
     assert set(ablated(",".join(ABLATIONS))) <= set(Tuning.dtype.names)
     with pytest.raises(InputError, match="did you mean 'occlusion'"):

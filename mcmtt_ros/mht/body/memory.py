@@ -6,7 +6,7 @@ frame, they would soon cost more than a second track does, and split the person 
 
 import math
 
-from mcmtt_ros.mht.body.indices import DROP, MIDDLE, STATURE, X, Y
+from mcmtt_ros.mht.body.indices import BEND, DROP, MIDDLE, STATURE, X, Y
 from mcmtt_ros.mht.body.outline import SHOULDERS, project
 from mcmtt_ros.mht.body.records import ADULT_STATURE, Box, Candidate, Link, Pool, Sensor, Site, View
 from mcmtt_ros.mht.body.tuning import Tuning
@@ -42,7 +42,10 @@ def remember(site: Site, pool: Pool, leaves: Records, old_links: Records, old_bo
                 # A camera whose noise is large has a rough calibration, and such errors last longer.
                 kept = math.exp(-fading * min(1.0, tuning.usual_noise / sensor.noise[MIDDLE]))
                 for axis in range(2):
-                    link.shift[axis], link.growth[axis] = kept * link.shift[axis], kept * link.growth[axis]
+                    link.shift[axis], link.growth[axis] = (
+                        kept * link.shift[axis],
+                        kept * link.growth[axis] * (leaf.manoeuvre != BEND),
+                    )
 
 
 @subroutine

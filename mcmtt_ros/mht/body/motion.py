@@ -65,7 +65,8 @@ def turn_or_bend(person: Candidate, kind: int, time: float, tuning: Tuning) -> N
         person.rest = person.rested = 0.0
     else:
         _add_kick(covariance, variance / 2, unseen)
-        covariance[DROP, DROP] += max(tuning.bend_spread, mean[DROP]) ** 2
+        covariance[DROP, DROP] += tuning.bend_spread**2
+        mean[DROP] = min(mean[DROP], tuning.bend_spread)  # from the floor, the only way is up
         person.rest = max(person.rest, 0.8)
     for axis in range(2):
         mean[axis] -= tuning.turn_loss * mean[axis + 2] * unseen / 2
