@@ -6,7 +6,7 @@ from typing import Any
 
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.parameters.batch import BatchParameters
-from mcmtt_ros.parameters.cylinder import CylinderParameters
+from mcmtt_ros.parameters.body import BodyParameters
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.parameters.detection import DetectionParameters
 from mcmtt_ros.parameters.engine import EngineParameters
@@ -24,7 +24,7 @@ class Parameters(
     TrackletParameters,
     EngineParameters,
     IdentityParameters,
-    CylinderParameters,
+    BodyParameters,
     PaperParameters,
     ExistenceParameters,
     BatchParameters,

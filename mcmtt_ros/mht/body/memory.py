@@ -42,10 +42,8 @@ def remember(site: Site, pool: Pool, leaves: Records, old_links: Records, old_bo
                 # A camera whose noise is large has a rough calibration, and such errors last longer.
                 kept = math.exp(-fading * min(1.0, tuning.usual_noise / sensor.noise[MIDDLE]))
                 for axis in range(2):
-                    link.shift[axis], link.growth[axis] = (
-                        kept * link.shift[axis],
-                        kept * link.growth[axis] * (leaf.manoeuvre != BEND),
-                    )
+                    link.shift[axis] *= kept
+                    link.growth[axis] *= kept * (leaf.manoeuvre != BEND)
 
 
 @subroutine

@@ -6,7 +6,7 @@ from mcmtt_ros.parameters.declaration import parameter
 
 
 @dataclass(frozen=True)
-class CylinderParameters:
+class BodyParameters:
     """The default track model."""
 
     max_gap: float = parameter(
