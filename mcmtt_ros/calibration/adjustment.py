@@ -64,7 +64,13 @@ def changed(view: View, change: Floats) -> View:
 
 
 def adjust(
-    views: Sequence[View], crowd: Crowd, shown: Sequence[Shown], is_free: Flags, prior: Prior, steps: int = 6
+    views: Sequence[View],
+    crowd: Crowd,
+    shown: Sequence[Shown],
+    is_free: Flags,
+    prior: Prior,
+    steps: int = 6,
+    width_worth: float = WIDTH_WORTH,
 ) -> Adjusted:
     """Change the unknowns that are free (views, `UNKNOWNS`) so that the boxes and the prior fit best."""
     views, (chosen, shown) = list(views), _thinned(crowd, shown)
@@ -81,7 +87,7 @@ def adjust(
             [precisions(view, one.seen) for view, one in zip(views, shown, strict=True)]
         )
         weights = _trust(errors * precision, shown) * precision**2 * worth[person, None]
-        weights[precision[:, 2:].all(axis=1), 1] *= WIDTH_WORTH
+        weights[precision[:, 2:].all(axis=1), 1] *= width_worth
         owner = np.repeat(np.arange(len(views)), [len(one.person) for one in shown])
         cameras = _blocks(by_view, owner, len(views)) @ spread
         bodies = _blocks(by_person, person, len(people))

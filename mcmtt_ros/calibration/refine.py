@@ -41,14 +41,14 @@ def refine(given: Sequence[View]) -> dict[str, Camera]:
 
     views, is_free = list(given), np.ones((len(given), UNKNOWNS), bool)
     is_free[:, LENS] = is_free[:, OFFSET] = False
-    for slack in _SLACKS:
+    for slack in _SLACKS:  # with lenses and scale given, widths would add only their bias
         crowd, shown = _shared(views, slack)
         for _ in range(3):
-            views, _, after = adjust(views, crowd, shown, is_free, prior, steps=3)
+            views, _, after = adjust(views, crowd, shown, is_free, prior, steps=3, width_worth=0.0)
             stiffness |= {view.name: 3 / (np.sum(change(view) ** 2) + 0.01) for view in views}
     is_free[:, :OFFSET] = False
     unmoved = [replace(view, camera=cameras[view.name]) for view in views]
-    before = adjust(unmoved, crowd, shown, is_free, prior).misfits
+    before = adjust(unmoved, crowd, shown, is_free, prior, width_worth=0.0).misfits
     return {view.name: view.camera for view in views} if (after < CLEARLY_LESS * before).any() else cameras
 
 
