@@ -42,7 +42,7 @@ class Templates:
             descriptors.shape[1] != self._templates.shape[1]
         ):  # a camera's node has come back with another descriptor
             self._keys, self._templates = _NO_KEYS, descriptors[:0]
-        rows, places = np.nonzero((claims >= 0) & descriptors.any(axis=1)[claims])
+        rows, places = np.nonzero((claims >= 0) & (np.linalg.norm(descriptors, axis=1)[claims] > 0))
         boxes, is_kept = claims[rows, places], np.isin(self._keys // _CAMERAS, trees)
         seen = trees[rows] * _CAMERAS + np.searchsorted(scan.starts, boxes, "right") - 1
         keys = np.union1d(self._keys[is_kept], seen)

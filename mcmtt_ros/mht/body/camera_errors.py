@@ -122,16 +122,15 @@ def conclude(sensor: Sensor, tally: Tally, tuning: Tuning) -> None:
             for j in range(BIASES):
                 pull -= (j != i) * tally.information[i, j] * sensor.bias[j]
             sensor.bias[i] = pull / (tally.information[i, i] + 1 / spreads[i] ** 2)
-    stretch, pooled = max(0.0, tally.stretch) / (tally.weights[FOOT] + PRIOR_BOXES), 0.0
+    stretch = max(0.0, tally.stretch) / (tally.weights[FOOT] + PRIOR_BOXES)
     sensor.stretch = min(MAX_NOISE, math.sqrt(stretch))
     for k in range(WIDTH):
         variance = (tally.squares[k] + PRIOR_BOXES * tuning.usual_noise**2) / (tally.weights[k] + PRIOR_BOXES)
         sensor.noise[k] = max(0.0, variance - stretch * (k != MIDDLE))
-        pooled += sensor.noise[k] / WIDTH
+    noise = sensor.noise
+    median = max(min(noise[MIDDLE], noise[HEAD]), min(max(noise[MIDDLE], noise[HEAD]), noise[FOOT]))
     for k in range(WIDTH):  # or tracks would cling to one measure, which then seems ever better
-        sensor.noise[k] = min(
-            MAX_NOISE, math.sqrt(max(sensor.noise[k], 0.7 * pooled) + tuning.noise_floor**2)
-        )
+        noise[k] = min(MAX_NOISE, math.sqrt(max(noise[k], 0.7 * median) + tuning.noise_floor**2))
     weight = tally.weights[WIDTH] + PRIOR_BOXES
     sensor.width_ratio = min(2.0, max(0.5, math.exp(tally.width_sum / weight)))
     sensor.noise[WIDTH] = max(tuning.width_noise, math.sqrt(tally.squares[WIDTH] / weight))

@@ -49,18 +49,18 @@ class Tuning(Record):
     outside_exit: float = 0.2  # the least share of that rate outside the area
 
     # Boxes
-    box_reward: float = 5.2  # for a perfect box that is as likely false as true
+    box_reward: float = 5.4  # for a perfect box that is as likely false as true
     usual_noise: float = 0.06  # body sizes, until it is learned
     noise_floor: float = 0.036  # a track absorbs part of the error from which the noise is learned
-    width_noise: float = 0.2  # the least, as a share of the width
+    width_noise: float = 0.18  # the least, as a share of the width
     width_doubt: float = 8.0  # a width's error lasts, so it moves a belief this many times less
     border_cost: float = 0.9  # for an edge that the image border cuts off
-    odd_box: float = 0.02  # the chance of a box that fits no posture
+    odd_box: float = 0.01  # the chance of a box that fits no posture
     odd_noise: float = 0.12  # body sizes, of its place
     odd_cost: float = 4.0  # of a new track from such a box
     hidden_hit: float = 0.6  # the cost of a box for someone who is wholly hidden
     lens_doubt: float = 1.0  # scales the error where a lens polynomial nearly folds
-    tracklet_bonus: float = 0.5  # for following the camera's own link
+    tracklet_bonus: float = 0.25  # for following the camera's own link
     independent_time: float = 0.14  # s; frames closer than this share their weight
 
     # Hidden feet
@@ -68,7 +68,7 @@ class Tuning(Record):
     furniture_prior: float = 5.0  # how many boxes that is worth at one place
     shared_furniture: float = 0.6  # the most that counts against feet which two cameras agree on
     hidden_feet_behind: float = 0.06  # more, behind another person
-    hidden_feet_stay: float = 0.85  # times that chance, the next box ends at the same edge
+    hidden_feet_stay: float = 0.79  # times that chance, the next box ends at the same edge
     new_furniture: float = 0.4  # the least chance for that, once a whole person is cut by much
     cut_memory: float = 0.5  # s, of that edge
     least_cut: float = 0.22  # of the body below the shoulders
@@ -82,7 +82,7 @@ class Tuning(Record):
     miss_memory: float = 0.44  # s in which a run of misses stops being news
     miss_floor: float = 0.35  # the weight that further misses keep
     smallest_person: float = 42.0  # pixels; detectors begin to miss people at that size
-    patience_time: float = 7.0  # s of rest that halve the weight of a miss
+    patience_time: float = 7.3  # s of rest that halve the weight of a miss
     rest_gap: float = 7.0  # someone is kept for as long as they had rested, up to this many `max_gap`
     contest_time: float = 1.0  # s in which that is lost beside a box that would fit
     contest_gain: float = -1.0  # from which it would
@@ -106,7 +106,7 @@ class Tuning(Record):
     camera_memory: float = 60.0  # s
     rate_memory: float = 5.0  # s, for the detection rate, so that a blind camera is soon ignored
     lag_memory: float = 1.8  # s
-    offset_spread: float = 0.05  # m
+    offset_spread: float = 0.08  # m
     lag_spread: float = 0.027  # s
     shift_spread: float = 0.0017  # focal lengths
     margin_spread: float = 0.002  # body sizes
@@ -114,13 +114,13 @@ class Tuning(Record):
     # The local bias between one camera and one person
     local_memory: float = 1.5  # s, for a walker
     local_rest_memory: float = 15.0
-    local_rate: float = 0.46  # of a residual shift is remembered
+    local_rate: float = 0.4  # of a residual shift is remembered
     local_size_rate: float = 0.3  # and of a residual size
 
     local_across: float = 7.0  # the limits, in standard deviations of the noise
-    local_along: float = 3.0
+    local_along: float = 1.8
     local_size: float = 5.0
-    local_pull: float = 0.5  # of a shift still moves the track
+    local_pull: float = 0.51  # of a shift still moves the track
     local_size_pull: float = 0.6  # and of a length, where another camera sees the person too
 
     # Appearance, by the Bhattacharyya coefficient
@@ -132,13 +132,13 @@ class Tuning(Record):
 
     # Search
     gate: float = 5.0  # standard deviations of a box's middle
-    head_gate: float = 5.5
+    head_gate: float = 6.2
     beam: int = 3  # children of a leaf that no hypothesis asked for
     birth_beam: int = 2
     beam_regret: float = 4.5
     hopeless: float = 7.0  # a child this far behind its siblings is offered no more boxes
     outdone: float = 3.0  # and from here no manoeuvre
-    poor_fit: float = -3.5  # if no box fits better, a turn and a bend are tried
+    poor_fit: float = -3.7  # if no box fits better, a turn and a bend are tried
     manoeuvre_grace: float = 0.6  # the share of their cost that the beam overlooks
     root_regret: float = 2.0  # a box's other explanations start tracks too if they are this close
     same_kind: float = 1.8  # squared Mahalanobis distance
@@ -147,7 +147,7 @@ class Tuning(Record):
     # Output
     smoothing: float = 1.0  # s of later boxes that move a settled estimate
     coast_odds: float = -1.5  # an unseen person is shown while the log odds of being there are higher
-    coast_spread: float = 1.0  # m, and while the position is surer than this
+    coast_spread: float = 0.98  # m, and while the position is surer than this
     inflation: float = 4.3  # of the filter's covariance, for errors that last
     shared_inflation: float = 0.2  # of that is left where the cameras' disagreement shows those errors
     floor_share: float = 0.88  # of the noise floor is taken out of it again
