@@ -80,10 +80,9 @@ class _WaitSet:
 
     def _rebuild(self, entities: dict[str, list[Any]]) -> None:
         sizes = [len(entities.get(kind, ())) for kind in _KINDS]
-        self._entities, self._set = (
-            entities,
-            rclpy_implementation.WaitSet(*sizes, 0, self._nodes[0].context.handle),
-        )
+        rcl: Any = rclpy_implementation  # its stubs differ by distribution
+        self._entities = entities
+        self._set: Any = rcl.WaitSet(*sizes, 0, self._nodes[0].context.handle)
         self._by_pointer = {one.handle.pointer: one for group in entities.values() for one in group}
         self._additions = [
             (getattr(self._set, f"add_{kind}"), one.handle)
