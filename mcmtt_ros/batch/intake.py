@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,10 @@ class Intake:
         self._cameras, self._time = site.cameras, -math.inf
         named = site.cameras.items()
         self._cleaners = {name: BoxCleaner(name, camera, site.parameters) for name, camera in named}
+        # A tracklet is never split again, so links are validated as strictly as for the paper's model.
+        strict = replace(site.parameters, track_model="paper")
         self._front_ends = {
-            name: make_front_end(name, camera, site.parameters) for name, camera in named if wants_tracklets
+            name: make_front_end(name, camera, strict) for name, camera in named if wants_tracklets
         }
 
     def take(self, time: float, boxes: Mapping[str, ArrayLike], images: Mapping[str, Image] | None) -> Shot:

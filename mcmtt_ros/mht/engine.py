@@ -110,8 +110,9 @@ class Engine:
         """Those who are in or near the area, with their ids."""
         trees, claims, estimates = verdict
         margin, separation = self._parameters.area_margin, self._parameters.min_separation
-        # One camera is unsure of distances, so it ends a visit only when someone is surely outside.
-        sigmas = 2.0 if len(self._cameras) == 1 else 0.0
+        # A lone camera and fisheyes are unsure of distances, so they end a visit only when it is surely over.
+        cameras = self._cameras.values()
+        sigmas = 2.0 if len(cameras) == 1 or all(one.lens == "equidistant" for one in cameras) else 0.0
         rows, shown, outside = publishable(estimates, self.area, margin, sigmas, separation)
         ids = self._identities.label(trees[rows], shown[:, :2], trees, scan.step, settled)
         if settled and len(outside):

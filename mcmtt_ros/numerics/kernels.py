@@ -61,4 +61,5 @@ def _read(module_name: str) -> tuple[bytes, frozenset[str]]:
     names = set()
     for origin, members in _IMPORT.findall(source.decode()):
         names |= {origin, *(f"{origin}.{member}" for member in re.findall(r"\w+", members))}
-    return source, frozenset(name for name in names if name.split(".")[0] == package and name in sys.modules)
+    ours = (name for name in names if name.split(".")[0] == package)
+    return source, frozenset(name for name in ours if getattr(sys.modules.get(name), "__file__", None))
