@@ -36,11 +36,11 @@ class Tuning(Record):
     child_cost: float = 3.0  # of a new track that is one
     seated_cost: float = 2.5
     desk_cost: float = 1.0  # the same behind furniture, where people mostly sit
-    lying_cost: float = 4.5
+    lying_cost: float = 4.1
 
     # Coming and going
     entry_cost: float = 6.7  # of a track that starts at the border of the area or of an image
-    inside_cost: float = 4.0  # more, from a metre inside
+    inside_cost: float = 4.6  # more, from a metre inside
     first_box_cost: float = 1.6  # a first box agrees with no prediction, so it is worth less
     vanish_rate: float = 0.0001  # 1/s, in plain view; what is learned of the site comes on top
     exit_prior: float = 200.0  # how many seconds of a person that rate is worth
@@ -53,14 +53,14 @@ class Tuning(Record):
     usual_noise: float = 0.06  # body sizes, until it is learned
     noise_floor: float = 0.036  # a track absorbs part of the error from which the noise is learned
     width_noise: float = 0.18  # the least, as a share of the width
-    width_doubt: float = 8.0  # a width's error lasts, so it moves a belief this many times less
+    width_doubt: float = 7.6  # a width's error lasts, so it moves a belief this many times less
     border_cost: float = 0.9  # for an edge that the image border cuts off
-    odd_box: float = 0.01  # the chance of a box that fits no posture
+    odd_box: float = 0.0076  # the chance of a box that fits no posture
     odd_noise: float = 0.12  # body sizes, of its place
     odd_cost: float = 4.0  # of a new track from such a box
     hidden_hit: float = 0.6  # the cost of a box for someone who is wholly hidden
     lens_doubt: float = 1.0  # scales the error where a lens polynomial nearly folds
-    tracklet_bonus: float = 0.25  # for following the camera's own link
+    tracklet_bonus: float = 0.24  # for following the camera's own link
     independent_time: float = 0.14  # s; frames closer than this share their weight
 
     # Hidden feet
@@ -72,14 +72,14 @@ class Tuning(Record):
     new_furniture: float = 0.4  # the least chance for that, once a whole person is cut by much
     cut_memory: float = 0.5  # s, of that edge
     least_cut: float = 0.22  # of the body below the shoulders
-    slim_spread: float = 0.13  # of the width, by which a cut box may be too slim
+    slim_spread: float = 0.12  # of the width, by which a cut box may be too slim
     resize_cost: float = 3.0  # of giving up a stature that the furniture puts in doubt
-    usual_time: float = 5.0  # s in which a height that nothing measures returns to the usual one
+    usual_time: float = 3.1  # s in which a height that nothing measures returns to the usual one
     usual_drop: float = 0.25  # m, between standing and seated
 
     # Misses
     occlusion: float = 1.0  # scales how much people hide each other
-    miss_memory: float = 0.44  # s in which a run of misses stops being news
+    miss_memory: float = 0.33  # s in which a run of misses stops being news
     miss_floor: float = 0.35  # the weight that further misses keep
     smallest_person: float = 42.0  # pixels; detectors begin to miss people at that size
     patience_time: float = 7.3  # s of rest that halve the weight of a miss
@@ -107,19 +107,19 @@ class Tuning(Record):
     rate_memory: float = 5.0  # s, for the detection rate, so that a blind camera is soon ignored
     lag_memory: float = 1.8  # s
     offset_spread: float = 0.08  # m
-    lag_spread: float = 0.027  # s
-    shift_spread: float = 0.0017  # focal lengths
+    lag_spread: float = 0.024  # s
+    shift_spread: float = 0.0016  # focal lengths
     margin_spread: float = 0.002  # body sizes
 
     # The local bias between one camera and one person
     local_memory: float = 1.5  # s, for a walker
     local_rest_memory: float = 15.0
-    local_rate: float = 0.4  # of a residual shift is remembered
+    local_rate: float = 0.48  # of a residual shift is remembered
     local_size_rate: float = 0.3  # and of a residual size
 
-    local_across: float = 7.0  # the limits, in standard deviations of the noise
-    local_along: float = 1.8
-    local_size: float = 5.0
+    local_across: float = 5.6  # the limits, in standard deviations of the noise
+    local_along: float = 1.7
+    local_size: float = 6.5
     local_pull: float = 0.51  # of a shift still moves the track
     local_size_pull: float = 0.6  # and of a length, where another camera sees the person too
 
@@ -132,7 +132,7 @@ class Tuning(Record):
 
     # Search
     gate: float = 5.0  # standard deviations of a box's middle
-    head_gate: float = 6.2
+    head_gate: float = 6.5
     beam: int = 3  # children of a leaf that no hypothesis asked for
     birth_beam: int = 2
     beam_regret: float = 4.5
