@@ -64,10 +64,6 @@ class BodyModel:
         self._open_boxes: deque[Records] = deque()
         self._last_boxes, self._last_links = Box.array(0), Link.array(0)
 
-    @property
-    def claim_width(self) -> int:
-        return min(MAX_VIEWS, len(self._cameras))
-
     def branch(self, scan: Scan, leaves: Leaves, history: History, settled_step: int) -> Branches:
         site = self.site
         self._set_clock(scan)
@@ -78,8 +74,10 @@ class BodyModel:
         predict_leaves(site, pool, leaves.members)
         pool = apply_cameras(site, pool, boxes, self._templates.beside(scan, leaves.trees))
         self._last_boxes, self._last_links = boxes, pool.links
-        parents, scores, claims, states, *rest = store(site, pool, leaves.trees, self.claim_width)
-        return Branches(parents, scores, claims, _as_floats(states), *rest)
+        parents, scores, claims, states, paths, members, kinds = store(
+            site, pool, leaves.trees, self.claim_width
+        )
+        return Branches(parents, scores, claims, _as_floats(states), paths, members, kinds)
 
     def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
         """The own columns hold the smoothed `Candidate`."""
@@ -117,6 +115,7 @@ class BodyModel:
         self.set_area(self.site.area)
 
     def set_area(self, area: Floats) -> None:
+        self.claim_width = min(MAX_VIEWS, len(self._cameras))
         grid, coverage = ground_grid(area, self._margin)
         self.site = self.site._replace(area=area, grid=grid, coverage=coverage)
         find_coverage(self.site)
