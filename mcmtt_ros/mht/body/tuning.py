@@ -104,7 +104,7 @@ class Tuning(Record):
 
     # Cameras. The spreads are tight because neighbouring boxes repeat each other's errors.
     camera_memory: float = 60.0  # s
-    rate_memory: float = 5.0  # s, for the detection rate, so that a blind camera is soon ignored
+    rate_memory: float = 4.9  # s, for the detection rate, so that a blind camera is soon ignored
     lag_memory: float = 1.8  # s
     offset_spread: float = 0.08  # m
     lag_spread: float = 0.024  # s
@@ -128,7 +128,7 @@ class Tuning(Record):
     appearance_pivot: float = 0.75  # says nothing either way
     appearance_slope: float = 15.0
     appearance_low: float = -3.0
-    appearance_high: float = 1.5
+    appearance_high: float = 1.0
 
     # Search
     gate: float = 5.0  # standard deviations of a box's middle
