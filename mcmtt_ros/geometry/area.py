@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.camera import Camera, checked_polygon
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
 
@@ -19,12 +19,7 @@ PERSON_HEIGHT, CHEST_HEIGHT = 1.7, 1.3
 def as_polygon(corners: ArrayLike) -> Floats:
     """Check a user's area and return its corners (n, 2)."""
     wanted = "area: expected three or more [x, y] corners, in metres, that enclose some ground"
-    try:
-        polygon = np.array(corners, dtype=float, order="C")
-    except (TypeError, ValueError):
-        raise InputError(wanted) from None
-    if polygon.ndim != 2 or polygon.shape[1] != 2 or len(polygon) < 3 or not np.isfinite(polygon).all():
-        raise InputError(wanted)
+    polygon = checked_polygon(corners, wanted)
     if np.linalg.matrix_rank(polygon - polygon[0]) < 2:
         raise InputError(wanted)
     return polygon

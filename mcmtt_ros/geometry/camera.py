@@ -58,7 +58,8 @@ class Camera:
         width, height = _finite("size", self.size, (2,))
         object.__setattr__(self, "size", (int(width), int(height)))
         object.__setattr__(self, "distortion", tuple(float(value) for value in self.distortion))
-        object.__setattr__(self, "ignore", tuple(map(_polygon, self.ignore)))
+        wanted = "ignore: expected a list of polygons, each of three or more [x, y] corners in pixels"
+        object.__setattr__(self, "ignore", tuple(checked_polygon(one, wanted) for one in self.ignore))
         self._validate()
         object.__setattr__(self, "packed", self._pack())
 
@@ -155,8 +156,8 @@ def _finite(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     return array
 
 
-def _polygon(corners: ArrayLike) -> Floats:
-    wanted = "ignore: expected a list of polygons, each of three or more [x, y] corners in pixels"
+def checked_polygon(corners: ArrayLike, wanted: str) -> Floats:
+    """Three or more finite corners (n, 2), or else an error that says `wanted`."""
     try:
         polygon = np.array(corners, dtype=float, order="C")
     except (TypeError, ValueError):
