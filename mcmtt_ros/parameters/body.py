@@ -19,6 +19,6 @@ class BodyParameters:
         0.44, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
-        10.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
+        14.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
     )
     ablate: str = parameter("", "For research: model terms to switch off, with commas. See model.md.")

@@ -118,6 +118,12 @@ def test_boxes_in_an_ignored_polygon_are_nobody():
     np.testing.assert_allclose(tracks[20].position, pacing(4), atol=0.3)
 
 
+@pytest.mark.parametrize("rate", [5, 30, 60])
+def test_someone_who_steps_into_the_middle_of_one_picture_gets_a_track(rate):
+    frames = settle(ONE, lambda time, camera: [body((time - 2, 1))] * int(time >= 1), 4, rate, scores=(0.8,))
+    only(frames[round(1.2 * rate) :])
+
+
 @pytest.mark.parametrize("rate", [4, 30])
 def test_shuttle_runs_keep_one_id(rate):
     only(settle(ROOM, lambda time, camera: [body((abs(3 * time % 12 - 6) - 3, 0))], 9, rate))
