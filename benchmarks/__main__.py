@@ -11,6 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TOPICS = (
+    "suite",
     "accuracy",
     "rooms",
     "model",

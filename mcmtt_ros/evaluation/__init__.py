@@ -22,7 +22,19 @@ def evaluate(truth: Floats, tracks: Floats, area: Floats | None) -> dict[str, fl
     """
     if not (truth[:, 4] == 1).any():
         raise InputError("the truth holds nobody to score")
-    clear, identity, hota = _metrics(_sequence(truth, tracks, area))
+    return sequence_scores(*_on_the_ground(truth, tracks, area))
+
+
+def sequence_scores(
+    people: list[Floats], found: list[Floats], similarities: list[Floats]
+) -> dict[str, float]:
+    """By frame: rows with the id in column 1, and how alike each pair is. They can match from one half on."""
+    sequence: dict[str, Any] = {"num_timesteps": len(people), "similarity_scores": similarities}
+    for side, rows_by_frame in (("gt", people), ("tracker", found)):
+        ids, numbers = np.unique(np.concatenate(rows_by_frame)[:, 1], return_inverse=True)
+        sequence[f"{side}_ids"] = np.split(numbers, np.cumsum([len(rows) for rows in rows_by_frame])[:-1])
+        sequence[f"num_{side}_ids"], sequence[f"num_{side}_dets"] = len(ids), len(numbers)
+    clear, identity, hota = _metrics(sequence)
     shares = {
         "MOTA": clear["MOTA"],
         "IDF1": identity["IDF1"],
@@ -50,8 +62,10 @@ def by_frame(rows: Floats, frames: Floats) -> list[Floats]:
     return [rows[begin:end] for begin, end in zip(begins, ends, strict=True)]
 
 
-def _sequence(truth: Floats, tracks: Floats, area: Floats | None) -> dict[str, Any]:
-    """TrackEval's input. Frames after the truth ends are not labelled, so they do not count."""
+def _on_the_ground(
+    truth: Floats, tracks: Floats, area: Floats | None
+) -> tuple[list[Floats], list[Floats], list[Floats]]:
+    """The rows that count. Frames after the truth ends are not labelled, so they do not count."""
     frames = np.union1d(truth[:, 0], tracks[tracks[:, 0] <= truth[:, 0].max(), 0])
     people, points = [], []
     for present, reported in zip(by_frame(truth, frames), by_frame(tracks, frames), strict=True):
@@ -65,12 +79,7 @@ def _sequence(truth: Floats, tracks: Floats, area: Floats | None) -> dict[str, A
     similarities = [
         (1 - cdist(a[:, 2:4], b[:, 2:4]) / (2 * GATE)).clip(0) for a, b in zip(people, points, strict=True)
     ]
-    sequence: dict[str, Any] = {"num_timesteps": len(frames), "similarity_scores": similarities}
-    for side, rows_by_frame in (("gt", people), ("tracker", points)):
-        ids, numbers = np.unique(np.concatenate(rows_by_frame)[:, 1], return_inverse=True)
-        sequence[f"{side}_ids"] = np.split(numbers, np.cumsum([len(rows) for rows in rows_by_frame])[:-1])
-        sequence[f"num_{side}_ids"], sequence[f"num_{side}_dets"] = len(ids), len(numbers)
-    return sequence
+    return people, points, similarities
 
 
 def _metrics(sequence: dict[str, Any]) -> list[dict[str, Any]]:

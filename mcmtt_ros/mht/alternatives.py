@@ -4,6 +4,8 @@ The K best hypotheses of a crowd are mostly combinations of a few small doubts. 
 one with local exchanges, and exchanges that do not touch share a hypothesis, so every doubt gets K of its own.
 """
 
+import math
+
 import numpy as np
 
 from mcmtt_ros.mht.bitsets import ONE, add, bit, empty_set, has
@@ -13,7 +15,7 @@ from mcmtt_ros.mht.contested import Problem, search_contested
 from mcmtt_ros.mht.exchanges import Exchanges, find_exchanges, improve
 from mcmtt_ros.mht.forest import Candidates, Hypotheses
 from mcmtt_ros.mht.model import Scan
-from mcmtt_ros.numerics.arrays import Bits, Ints
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.parameters import Parameters
@@ -33,8 +35,8 @@ def best_alternatives(
         exchanges = Exchanges(*find_exchanges(problem, best, optima, branches.kinds, parameters.max_regret))
         if attempt == _MAX_ROUNDS or not improve(conflicts, best, exchanges):
             break
-    members = _pack(conflicts, best, exchanges, branches.kinds, budget.optima)
-    return Hypotheses(members, members.astype(bool))
+    members, probabilities = _pack(conflicts, best, exchanges, branches.kinds, budget.optima)
+    return Hypotheses(members, members.astype(bool), probabilities)
 
 
 @kernel
@@ -57,16 +59,22 @@ def warm_start(problem: Problem) -> Bits:
 
 
 @kernel
-def _pack(conflicts: Conflicts, best: Bits, exchanges: Exchanges, kinds: Ints, count: int) -> Bits:
-    """Put each exchange that brings a new kind of track into the first hypothesis with room for it."""
-    _, added, removed, order = exchanges
+def _pack(
+    conflicts: Conflicts, best: Bits, exchanges: Exchanges, kinds: Ints, count: int
+) -> tuple[Bits, Floats]:
+    """Put each exchange that brings a new kind of track into the first hypothesis with room for it.
+
+    Returns the hypotheses of each track, and its probability: an exchange has the odds exp(-regret).
+    """
+    regrets, added, removed, order = exchanges
     # New tracks start below zero, so even a single hypothesis needs a second one in which they can grow.
     places = max(count, 2)
     everyone = ~np.uint64(0) >> np.uint64(64 - places)
     members, known = np.zeros(len(kinds), np.uint64), empty_set(len(kinds))
+    probabilities = np.zeros(len(kinds))
     for track in range(len(kinds)):
         if has(best, track):
-            members[track] = everyone
+            members[track], probabilities[track] = everyone, 1.0
             add(known, kinds[track])
     newcomers = np.zeros((places, len(best)), np.uint64)
     for row in order:
@@ -82,11 +90,14 @@ def _pack(conflicts: Conflicts, best: Bits, exchanges: Exchanges, kinds: Ints, c
             for i in range(ins if fits else 0):
                 fits &= not has_rival(conflicts, added[row, i], newcomers[hypothesis])
             if fits:
+                chance = 1 / (1 + math.exp(regrets[row]))
                 for i in range(outs):
                     members[removed[row, i]] &= ~bit(hypothesis)
+                    probabilities[removed[row, i]] *= 1 - chance
                 for i in range(ins):
+                    probabilities[added[row, i]] = max(probabilities[added[row, i]], chance)
                     members[added[row, i]] |= bit(hypothesis)
                     add(known, kinds[added[row, i]])
                     add(newcomers[hypothesis], added[row, i])
                 break
-    return members
+    return members, probabilities

@@ -31,6 +31,8 @@ class Engine:
     ) -> None:
         if not cameras:
             raise InputError("no cameras; give at least one")
+        # A fixed order, so that neither the names nor the order given can change a result.
+        cameras = dict(sorted(cameras.items(), key=lambda named: named[1].packed.tobytes()))
         self.area = covered_area(cameras.values()) if area is None else as_polygon(area)
         self.effort = 1.0
         self._cameras, self._parameters, self._area_is_given = dict(cameras), parameters, area is not None

@@ -36,6 +36,7 @@ class Hypotheses(NamedTuple):
 
     members: Bits  # bit k is set if hypothesis k holds the track; 0 is the best
     keep: Flags  # the tracks that are worth another frame
+    probabilities: Floats  # that each track is right
 
 
 class Verdict(NamedTuple):
@@ -50,7 +51,9 @@ class Forest:
     """Holds the tracks that are still possible, and the frames that are still open."""
 
     def __init__(self, model: TrackModel, parameters: Parameters) -> None:
-        self.leaves = Leaves(0, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0, np.uint64))
+        self.leaves = Leaves(
+            0, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0, np.uint64), np.empty(0)
+        )
         self.history = empty_history(1024, model.claim_width, model.state_width)
         self._model, self._parameters = model, parameters
         # Among the previous frame's candidates; which of those the leaves are, and -1 for a root's parent.
@@ -87,7 +90,9 @@ class Forest:
         branches.states.take(kept, 0, history.states[new], "clip")
         self._conflicts, self._origins = candidates.conflicts, np.concatenate((kept, _NO_PARENT))
         members, trees, births = hypotheses.members[kept], candidates.trees[kept], candidates.births[kept]
-        self.leaves = Leaves(first, trees, births, branches.scores[kept], members)
+        self.leaves = Leaves(
+            first, trees, births, branches.scores[kept], members, hypotheses.probabilities[kept]
+        )
         return settled
 
     def finish(self) -> list[Scan]:
@@ -142,7 +147,7 @@ def _agree_with_best(
     history: History, leaves: Leaves, parents: Ints, hypotheses: Hypotheses, settled_step: int
 ) -> Ints:
     """N-scan-back: a track survives if it shares a best track's settled past, or has none."""
-    members, keep = hypotheses
+    members, keep, _ = hypotheses
     pasts, approved = np.full(len(parents), -1), np.full(leaves.first + len(leaves.trees) + 1, 0)
     for track in range(len(parents)):
         if keep[track] and parents[track] >= 0:

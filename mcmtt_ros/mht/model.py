@@ -25,6 +25,7 @@ class Scan(NamedTuple):
     tracklets: Ints  # (boxes,) numbered from 0 over all cameras and frames, so exact in a float
     fresh: Flags  # (boxes,) whether the tracklet starts here
     appearance: Sequence[Floats32]  # by camera: (its boxes, d); d is 0 without an image
+    embeddings: Sequence[Floats32]  # the same, with zeros for the boxes that have none
 
 
 class Leaves(NamedTuple):
@@ -35,6 +36,7 @@ class Leaves(NamedTuple):
     births: Floats  # the time of the root
     scores: Floats
     members: Bits  # bit k is set if global hypothesis k holds the track; 0 is the best
+    probabilities: Floats  # that the track is right
 
 
 class History(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.mht.model import Scan
-from mcmtt_ros.numerics.arrays import Flags, Ints
+from mcmtt_ros.numerics.arrays import Flags, Floats32, Ints
 from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.tracklets.frame import CameraFrame
+from mcmtt_ros.tracklets.frame import CameraFrame, Embeddings
 
 _NO_IDS = np.empty(0, np.int64)
 _NOTHING = CameraFrame("", 0.0, _NO_IDS, np.empty((0, 4)), np.empty(0), _NO_IDS, np.empty((0, 0), np.float32))
@@ -62,7 +62,15 @@ class ScanBuilder:
             tracklets,
             fresh,
             [frame.appearance for frame in ordered],
+            [_NOTHING.appearance if f.embeddings is None else _by_box(f.ids, f.embeddings) for f in ordered],
         )
+
+
+def _by_box(ids: Ints, embeddings: Embeddings) -> Floats32:
+    vectors = np.zeros((len(ids), embeddings.vectors.shape[1]), np.float32)
+    boxes, rows = np.nonzero(ids[:, None] == embeddings.ids)
+    vectors[boxes] = embeddings.vectors[rows]
+    return vectors
 
 
 def with_cameras(scan: Scan, count: int) -> Scan:
@@ -73,6 +81,7 @@ def with_cameras(scan: Scan, count: int) -> Scan:
         delays=np.pad(scan.delays, (0, added)),
         starts=np.pad(scan.starts, (0, added), "edge"),
         appearance=[*scan.appearance, *[_NOTHING.appearance] * added],
+        embeddings=[*scan.embeddings, *[_NOTHING.appearance] * added],
     )
 
 

@@ -30,7 +30,7 @@ def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: f
     trees = np.unique(candidates.trees, return_inverse=True)[1]
     most = parameters.paper_unconfirmed_tracks
     keep = survivors(members, young, trees, candidates.branches.claims, len(scan.boxes), most)
-    return Hypotheses(members, keep)
+    return Hypotheses(members, keep, probabilities)
 
 
 class _Solver:

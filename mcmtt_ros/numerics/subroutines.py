@@ -6,9 +6,14 @@ from numba.extending import register_jitable
 
 from mcmtt_ros.numerics.kernels import Function
 
+_REORDER = {"contract", "reassoc", "nsz"}  # sums may be regrouped; NaN and infinity keep their meaning
+
 
 def subroutine(function: Function) -> Function:
     """Compile into the kernels that call it, without reference counting, so that a tuple of arrays is passed
     for free. It must not allocate or return an array. Called from Python it runs as Python."""
     register: Any = register_jitable
-    return cast(Function, register(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(
+        Function,
+        register(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, fastmath=_REORDER)(function),
+    )

@@ -16,9 +16,9 @@ class BodyParameters:
         (0.1, 60),
     )
     agility: float = parameter(
-        0.44, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
+        0.34, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
-        14.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
+        10.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
     )
     ablate: str = parameter("", "For research: model terms to switch off, with commas. See model.md.")

@@ -136,7 +136,7 @@ def k_best(scores, conflicts, ancestry, births, trees, claims=None, effort=1.0, 
         step=70, time=10.0, interval=1 / 7, boxes=np.zeros((count, 4))
     )
     candidates = Candidates(branches, sparse(conflicts), np.array(trees), np.array(births, float), ancestry)
-    members, keep = subproblems.k_best(resolve("paper", parameters), scan, candidates, effort)
+    members, keep, _ = subproblems.k_best(resolve("paper", parameters), scan, candidates, effort)
     return members.tolist(), keep.tolist()
 
 

@@ -36,7 +36,7 @@ class Trees:
         self.step += 1
         candidates = self.forest.extend(scan)
         branches, keep = candidates.branches, np.ones(len(candidates.trees), bool)
-        self.forest.prune(candidates, Hypotheses(keep.astype(np.uint64), keep))
+        self.forest.prune(candidates, Hypotheses(keep.astype(np.uint64), keep, keep * 1.0))
         held = [tuple(ids[box] for box in claims if box >= 0) for claims in branches.claims]
         return list(zip(branches.parents.tolist(), held, strict=True))
 

@@ -143,7 +143,7 @@ def test_incremental_scores_and_paths_equal_those_of_the_whole_track():
         ]
         keep = np.zeros(len(tracks), bool)
         keep[np.argsort(-branches.scores)[:10]] = keep[random.choice(len(tracks), 15)] = True
-        forest.prune(candidates, Hypotheses(keep.astype(np.uint64), keep))
+        forest.prune(candidates, Hypotheses(keep.astype(np.uint64), keep, keep * 1.0))
         kept = np.flatnonzero(keep)
         pasts = [tracks[track] for track in kept]
         for leaf in random.choice(len(kept), 3):

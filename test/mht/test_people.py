@@ -7,6 +7,8 @@ import pytest
 from stage import AREA, CAMERAS, INTRINSICS, camera_at, seen
 
 from mcmtt_ros import Camera, Tracker
+from mcmtt_ros.mht.body.records import VANISH_RATE
+from mcmtt_ros.mht.body.tuning import Constants
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.tracklets.front_end import make_front_end
@@ -124,6 +126,24 @@ def test_someone_who_steps_into_the_middle_of_one_picture_gets_a_track(rate):
     only(frames[round(1.2 * rate) :])
 
 
+def test_a_cyclist_gets_a_track():
+    frames = settle(ONE, lambda time, camera: [body((7 * time - 11, 1))] * int(time >= 1), 2.2, 25)
+    tracks = only(frames[27:])
+    np.testing.assert_allclose(tracks[15].velocity, (7, 0), atol=1)
+
+
+def test_someone_who_is_hidden_in_a_queue_keeps_their_id():
+    def bodies(time, camera):
+        """The first waits; the second steps in front of them for 15 s."""
+        second = body((np.interp(time, [4, 8, 23, 27], [-4, 0, 0, 4]), -1))
+        return [second] + [body((0, 0))] * (not 7.8 < time < 23.2)
+
+    frames = settle(ONE, bodies, 26)
+    before, after = ({track.id for track in frames[step].tracks if track.boxes} for step in (20, 125))
+    assert len(before) == 2
+    assert after == before
+
+
 @pytest.mark.parametrize("rate", [4, 30])
 def test_shuttle_runs_keep_one_id(rate):
     only(settle(ROOM, lambda time, camera: [body((abs(3 * time % 12 - 6) - 3, 0))], 9, rate))
@@ -161,15 +181,33 @@ def test_a_moved_camera_is_found_out():
     assert offsets["east"][1] - offsets["south"][1] == pytest.approx(0.3, abs=0.12)
 
 
-def test_where_people_often_vanish_they_are_not_shown_on():
-    def ghosts(ablate):
-        """One after the other, people cross the middle for 3 s. Counts the late tracks that rest on no box."""
-        tracker, count = Tracker(CAMERAS, AREA, parameters={"ablate": ablate}), 0
-        for step in range(240):
-            visit, moment = divmod(step, 10)
-            result = tracker.update(step / 2, seen([(moment / 2 - 2, visit % 5 - 2)] * (moment < 6)))
-            count += step >= 120 and any(not track.boxes for track in result.tracks)
-        return count
+def vanishing(cameras, **parameters):
+    """One after the other, people cross the middle for 3 s. Returns the tracker and its late results."""
+    tracker = Tracker(cameras, AREA, parameters=parameters)
+    visits = (divmod(step, 10) for step in range(240))
+    frames = [seen([(moment / 2 - 2, visit % 5 - 2)] * (moment < 6), cameras) for visit, moment in visits]
+    return tracker, [tracker.update(step / 2, boxes) for step, boxes in enumerate(frames)][120:]
 
-    assert ghosts("exits") >= 12
-    assert ghosts("") == 0
+
+def test_people_who_vanish_before_three_cameras_are_not_shown_on():
+    tracks = [track for result in vanishing(CAMERAS)[1] for track in result.tracks]
+    assert len(tracks) >= 60
+    assert all(track.boxes for track in tracks)
+
+
+def test_how_often_people_vanish_is_learned():
+    learned, fixed = (
+        vanishing(CAMERAS, ablate=term)[0]._engine._model.site.crowd[0] for term in ("", "exits")
+    )
+    assert fixed["learned"][VANISH_RATE] == pytest.approx(Constants.vanish_rate)
+    assert learned["learned"][VANISH_RATE] > 5 * Constants.vanish_rate
+
+
+@pytest.mark.parametrize("cameras", [ONE, ROOM], ids=["one camera", "three"])
+@pytest.mark.parametrize(
+    "shape",
+    [body((1, 1), 1.3), body((1, 1), 1.3, bottom=0.7), lying((1, 1))],
+    ids=["seated", "at a desk", "lying"],
+)
+def test_someone_who_is_first_seen_late_and_not_standing_gets_a_track(cameras, shape):
+    only(settle(cameras, lambda time, camera: [shape] * int(time > 2), 8)[15:])

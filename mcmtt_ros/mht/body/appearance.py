@@ -1,81 +1,115 @@
-"""Remembers how each person looks in each camera."""
+"""Colours and embeddings as likelihood ratios, whose worth is learned on the site.
 
+A cue compares each box that a track might take with the track's template. When the frame is settled, it counts
+those similarities as "same person" or "another". The ratio of the two histograms is what a similarity is worth.
+It starts at 1, and stays there where everybody looks alike.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.tuning import Tuning
+from mcmtt_ros.mht.body.learning import INDEPENDENT_TIME
+from mcmtt_ros.mht.body.records import OPTIONS, Pool
 from mcmtt_ros.mht.model import Scan
-from mcmtt_ros.numerics.arrays import Floats32, Ints
-from mcmtt_ros.numerics.subroutines import subroutine
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Ints
 
 _CAMERAS = 2**16  # a template's key is its tree times this, plus its camera
-_NO_KEYS, _NO_ROWS = np.empty(0, np.int64), np.empty((0, 0), np.float32)
+_BINS = np.linspace(-5.0, 0.0, 12)  # of the logarithm of the cosine distance
+_PRIOR_COUNT = 10.0  # comparisons of each kind in each bin
+_TEMPLATE_TIME, _MEMORY = 2.0, 300.0  # seconds, for a template and for the histograms
+_MOST_ODDS = 3.0  # nats
 
 
-class Appearance(NamedTuple):
-    """What one frame's boxes look like, and what the leaves' people do. Descriptors have length 1, or are zeros."""
+class _Comparisons(NamedTuple):
+    """Those of one open frame, with the descriptors of all its boxes."""
 
-    keys: Ints  # ascending
-    templates: Floats32
-    descriptors: Floats32  # by box
-    trees: Ints  # by leaf
+    descriptors: Floats32
+    trees: Ints
+    boxes: Ints
+    bins: Ints
 
 
-class Templates:
-    """One for each tree and camera, from settled boxes, so that wrong guesses leave no trace."""
+class Cue:
+    """One kind of descriptor, of unit length or zeros. Templates come from settled boxes only."""
 
-    def __init__(self, memory: float) -> None:
-        self._memory, self._keys, self._templates = memory, _NO_KEYS, _NO_ROWS
+    def __init__(self, by_camera: bool) -> None:
+        self._by_camera = by_camera  # colours differ between cameras; embeddings are trained not to
+        self._counts = np.zeros((2, len(_BINS) + 1))  # another, the same
+        self.restart()
 
-    def beside(self, scan: Scan, trees: Ints) -> Appearance:
-        descriptors = _descriptors(scan) if len(self._keys) else _NO_ROWS
-        if descriptors.shape[1] != self._templates.shape[1]:
-            return Appearance(_NO_KEYS, _NO_ROWS, _NO_ROWS, trees)
-        return Appearance(self._keys, self._templates, descriptors, trees)
+    def restart(self) -> None:
+        self._keys, self._templates = np.empty(0, np.int64), np.empty((0, 0), np.float32)
+        self._open: deque[_Comparisons | None] = deque()
+
+    def weigh(self, rows: Sequence[Floats32], scan: Scan, pool: Pool, trees: Ints) -> None:
+        """Add the log likelihood ratios to the leaves' options. `rows` has each camera's descriptors."""
+        width = max(some.shape[1] for some in rows)
+        if not width:
+            self._open.append(None)
+            return
+        descriptors = np.zeros((len(scan.boxes), width), np.float32)
+        for start, some in zip(scan.starts.tolist(), rows, strict=False):
+            descriptors[start : start + len(some), : some.shape[1]] = some
+        if width != self._templates.shape[1]:  # the first, or a camera's node has come back with another kind
+            self._keys, self._templates = self._keys[:0], descriptors[:0]
+        options = pool.options[: pool.counts[OPTIONS]]
+        owners, boxes = trees[options["parent"]], options["box"]
+        keys = self._key(scan, owners, boxes)
+        known = np.flatnonzero(np.isin(keys, self._keys) & descriptors[boxes].any(axis=1))
+        templates = self._templates[np.searchsorted(self._keys, keys[known])]
+        distances = 1 - np.einsum("ij,ij->i", templates, descriptors[boxes[known]])
+        bins = np.searchsorted(_BINS, np.log(np.maximum(distances, 1e-6)))
+        # Frames in quick succession show the same crop again. A sparse embedding is always a new look.
+        unseen = pool.links["unseen"][options["link"][known]]
+        odds = self._odds()[bins] * (-np.expm1(-unseen / INDEPENDENT_TIME) if self._by_camera else 1.0)
+        for field in ("prior", "gain", "bid"):
+            options[field][known] += odds
+        pairs = np.unique(owners[known] * len(scan.boxes) + boxes[known], return_index=True)[1]
+        self._open.append(_Comparisons(descriptors, owners[known][pairs], boxes[known][pairs], bins[pairs]))
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints) -> None:
-        if not (descriptors := _descriptors(scan)).size:
+        """Hear what the oldest open frame was settled as."""
+        compared = self._open.popleft()
+        if compared is None or compared.descriptors.shape[1] != self._templates.shape[1]:
             return
-        if (
-            descriptors.shape[1] != self._templates.shape[1]
-        ):  # a camera's node has come back with another descriptor
-            self._keys, self._templates = _NO_KEYS, descriptors[:0]
-        rows, places = np.nonzero((claims >= 0) & (np.linalg.norm(descriptors, axis=1)[claims] > 0))
-        boxes, is_kept = claims[rows, places], np.isin(self._keys // _CAMERAS, trees)
-        seen = trees[rows] * _CAMERAS + np.searchsorted(scan.starts, boxes, "right") - 1
+        rows, places = np.nonzero(claims >= 0)
+        owners = np.full(len(scan.boxes), -1)
+        owners[claims[rows, places]] = trees[rows]
+        is_same = owners[compared.boxes] == compared.trees
+        judged = np.isin(compared.trees, trees) & (owners[compared.boxes] >= 0)
+        self._counts *= math.exp(-min(1.0, scan.interval) / _MEMORY)
+        np.add.at(self._counts, (is_same[judged].astype(int), compared.bins[judged]), 1.0)
+        boxes = np.flatnonzero((owners >= 0) & compared.descriptors.any(axis=1))
+        self._update_templates(
+            scan, trees, self._key(scan, owners[boxes], boxes), compared.descriptors[boxes]
+        )
+
+    def _odds(self) -> Floats:
+        """By bin. Both histograms are drawn towards their mean, and a nearer look is never worth less."""
+        totals = self._counts.sum(axis=1, keepdims=True)
+        pooled = (self._counts.sum(axis=0) + 1) / (totals.sum() + self._counts.shape[1])
+        prior = _PRIOR_COUNT * len(pooled)
+        another, same = (self._counts + prior * pooled) / (totals + prior)
+        odds = np.log(same / another).clip(-_MOST_ODDS, _MOST_ODDS)
+        best = odds.argmax()
+        return np.r_[np.full(best, odds[best]), np.minimum.accumulate(odds[best:])]
+
+    def _key(self, scan: Scan, trees: Ints, boxes: Ints) -> Ints:
+        return trees * _CAMERAS + self._by_camera * (np.searchsorted(scan.starts, boxes, "right") - 1)
+
+    def _update_templates(self, scan: Scan, trees: Ints, seen: Ints, descriptors: Floats32) -> None:
+        is_kept = np.isin(self._keys // _CAMERAS, trees)
         keys = np.union1d(self._keys[is_kept], seen)
         templates = np.zeros((len(keys), descriptors.shape[1]), np.float32)
         templates[np.searchsorted(keys, self._keys[is_kept])] = self._templates[is_kept]
-        rate, updated = -np.expm1(-(scan.interval + 1e-3) / self._memory), np.searchsorted(keys, seen)
-        mixed = templates[updated] + rate * (descriptors[boxes] - templates[updated])
-        templates[updated] = mixed / np.linalg.norm(mixed, axis=1, keepdims=True)
-        self._keys, self._templates = keys, templates
-
-
-def _descriptors(scan: Scan) -> Floats32:
-    """Of all boxes, padded with zeros to the longest."""
-    if not (width := max(rows.shape[1] for rows in scan.appearance)):
-        return _NO_ROWS
-    descriptors = np.zeros((len(scan.boxes), width), np.float32)
-    for start, rows in zip(scan.starts.tolist(), scan.appearance, strict=False):
-        descriptors[start : start + len(rows), : rows.shape[1]] = rows
-    return descriptors
-
-
-@subroutine
-def likeness(appearance: Appearance, link: Link, box: int, tuning: Tuning) -> float:
-    """The log odds, by colours, that a box shows a link's person."""
-    keys, templates, descriptors, trees = appearance
-    if not len(keys) or link.parent >= len(trees):
-        return 0.0
-    key, low, high = trees[link.parent] * _CAMERAS + link.camera, 0, len(keys) - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    similarity = 0.0
-    for i in range(descriptors.shape[1] if keys[low] == key else 0):
-        similarity += templates[low, i] * descriptors[box, i]
-    odds = tuning.appearance_slope * (similarity - tuning.appearance_pivot)
-    return min(tuning.appearance_high, max(tuning.appearance_low, odds)) if similarity else 0.0
+        interval = scan.interval if self._by_camera else max(scan.interval, 0.5)
+        np.add.at(
+            templates,
+            np.searchsorted(keys, seen),
+            math.expm1(min(1.0, (interval + 1e-3) / _TEMPLATE_TIME)) * descriptors,
+        )
+        self._keys, self._templates = keys, templates / np.linalg.norm(templates, axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Prepares a scan's boxes: edges without lens distortion, and what kind of box each is."""
+"""Prepares a scan's boxes: edges without lens distortion, and what each one's score is worth."""
 
 import math
 
@@ -6,57 +6,79 @@ import numpy as np
 
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.projection import EQUIDISTANT, PackedCamera, pixel_to_ray
-from mcmtt_ros.mht.body.outline import ray
-from mcmtt_ros.mht.body.records import BOX, Box, Sensor, Site
-from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.mht.body.evidence import rate_score
+from mcmtt_ros.mht.body.outline import ADULT_STATURE, ray
+from mcmtt_ros.mht.body.records import GRADES, SCORE_GRADES, Box, Sensor, Site
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.results import NO_SCORE
 
-# Grades: no score, then scores by their log odds; and all of those again for a box inside a stronger one.
-SCORE_GRADES = 20
-GRADES = 2 * SCORE_GRADES
-_SCORE_STEP = 1.5
-CELLS = 8192
+Reports = tuple[
+    Flags, Floats, Ints, Floats, Floats, Ints
+]  # the fields of `Scan` from `reported` to `tracklets`
 BORDER = 0.015  # of the image's height; detectors stop a little short of the border
+_SCORE_STEP = 1.5
+_NESTED = 0.6  # the share of a box that lies in a stronger one, if it is a second box for one person
 
 
 @kernel
-def describe_boxes(site: Site, cameras: Records, pixels: Floats, scores: Floats, tracklets: Ints) -> Records:
-    boxes = np.zeros(len(pixels), BOX)
-    kept = math.exp(-site.clock[0].interval / site.tuning[0].camera_memory)
+def take_in(site: Site, cameras: Records, reports: Reports, boxes: Records) -> None:
+    """Note which cameras reported, and describe their boxes."""
+    reported, delays, starts, pixels, scores, tracklets = reports
+    tuning, clock = site.tuning[0], site.clock[0]
     for camera in range(len(cameras)):
-        sensor, best = site.sensors[camera], 0.0
+        sensor, proven_boxes = site.sensors[camera], 0.0
+        sensor.has_reported, sensor.delay = reported[camera], delays[camera]
+        sensor.first_box, sensor.end_box = starts[camera], starts[camera + 1]
+        if reported[camera]:
+            sensor.period, sensor.last_report = min(1.0, clock.time - sensor.last_report), clock.time
+        _follow_scale(sensor, scores, math.exp(-clock.interval / tuning.memory))
+        for grade in range(GRADES):
+            proven_boxes += sensor.true_boxes[grade]
         for i in range(sensor.first_box, sensor.end_box):
-            best = max(best, scores[i])
-        _follow_top_score(sensor, best, kept)
-        for i in range(sensor.first_box, sensor.end_box):
-            box, left, top, width, height = boxes[i], pixels[i, 0], pixels[i, 1], pixels[i, 2], pixels[i, 3]
-            _undistort(box, cameras[camera], left, top, width, height)
-            box.camera, box.tracklet, box.cell = camera, tracklets[i], _cell(left, top, width, height)
-            x, y, z = ray(box, sensor)
-            reach = (0.85 - sensor.centre[2]) / z
-            box.is_inside = (
-                reach > 0
-                and depth_inside(site.area, sensor.centre[0] + reach * x, sensor.centre[1] + reach * y) > 0
+            box = boxes[i]
+            box.camera, box.tracklet, box.first_bid, box.owned, box.proven = (
+                camera,
+                tracklets[i],
+                -1,
+                0.0,
+                0.0,
             )
-            box.score = 1.0 if scores[i] == NO_SCORE else min(1.0, max(0.0, scores[i] / sensor.top_score))
-            box.grade = score_grade(scores[i], sensor.top_score)
-            for j in range(sensor.first_box, sensor.end_box):
-                across = min(left + width, pixels[j, 0] + pixels[j, 2]) - max(left, pixels[j, 0])
-                if across > 0 and (scores[j], pixels[j, 3]) > (scores[i], height):
-                    down = min(top + height, pixels[j, 1] + pixels[j, 3]) - max(top, pixels[j, 1])
-                    if across * down > 0.6 * width * height:  # as a detector's second go at one person is
-                        box.grade += SCORE_GRADES
-                        break
-    return boxes
+            _undistort(box, cameras[camera], pixels[i, 0], pixels[i, 1], pixels[i, 2], pixels[i, 3])
+            box.lens_error *= tuning.uses_lens_error
+            box.is_inside = _shows_area(box, sensor, site.area)
+            box.grade = score_grade(scores[i], sensor.least_score, sensor.top_score)
+            box.grade += SCORE_GRADES * _is_nested(i, pixels, scores, sensor)
+            rate_score(box, sensor, proven_boxes, tuning)
 
 
 @subroutine
-def score_grade(score: float, top_score: float) -> int:
+def _shows_area(box: Box, sensor: Sensor, area: Floats) -> bool:
+    x, y, z = ray(box, sensor)
+    reach = (ADULT_STATURE / 2 - sensor.centre[2]) / z
+    return bool(
+        reach > 0 and depth_inside(area, sensor.centre[0] + reach * x, sensor.centre[1] + reach * y) > 0
+    )
+
+
+@subroutine
+def _is_nested(box: int, pixels: Floats, scores: Floats, sensor: Sensor) -> bool:
+    left, top, width, height = pixels[box, 0], pixels[box, 1], pixels[box, 2], pixels[box, 3]
+    for other in range(sensor.first_box, sensor.end_box):
+        across = min(left + width, pixels[other, 0] + pixels[other, 2]) - max(left, pixels[other, 0])
+        if across > 0 and (scores[other], pixels[other, 3]) > (scores[box], height):
+            down = min(top + height, pixels[other, 1] + pixels[other, 3]) - max(top, pixels[other, 1])
+            if across * down > _NESTED * width * height:
+                return True
+    return False
+
+
+@subroutine
+def score_grade(score: float, least: float, top_score: float) -> int:
     if score == NO_SCORE:
         return 0
-    share = min(1.0, max(0.0, score / top_score))
+    share = min(1.0, max(0.0, (score - least) / (top_score - least)))
     odds = math.log((share + 1e-9) / (1 - share + 1e-9))
     return int(min(SCORE_GRADES - 1.0, max(1.0, 2 * odds + 9)))
 
@@ -90,18 +112,15 @@ def image_bounds(cameras: Records) -> Floats:
 
 
 @subroutine
-def _follow_top_score(sensor: Sensor, best: float, kept: float) -> None:
-    """Percentages and raw margins count as shares of the best lately. It rises in steps, to ignore a stray."""
+def _follow_scale(sensor: Sensor, scores: Floats, kept: float) -> None:
+    """A score counts by its place between the detector's threshold and its best lately.
+
+    The best rises in steps, to ignore a stray.
+    """
+    best = 0.0
+    for i in range(sensor.first_box, sensor.end_box):
+        best, sensor.least_score = max(best, scores[i]), max(0.0, min(sensor.least_score, scores[i]))
     sensor.top_score = max(1.0, kept * sensor.top_score, min(best, _SCORE_STEP * sensor.top_score))
-
-
-@subroutine
-def _cell(left: float, top: float, width: float, height: float) -> int:
-    """A hash of the box's size, and of its place to about a third of that size."""
-    scale = round(1.5 * np.log2(max(width, height)))
-    pitch = 2 ** (scale / 1.5) / 3
-    column, row = math.floor((left + width / 2) / pitch), math.floor((top + height / 2) / pitch)
-    return (column * 73 + row * 1009 + scale * 3571) % CELLS
 
 
 @subroutine
@@ -113,5 +132,6 @@ def _undistort(box: Box, camera: PackedCamera, left: float, top: float, width: f
     edges[1], edges[3] = ideal_place(camera, middle, top)[1], ideal_place(camera, middle, top + height)[1]
     # Towards the radius where a lens polynomial folds, it squeezes the image and is a poor extrapolation.
     squeeze = max(0.0, 1 - (edges[2] - edges[0]) * camera.fx / width)
-    box.lens_error = squeeze * abs((edges[0] + edges[2]) / 2 - (middle - camera.cx) / camera.fx)
-    box.is_usable = edges[2] > edges[0] and edges[3] > edges[1]
+    box.lens_error = 2 * squeeze * abs((edges[0] + edges[2]) / 2 - (middle - camera.cx) / camera.fx)
+    is_usable = edges[2] > edges[0] and edges[3] > edges[1]
+    box.size = max(edges[2] - edges[0], edges[3] - edges[1]) if is_usable else math.nan

@@ -1,152 +1,134 @@
-"""Lets the cameras branch the predicted leaves, one camera after the other: each takes a box or does not."""
+"""Combines the cameras' options into each parent's likeliest children."""
 
 import math
 
 import numpy as np
 
-from mcmtt_ros.mht.body.appearance import Appearance
-from mcmtt_ros.mht.body.births import ROOTS_PER_BOX, add_roots
-from mcmtt_ros.mht.body.correction import take
-from mcmtt_ros.mht.body.indices import CANDIDATES, CUT, FREE, LEAVES, STEADY
-from mcmtt_ros.mht.body.likelihood import log_add
-from mcmtt_ros.mht.body.motion import manoeuvre
-from mcmtt_ros.mht.body.options import Options, list_options, manoeuvre_priors
-from mcmtt_ros.mht.body.prices import Prices, share_out
-from mcmtt_ros.mht.body.records import CANDIDATE, Candidate, Link, Pool, Sensor, Site
-from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.mht.body.visibility import detection_chance
+from mcmtt_ros.mht.body.likelihood import correct, expect, weigh
+from mcmtt_ros.mht.body.motion import restlessness
+from mcmtt_ros.mht.body.options import MAX_OPTIONS
+from mcmtt_ros.mht.body.records import CHILDREN, MAX_VIEWS, PARENTS, REST, VIEWS, Pool, Site
+from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past, present
 from mcmtt_ros.numerics.arrays import Floats, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-
-@kernel
-def apply_cameras(site: Site, pool: Pool, boxes: Records, appearance: Appearance) -> Pool:
-    """Every track after this frame, with the boxes that it claims."""
-    for camera in range(len(site.sensors)):
-        sensor = site.sensors[camera]
-        if sensor.has_reported and not sensor.is_blind:
-            options = list_options(site, pool, camera, boxes, appearance)
-            prices = share_out(options, sensor.end_box - sensor.first_box)
-            pool = _with_room(pool, len(prices.chosen) + ROOTS_PER_BOX * len(prices.most))
-            _branch(site, pool, boxes, options, prices)
-            add_roots(site, pool, camera, boxes, _worth(options, prices))
-    return pool
+BEAM = 3  # children of one parent, besides the one that takes nothing
+MOST_CHILDREN = 2 * BEAM  # with ties
+_BEAM_SHARE = 0.8  # of `max_regret`
 
 
 @kernel
-def _with_room(pool: Pool, wanted: int) -> Pool:
-    used = pool.counts[CANDIDATES]
-    if used + wanted <= len(pool.candidates):
-        return pool
-    larger = np.empty(2 * (used + wanted), CANDIDATE)
-    for i in range(used):
-        larger[i] = pool.candidates[i]
-    return Pool(larger, pool.firsts, pool.links, pool.occluders, pool.counts)
-
-
-@kernel
-def _worth(options: Options, prices: Prices) -> Floats:
-    """Of each box to the best hypothesis, or to a track that is in none yet and so spares it another root."""
-    worth = prices.most
-    for row in range(len(options.members)):
-        for entry in range(options.starts[row], 0 if options.members[row] else options.starts[row + 1]):
-            worth[options.boxes[entry]] = max(worth[options.boxes[entry]], 0.8 * options.gains[entry])
-    return worth
-
-
-@kernel
-def _branch(site: Site, pool: Pool, boxes: Records, options: Options, prices: Prices) -> None:
-    """Keep the children that some hypothesis chose, and each parent's few best at the boxes' prices."""
-    tuning, starts, rows, priors = site.tuning[0], options.starts, options.candidates, manoeuvre_priors(site)
-    net_gains, begin = np.empty(starts[-1] + len(rows)), 0  # of each row's options, and then of its miss
-    for last in range(len(rows)):
-        link, person = pool.links[options.links[last]], pool.candidates[rows[last]]
-        is_leaf = link.parent < pool.counts[LEAVES]
-        idle = (
-            person.net_gain
-            + log_add(person.alive + link.miss, person.gone)
-            - log_add(person.alive, person.gone)
-        )
-        for entry in range(starts[last], starts[last + 1]):
-            least, most = prices.least[options.boxes[entry]], prices.most[options.boxes[entry]]
-            # The beam overlooks part of a manoeuvre's cost, so that the other cameras can confirm it.
-            gain = options.gains[entry] - tuning.manoeuvre_grace * priors[options.manoeuvres[entry]]
-            net_gains[entry + last] = idle + gain - ((least + most) / 2 if is_leaf else most)
-        net_gains[starts[last + 1] + last] = idle
-        if last + 1 < len(rows) and options.links[last + 1] == options.links[last]:
-            continue
-        siblings = net_gains[starts[begin] + begin : starts[last + 1] + last + 1]
-        bar = _bar(siblings, tuning.beam if is_leaf else tuning.birth_beam, tuning.beam_regret)
-        pool.firsts[link.parent] = -1
-        for row in range(begin, last + 1):
-            person = pool.candidates[rows[row]]
-            person.alive += link.miss
-            for entry in range(starts[row], starts[row + 1]):
-                if net_gains[entry + row] >= bar or prices.chosen[entry]:
-                    child = pool.candidates[_add_child(pool, rows[row])]
-                    child.net_gain, child.members = net_gains[entry + row], prices.chosen[entry]
-                    _hit(site, child, link, boxes, options, (row, entry))
-                    person.members &= ~prices.chosen[entry]
-            person.net_gain = net_gains[starts[row + 1] + row]
-            _miss(person, link, site.sensors[link.camera], options, row, tuning)
-            # A track that takes nothing conflicts with nobody, so the search can always fall back on it.
-            if person.net_gain >= bar or person.members or not person.hits:
-                person.sibling, pool.firsts[link.parent] = pool.firsts[link.parent], rows[row]
+def branch_parents(site: Site, pool: Pool) -> None:
+    """A beam search over each parent's cameras, in which a box costs its price."""
+    beams, values = site.beams, np.empty((MOST_CHILDREN, MAX_OPTIONS + 1))
+    for index in range(pool.counts[PARENTS]):
+        parent, first, size, side = pool.parents[index], index * pool.counts[VIEWS], 1, 0
+        beams[0, 0] = pool.predicted[index]
+        for k in range(parent.link_count):
+            link = pool.links[first + k]
+            if link.end_option > link.first_option:
+                size = _extend(site, pool, beams[side, :size], beams[1 - side], k, values)
+                side = 1 - side
             else:
-                person.sibling, pool.counts[FREE] = pool.counts[FREE], rows[row]
-        begin = last + 1
+                for i in range(size):
+                    beams[side, i].person, beams[side, i].phantom = after_miss(beams[side, i], link)
+        for i in range(size):
+            _adopt(site, pool, beams[side], i)
 
 
 @subroutine
-def _add_child(pool: Pool, original: int) -> int:
-    """A copy of a candidate, as the first of its parent's children."""
-    index = pool.counts[FREE]
-    if index >= 0:
-        pool.counts[FREE] = pool.candidates[index].sibling
-    else:
-        index, pool.counts[CANDIDATES] = pool.counts[CANDIDATES], pool.counts[CANDIDATES] + 1
-    pool.candidates[index] = pool.candidates[original]
-    child = pool.candidates[index]
-    child.sibling, pool.firsts[child.parent] = pool.firsts[child.parent], index
-    return int(index)
+def _extend(site: Site, pool: Pool, beam: Records, extended: Records, k: int, values: Floats) -> int:
+    """Let each track of the beam take an option of its parent's link k, or none. Returns how many are kept."""
+    innovation, parent = site.innovations[0], pool.parents[beam[0].parent]
+    regret = max(1.0, _BEAM_SHARE * site.tuning[0].max_regret)
+    link = pool.links[beam[0].parent * pool.counts[VIEWS] + k]
+    sensor, count, size = site.sensors[link.camera], link.end_option - link.first_option, 0
+    for i in range(len(beam)):
+        track, expected = beam[i], -1
+        values[i, count] = log_add(log_add(*after_miss(track, link)), past(track)) - track.cost
+        for j in range(count):
+            option = pool.options[link.first_option + j]
+            values[i, j] = values[i, count] + option.gain - option.price
+            # The option's own gain holds until another camera's box has changed the belief.
+            if track.hits > pool.predicted[track.parent].hits and option.gain - option.price > -regret:
+                if option.link != expected:
+                    expect(innovation, track, parent, pool.links[option.link])
+                    expected = option.link
+                fit = weigh(innovation, track, pool.links[option.link], pool.boxes[option.box], sensor)
+                values[i, j] = log_add(*after_hit(track, link, option, fit)) - track.cost - option.price
+    bar = _bar(values[: len(beam), : count + 1], regret)
+    for i in range(len(beam)):
+        track, expected = beam[i], -1
+        for j in range(count + 1):
+            # A leaf's child that takes nothing conflicts with nobody, so the search can always fall back on it.
+            if not ((values[i, j] >= bar and size < MOST_CHILDREN - 1) or (j == count and not track.hits)):
+                continue
+            extended[size], child, size = beam[i], extended[size], size + 1
+            if j == count:
+                child.person, child.phantom = after_miss(track, link)
+                continue
+            option = pool.options[link.first_option + j]
+            if option.link != expected:
+                expect(innovation, track, parent, pool.links[option.link])
+                expected = option.link
+            fit = weigh(innovation, track, pool.links[option.link], pool.boxes[option.box], sensor)
+            correct(child, innovation)
+            child.person, child.phantom = after_hit(track, link, option, fit)
+            child.past_person = child.past_phantom = -math.inf
+            child.options[k], child.hits, child.cost = (
+                link.first_option + j,
+                track.hits + 1,
+                track.cost + option.price,
+            )
+    return size
 
 
 @subroutine
-def _hit(
-    site: Site, child: Candidate, link: Link, boxes: Records, options: Options, option: tuple[int, int]
-) -> None:
-    tuning, view, sensor, (row, entry) = site.tuning[0], site.views[0], site.sensors[link.camera], option
-    box, k = sensor.first_box + options.boxes[entry], options.links[row] - child.first_link
-    child.alive, child.gone = log_add(child.alive, child.gone) + options.gains[entry], -math.inf
-    if options.manoeuvres[entry] != STEADY:
-        manoeuvre(child, options.manoeuvres[entry], link, sensor, site.clock[0].time, tuning)
-    take(child, view, boxes[box], link, sensor, tuning)
-    child.claims[k], child.hits, child.cuts = box, child.hits + 1, child.cuts | int(view.shape == CUT) << k
-
-
-@subroutine
-def _miss(person: Candidate, link: Link, sensor: Sensor, options: Options, row: int, tuning: Tuning) -> None:
-    person.is_refuted |= detection_chance(link, sensor) > 1 - tuning.refuting
-    for entry in range(options.starts[row], 0 if person.hits else options.starts[row + 1]):
-        # With a fitting box in sight, someone who takes none is not merely overlooked in their chair.
-        if options.gains[entry] > tuning.contest_gain:
-            person.rested *= math.exp(-sensor.period / tuning.contest_time)
-            break
-
-
-@subroutine
-def _bar(net_gains: Floats, beam: int, max_regret: float) -> float:
-    """The net gain of the last child that fits in the beam."""
+def _bar(values: Floats, regret: float) -> float:
+    """The value of the last track that fits in the beam."""
     bar, floor = math.inf, -math.inf
-    for rank in range(beam):
+    for rank in range(BEAM):
         below = -math.inf
-        for gain in net_gains:
-            if below < gain < bar:
-                below = gain
+        for i in range(values.shape[0]):
+            for j in range(values.shape[1]):
+                if below < values[i, j] < bar:
+                    below = values[i, j]
         if rank == 0:
-            floor = below - max_regret
+            floor = below - regret
         if below <= floor:
             break
         bar = below
     return bar
+
+
+@subroutine
+def _adopt(site: Site, pool: Pool, beam: Records, i: int) -> None:
+    """Finish a track of the beam, and make it a child."""
+    tuning, track = site.tuning[0], beam[i]
+    track.is_missed = not track.hits and site.sensors[track.home].has_reported
+    parent, first = pool.parents[track.parent], track.parent * pool.counts[VIEWS]
+    if not track.hits:
+        # What hides a settled person hides them from every camera, so then only the surest one's miss counts.
+        summed = surest = 0.0
+        for k in range(parent.link_count):
+            summed, surest = summed + pool.links[first + k].miss, min(surest, pool.links[first + k].miss)
+        refund = (1 - restlessness(track, tuning) ** 2) * (surest - summed)
+        track.person, track.phantom = track.person + refund, track.phantom + refund
+    else:
+        for k in range(parent.link_count):  # with no box at all, a person is as well hidden as a phantom
+            track.person += pool.links[first + k].refutation * (track.options[k] < 0)
+        since, track.last_seen = site.clock[0].time - track.last_seen, site.clock[0].time
+        track.rested = (track.rested + since) * math.exp(-since * (1 - track.weights[REST]))
+        for k in range(MAX_VIEWS):
+            if track.options[k] >= 0:
+                link = pool.links[pool.options[track.options[k]].link]
+                track.home, track.lacks_feet = link.camera, link.is_cut and track.hits == 1
+        # A person's track may stray onto a phantom, and the reverse, so neither is ever ruled out.
+        score = present(track)
+        track.person, track.phantom = (
+            max(track.person, score - tuning.phantom_limit),
+            max(track.phantom, score - tuning.person_limit),
+        )
+    pool.children[pool.counts[CHILDREN]] = beam[i]
+    pool.counts[CHILDREN] += 1

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmtt_ros.mht.body.indices import STATURE, X, Y
-from mcmtt_ros.mht.body.outline import project
-from mcmtt_ros.mht.body.records import MAX_VIEWS, Site
+from mcmtt_ros.mht.body.outline import ADULT_STATURE, covered, project
+from mcmtt_ros.mht.body.records import MAX_VIEWS, SIZE, STATURE, Site, X, Y
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 _CELL, _MOST_CELLS = 1.5, 200  # metres; along one side
 _STRIDE = 1.5  # metres that a person may be from where their track is
@@ -30,24 +30,23 @@ def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16]]
 @kernel
 def find_coverage(site: Site) -> None:
     """List for each cell the cameras that show someone in or near it, those that show them largest first."""
-    coverage, person, view, sizes = site.coverage, site.spares[0], site.views[0], np.empty(MAX_VIEWS + 1)
+    coverage, state, view, sizes = site.coverage, np.zeros(SIZE), site.links[0], np.empty(MAX_VIEWS + 1)
     reach = site.grid[2] + _STRIDE
-    for i in range(len(person.mean)):
-        person.mean[i] = 1.7 * (i == STATURE)
+    state[STATURE] = ADULT_STATURE
     for cell in range(coverage.shape[0] * coverage.shape[1]):
         (column, row), count = divmod(cell, coverage.shape[1]), 0
-        person.mean[X], person.mean[Y] = (
+        state[X], state[Y] = (
             site.grid[0] + (column + 0.5) * site.grid[2],
             site.grid[1] + (row + 0.5) * site.grid[2],
         )
         for camera in range(len(site.sensors)):
             sensor = site.sensors[camera]
-            distance = math.hypot(person.mean[X] - sensor.centre[0], person.mean[Y] - sensor.centre[1])
+            distance = math.hypot(state[X] - sensor.centre[0], state[Y] - sensor.centre[1])
             size, is_seen = (
                 1.7 * sensor.focal_length / math.hypot(distance, sensor.centre[2]),
                 distance < 2 * reach,
             )
-            if not is_seen and size > _SMALLEST * (1 - reach / distance) and project(view, person, sensor):
+            if not is_seen and size > _SMALLEST * (1 - reach / distance) and project(view, state, sensor):
                 slack, edges, bounds = reach * view.size, view.edges, sensor.bounds
                 is_seen = (
                     max(
@@ -55,7 +54,7 @@ def find_coverage(site: Site) -> None:
                     )
                     < slack
                 )
-                size = size if view.share > 0 else min(size, _SMALL + size / 10)
+                size = size if covered(edges, bounds) > 0 else min(size, _SMALL + size / 10)
             if not is_seen:
                 continue
             place, count = count, min(count + 1, MAX_VIEWS)
@@ -71,3 +70,10 @@ def find_coverage(site: Site) -> None:
         for place in range(2, count):
             if sizes[place] < _SMALL:
                 coverage[column, row, place] = -1
+
+
+@subroutine
+def ground_cell(site: Site, state: Floats) -> tuple[int, int]:
+    column = min(site.coverage.shape[0] - 1.0, max(0.0, (state[X] - site.grid[0]) / site.grid[2]))
+    row = min(site.coverage.shape[1] - 1.0, max(0.0, (state[Y] - site.grid[1]) / site.grid[2]))
+    return int(column), int(row)

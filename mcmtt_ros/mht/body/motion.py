@@ -1,159 +1,208 @@
-"""How a belief moves: forwards (Kalman), through a manoeuvre, and backwards (Rauch-Tung-Striebel)."""
+"""How people move: an interacting multiple model (IMM) filter over resting, walking and turning."""
 
 import math
 
-from mcmtt_ros.mht.body.indices import DROP, RESIZE, SIZE, STATURE, TURN, VX, VY, X, Y
-from mcmtt_ros.mht.body.records import Candidate, Link, Sensor
+from mcmtt_ros.mht.body.records import (
+    DROP,
+    MODES,
+    REST,
+    SIZE,
+    START_RATE,
+    STATURE,
+    TURN,
+    TURN_RATE,
+    USUAL_STATURE,
+    VX,
+    VY,
+    WALK,
+    Crowd,
+    Gaussian,
+    Parent,
+    Track,
+)
 from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.arrays import Records
 from mcmtt_ros.numerics.subroutines import subroutine
 
-LONGEST_TURN = 1.5  # s; of someone unseen for longer, only this much is taken to be after the turn
+Shares = tuple[float, float, float]  # by mode
+_LEAST_RESTLESS = 1 / 3
+_TURN_SHARE = 0.7  # of the squared speed, that a turn adds to the variance along each axis
+_NEVER = 1e-30  # a probability that keeps a mode defined
+_TINY = 1e-6  # a variance that keeps a covariance invertible
 
 
 @subroutine
-def transition(person: Candidate, interval: float, tuning: Tuning) -> tuple[float, float, float]:
-    """How far a unit velocity carries, how much of it is left, and how much of the drop."""
-    settled = _settled(person, tuning)
-    fading = (1 - settled) / tuning.course_memory + settled / tuning.settled_memory
-    kept = math.exp(-interval * fading)
-    return (1 - kept) / fading, kept, math.exp(-interval * max(0.0, 1 - 2 * person.rest) / tuning.rise_time)
-
-
-@subroutine
-def predict(person: Candidate, interval: float, tuning: Tuning) -> None:
-    """Walkers keep their course and straighten up. At rest it is the other way round."""
-    mean, covariance = person.mean, person.covariance
-    reach, kept, bent = transition(person, interval, tuning)
-    for axis in range(2):
-        mean[axis] += reach * mean[axis + 2]
-        mean[axis + 2] *= kept
-        for i in range(SIZE):
-            covariance[axis, i] += reach * covariance[axis + 2, i]
-            covariance[axis + 2, i] *= kept
-        for i in range(SIZE):
-            covariance[i, axis] += reach * covariance[i, axis + 2]
-            covariance[i, axis + 2] *= kept
-    mean[DROP] *= bent
+def mix(mixed: Gaussian, track: Track, shares: Shares) -> None:
+    """The mean and covariance of a mixture of the track's modes."""
+    total = shares[REST] + shares[WALK] + shares[TURN]
+    a, b, c = shares[REST] / total, shares[WALK] / total, shares[TURN] / total
+    means, covariances, mean = track.means, track.covariances, mixed.mean
     for i in range(SIZE):
-        covariance[DROP, i] *= bent
-        covariance[i, DROP] *= bent
-    agility = tuning.agility * (1 - _settled(person, tuning) * (1 - tuning.settled_agility))
-    _add_kick(covariance, agility**2 * interval, interval)
-    covariance[STATURE, STATURE] += tuning.stature_drift * interval * (1 - person.rest)
-    covariance[DROP, DROP] += tuning.drop_drift * interval * (person.rest**2 + 1e-3)
-
-
-@subroutine
-def manoeuvre(person: Candidate, kind: int, link: Link, sensor: Sensor, time: float, tuning: Tuning) -> None:
-    person.manoeuvre = kind
-    if kind == RESIZE:
-        _resize(person, link.rescale, sensor)
-    else:
-        turn_or_bend(person, kind, time, tuning)
-
-
-@subroutine
-def turn_or_bend(person: Candidate, kind: int, time: float, tuning: Tuning) -> None:
-    """Widen a prediction by a sudden change of velocity, or of posture, since the person was last seen."""
-    mean, covariance = person.mean, person.covariance
-    unseen = min(max(time - person.last_seen, tuning.turn_delay), LONGEST_TURN)
-    variance = tuning.turn_loss**2 * (mean[VX] ** 2 + mean[VY] ** 2)
-    if kind == TURN:
-        _add_kick(covariance, variance + tuning.turn_speed**2, unseen)
-        covariance[DROP, DROP] += mean[DROP] ** 2 / 2
-        person.rest = person.rested = 0.0
-    else:
-        _add_kick(covariance, variance / 2, unseen)
-        covariance[DROP, DROP] += tuning.bend_spread**2
-        mean[DROP] = min(mean[DROP], tuning.bend_spread)  # from the floor, the only way is up
-        person.rest = max(person.rest, 0.8)
-    for axis in range(2):
-        mean[axis] -= tuning.turn_loss * mean[axis + 2] * unseen / 2
-        mean[axis + 2] *= 1 - tuning.turn_loss
-
-
-@subroutine
-def _resize(person: Candidate, rescale: float, sensor: Sensor) -> None:
-    """Move along the head's ray: someone of another stature would have given the same boxes."""
-    mean, centre = person.mean, sensor.centre
-    head = mean[STATURE] - mean[DROP] - centre[2]
-    slopes = (mean[X] - centre[0], mean[Y] - centre[1], mean[VX], mean[VY], head, 0.0)
+        mean[i] = a * means[REST, i] + b * means[WALK, i] + c * means[TURN, i]
     for i in range(SIZE):
-        mean[i] += rescale * slopes[i]
+        da, db, dc = (
+            a * (means[REST, i] - mean[i]),
+            b * (means[WALK, i] - mean[i]),
+            c * (means[TURN, i] - mean[i]),
+        )
         for j in range(SIZE):
-            person.covariance[i, j] += (rescale / 2) ** 2 * slopes[i] * slopes[j]
-    mean[STATURE] = max(mean[STATURE], mean[DROP] + 0.5)
+            within = a * covariances[REST, i, j] + b * covariances[WALK, i, j] + c * covariances[TURN, i, j]
+            between = (
+                da * (means[REST, j] - mean[j])
+                + db * (means[WALK, j] - mean[j])
+                + dc * (means[TURN, j] - mean[j])
+            )
+            mixed.covariance[i, j] = within + between
 
 
 @subroutine
-def note_rest(person: Candidate, interval: float, tuning: Tuning) -> None:
-    """Follow how slow a person who was just seen is. Only rest that nothing puts in doubt adds up."""
-    slowness = math.exp(-(person.mean[VX] ** 2 + person.mean[VY] ** 2) / (2 * tuning.rest_speed**2))
-    delay = tuning.rest_delay if slowness > person.rest else tuning.rest_delay / 2
-    person.rest += (slowness - person.rest) * -math.expm1(-interval / delay)
-    if person.rest < 0.4 or (person.is_refuted and not person.is_witnessed):
-        person.rested = 0.0
-    elif person.is_followed:
-        person.rested += interval
+def merge(merged: Gaussian, track: Track) -> None:
+    mix(merged, track, (track.weights[REST], track.weights[WALK], track.weights[TURN]))
 
 
 @subroutine
-def _settled(person: Candidate, tuning: Tuning) -> float:
-    return person.rest * person.rested / (person.rested + tuning.settling_time)
-
-
-@subroutine
-def smooth_back(
-    later: Candidate, now: Candidate, ahead: Candidate, interval: float, work: Floats, tuning: Tuning
+def predict(
+    ahead: Track, parent: Parent, track: Track, interval: float, crowd: Crowd, tuning: Tuning, spares: Records
 ) -> None:
-    """Turn the smoothed belief of the next frame into that of `now`, whose prediction `ahead` is used up."""
-    reach, kept, bent = transition(now, interval, tuning)
-    gain, change, product = work[:SIZE], work[SIZE : 2 * SIZE], work[2 * SIZE :]  # the gain is transposed
+    """Write the beliefs after an interval into `ahead`, and into `parent` how the past depends on them."""
+    before, source, cross = spares[0], spares[1], spares[2].covariance
+    merge(before, track)
+    # Without feet, one camera cannot tell a stature from a distance, so an early error must not last.
+    grown = math.exp(-interval / (tuning.stature_time if track.lacks_feet else 4 * tuning.memory))
+    weights, transitions = track.weights, _transitions(track, interval, crowd, tuning)
     for i in range(SIZE):
-        factor = kept if i in (VX, VY) else bent if i == DROP else 1.0
         for j in range(SIZE):
-            change[i, j] = later.covariance[i, j] - ahead.covariance[i, j]
-            gain[i, j] = factor * now.covariance[i, j] + (reach * now.covariance[i + 2, j] if i < 2 else 0.0)
-    _solve_in_place(ahead.covariance, gain)
-    for j in range(SIZE):
-        ahead.mean[j] = later.mean[j] - ahead.mean[j]
+            cross[i, j] = 0.0
+    for mode in range(MODES):
+        into = transitions[mode]
+        shares = (
+            into[REST] * weights[REST] + _NEVER,
+            into[WALK] * weights[WALK] + _NEVER,
+            into[TURN] * weights[TURN],
+        )
+        weight = ahead.weights[mode] = shares[REST] + shares[WALK] + shares[TURN]
+        parent.turning = 1 - shares[REST] / weight  # TURN comes last
+        mix(source, track, shares)
+        reach, kept, bent = _move(ahead, mode, source, interval, tuning)
+        _relax(ahead, mode, STATURE, crowd.learned[USUAL_STATURE], tuning.stature_spread, grown)
+        for i in range(SIZE):  # the covariance of the states before and after
+            apart, row = source.mean[i] - before.mean[i], source.covariance[i]
+            moved = (
+                row[0] + reach * row[VX],
+                row[1] + reach * row[VY],
+                kept * row[VX],
+                kept * row[VY],
+                grown * row[STATURE],
+                bent * row[DROP],
+            )
+            for j in range(SIZE):
+                cross[i, j] += weight * (moved[j] + apart * (ahead.means[mode, j] - before.mean[j]))
+    merge(source, ahead)
+    parent.resting, parent.speed = weights[REST], math.hypot(source.mean[VX], source.mean[VY])
     for i in range(SIZE):
-        later.mean[i] = now.mean[i]
-        for j in range(SIZE):
-            later.mean[i] += gain[j, i] * ahead.mean[j]
-            total = 0.0
-            for k in range(SIZE):
-                total += gain[k, i] * change[k, j]
-            product[i, j] = total
-        for j in range(i + 1):
-            total = now.covariance[i, j]
-            for k in range(SIZE):
-                total += product[i, k] * gain[k, j]
-            later.covariance[i, j] = later.covariance[j, i] = total
+        parent.mean[i] = source.mean[i]
+    _look_back(parent, before, source, spares[2])
 
 
 @subroutine
-def _add_kick(covariance: Floats, variance: float, interval: float) -> None:
-    """A change of velocity at any moment of the last `interval`."""
+def restlessness(track: Track, tuning: Tuning) -> float:
+    """At most 1: the longer someone has rested, the longer they will."""
+    return float(max(_LEAST_RESTLESS, tuning.settling_time / (tuning.settling_time + track.rested)))
+
+
+@subroutine
+def _transitions(
+    track: Track, interval: float, crowd: Crowd, tuning: Tuning
+) -> tuple[Shares, Shares, Shares]:
+    """For each mode, the chances of coming into it from each mode. A turn lasts for one frame."""
+    starts = -math.expm1(-interval * crowd.learned[START_RATE] * restlessness(track, tuning))
+    slowness = math.exp(
+        -0.5 * (track.means[WALK, VX] ** 2 + track.means[WALK, VY] ** 2) / tuning.walk_speed**2
+    )
+    # Nobody stops unseen: mixing in a walker's wide belief would blur the place of someone who rests.
+    stops = -math.expm1(-interval * tuning.stop_rate * slowness) if track.hits else 0.0
+    turns = (1 - stops) * -math.expm1(-interval * crowd.learned[TURN_RATE])
+    walks = 1 - stops - turns
+    return (1 - starts, stops, stops), (0.0, walks, walks), (starts, turns, turns)
+
+
+@subroutine
+def _move(ahead: Track, mode: int, source: Gaussian, interval: float, tuning: Tuning) -> Shares:
+    """The Kalman prediction of one mode. Returns how far a unit velocity carries, and how much is left of the
+    velocity and of the drop."""
+    means, covariances = ahead.means, ahead.covariances
+    if mode == REST:
+        reach, kept, bent = 0.0, 0.0, math.exp(-interval / tuning.drop_time)
+        place_noise, shared_noise, speed_noise = tuning.sway**2 * interval, 0.0, _TINY
+        usual_drop, drop_spread = tuning.rest_drop, tuning.drop_spread
+    elif mode == WALK:
+        reach, kept, bent = interval, 1.0, math.exp(-interval / tuning.rise_time)
+        speed_noise = tuning.agility**2 * interval
+        place_noise, shared_noise = speed_noise * interval**2 / 3, speed_noise * interval / 2
+        usual_drop, drop_spread = 0.0, 0.005
+    else:  # a new velocity, from some moment of the interval on
+        reach, kept, bent = interval / 2, 0.0, 1.0
+        speed_noise = tuning.walk_speed**2 + (source.mean[VX] ** 2 + source.mean[VY] ** 2) * _TURN_SHARE
+        place_noise, shared_noise = speed_noise * interval**2 / 3 + tuning.jump**2, speed_noise * interval / 2
+        usual_drop, drop_spread = 0.0, 0.0
+    for i in range(SIZE):
+        means[mode, i] = source.mean[i]
+        for j in range(SIZE):
+            covariances[mode, i, j] = source.covariance[i, j]
     for axis in range(2):
-        covariance[axis, axis] += variance * interval**2 / 3
-        covariance[axis, axis + 2] += variance * interval / 2
-        covariance[axis + 2, axis] += variance * interval / 2
-        covariance[axis + 2, axis + 2] += variance
+        means[mode, axis] += reach * means[mode, axis + 2]
+        means[mode, axis + 2] *= kept
+        for i in range(SIZE):
+            covariances[mode, axis, i] += reach * covariances[mode, axis + 2, i]
+            covariances[mode, axis + 2, i] *= kept
+        for i in range(SIZE):
+            covariances[mode, i, axis] += reach * covariances[mode, i, axis + 2]
+            covariances[mode, i, axis + 2] *= kept
+    for axis in range(2):
+        covariances[mode, axis, axis] += place_noise
+        covariances[mode, axis, axis + 2] += shared_noise
+        covariances[mode, axis + 2, axis] += shared_noise
+        covariances[mode, axis + 2, axis + 2] += speed_noise
+    _relax(ahead, mode, DROP, usual_drop, drop_spread, bent)
+    covariances[mode, DROP, DROP] += (mode == TURN) * (2 * tuning.drop_spread) ** 2  # as in a fall
+    return reach, kept, bent
 
 
 @subroutine
-def _solve_in_place(matrix: Floats, right: Floats) -> None:
-    """Gauss-Jordan elimination, which needs no pivoting for a covariance."""
+def _relax(track: Track, mode: int, entry: int, usual: float, spread: float, kept: float) -> None:
+    """One step of a Gauss-Markov process with this mean and spread, for one entry of the state."""
+    track.means[mode, entry] = usual + kept * (track.means[mode, entry] - usual)
     for i in range(SIZE):
-        scale = 1 / matrix[i, i]
+        track.covariances[mode, entry, i] *= kept
+        track.covariances[mode, i, entry] *= kept
+    track.covariances[mode, entry, entry] += spread**2 * (1 - kept * kept)
+
+
+@subroutine
+def _look_back(parent: Parent, before: Gaussian, after: Gaussian, joint: Gaussian) -> None:
+    """Condition the state before on the state after. Uses up `after` and their cross-covariance in `joint`."""
+    lower, cross, gain = after.covariance, joint.covariance, parent.smoother_gain
+    for j in range(SIZE):  # Cholesky, with the reciprocals on the diagonal
+        for i in range(j, SIZE):
+            total = lower[i, j]
+            for k in range(j):
+                total -= lower[i, k] * lower[j, k]
+            lower[i, j] = total * lower[j, j] if i > j else 1 / math.sqrt(max(total, 1e-12))
+    for j in range(SIZE):
+        for i in range(SIZE):
+            total = cross[i, j]
+            for k in range(j):
+                total -= cross[i, k] * lower[j, k]
+            cross[i, j] = total * lower[j, j]
+    for i in range(SIZE):
         for j in range(SIZE):
-            matrix[i, j] *= scale
-            right[i, j] *= scale
-        for row in range(SIZE):
-            if row != i:
-                factor = matrix[row, i]
-                for j in range(SIZE):
-                    matrix[row, j] -= factor * matrix[i, j]
-                    right[row, j] -= factor * right[i, j]
+            total = before.covariance[i, j]
+            for k in range(SIZE):
+                total -= cross[i, k] * cross[j, k]
+            parent.backward_covariance[i, j] = total
+    for j in range(SIZE - 1, -1, -1):
+        for i in range(SIZE):
+            total = cross[i, j]
+            for k in range(j + 1, SIZE):
+                total -= gain[i, k] * lower[k, j]
+            gain[i, j] = total * lower[j, j]

@@ -1,141 +1,158 @@
-"""What each candidate could take from one camera."""
+"""Which boxes each parent could take, camera by camera."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from mcmtt_ros.mht.body.appearance import Appearance, likeness
-from mcmtt_ros.mht.body.indices import ANY, CANDIDATES, LEAVES, RESIZE, STEADY
-from mcmtt_ros.mht.body.likelihood import in_gate, log_add, weigh
-from mcmtt_ros.mht.body.motion import manoeuvre
-from mcmtt_ros.mht.body.outline import expect
-from mcmtt_ros.mht.body.records import Link, Pool, Sensor, Site
-from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
+from mcmtt_ros.mht.body.evidence import body_strain, box_evidence
+from mcmtt_ros.mht.body.likelihood import expect, is_ruled_out, weigh
+from mcmtt_ros.mht.body.links import is_at_feet, switch_chance, switch_cut
+from mcmtt_ros.mht.body.outline import covered
+from mcmtt_ros.mht.body.records import (
+    JITTER,
+    LINKS,
+    MODES,
+    OPTIONS,
+    VIEWS,
+    Box,
+    Innovation,
+    Link,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+)
+from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-MAX_OPTIONS = 4
+MAX_OPTIONS = 4  # of one link
+_LEAST_GAIN = -5.0  # nats, of an option over a miss
+_GATE = 3.5  # standard deviations, for the widest mode
+_SLACK = 0.1  # body sizes more, for outliers
+_SMALLEST, _LARGEST = 0.25, 3.0  # a box's size, in body sizes
 
-
-class Options(NamedTuple):
-    """A row for each candidate that the camera may see, siblings together."""
-
-    candidates: Ints
-    links: Ints
-    members: Bits
-    deficits: Floats  # how far it is behind the best of its siblings
-    starts: Ints  # row i may take the entries starts[i]:starts[i + 1]
-    boxes: Ints  # counted within the camera
-    manoeuvres: Ints
-    gains: Floats  # over taking nothing
+Gate = tuple[float, float, float]  # the weight of the second edge in a place, and the least and most place
 
 
 @kernel
-def list_options(site: Site, pool: Pool, camera: int, boxes: Records, appearance: Appearance) -> Options:
-    sensor, view, tuning, spares = site.sensors[camera], site.views[0], site.tuning[0], site.spares
-    options, priors = _rows(pool, sensor), manoeuvre_priors(site)
-    places, near, count = _places(boxes, sensor), np.empty(sensor.end_box - sensor.first_box, np.int64), 0
-    for row in range(len(options.candidates)):
-        person, link = pool.candidates[options.candidates[row]], pool.links[options.links[row]]
-        options.starts[row + 1] = options.starts[row]
-        if row == 0 or options.links[row] != options.links[row - 1]:
-            count = _find_near(link, places, near)
-        if not count or (options.deficits[row] > tuning.hopeless and not person.members):
-            continue
-        may_change = (
-            not person.hits and link.parent < pool.counts[LEAVES] and options.deficits[row] < tuning.outdone
-        )
-        idle, best_fit = log_add(person.alive + link.miss, person.gone) - person.alive, -math.inf
-        for kind in range(len(priors) if may_change else 1):
-            if kind != STEADY:
-                if not (link.rescale != 0 if kind == RESIZE else best_fit < tuning.poor_fit):
-                    continue
-                spares[0], person = pool.candidates[options.candidates[row]], spares[0]
-                manoeuvre(person, kind, link, sensor, site.clock[0].time, tuning)
-            for i in range(count if expect(view, person, link, sensor) else 0):
-                box = boxes[sensor.first_box + near[i]]
-                if not in_gate(view, box, sensor, tuning):
-                    continue
-                fit = weigh(view, box, link, sensor, tuning, ANY)
-                best_fit = max(best_fit, fit) if kind == STEADY else best_fit
-                gain = box.evidence + fit - tuning.hidden_hit * link.hidden
-                gain += tuning.tracklet_bonus * (box.tracklet == link.tracklet)
-                gain += likeness(appearance, link, sensor.first_box + near[i], tuning)
-                gain = sensor.weight * gain + priors[kind] - idle
-                if gain - tuning.manoeuvre_grace * priors[kind] > -tuning.beam_regret:
-                    _offer(options, row, near[i], kind, gain)
-    return options
+def list_options(site: Site, pool: Pool, begin: int, end: int) -> None:
+    """For the parents from `begin` to `end`. A root has its first box already."""
+    for index in range(begin, end):
+        for k in range(pool.parents[index].link_count):
+            own = index * pool.counts[VIEWS] + k
+            link = pool.links[own]
+            sensor = site.sensors[link.camera]
+            link.first_option = link.end_option = pool.counts[OPTIONS]
+            is_open = pool.predicted[index].options[k] < 0 and sensor.end_box > sensor.first_box
+            if is_open and covered(link.edges, sensor.bounds) > 0:
+                _try_boxes(site, pool, index, own)
+            pool.counts[OPTIONS] = link.end_option
 
 
 @subroutine
-def manoeuvre_priors(site: Site) -> tuple[float, float, float, float]:
-    """The log probability of each kind of manoeuvre in this frame."""
-    tuning, crowd = site.tuning[0], site.crowd[0]
-    span = min(1.0, max(site.clock[0].interval, tuning.independent_time))
-    turning = min(0.3, span * (tuning.turn_rate + crowd.turns / (crowd.seconds + tuning.turn_prior)))
-    return 0.0, math.log(turning + 1e-12), math.log(span * tuning.bend_rate + 1e-12), -tuning.resize_cost
-
-
-@kernel
-def _rows(pool: Pool, sensor: Sensor) -> Options:
-    """Options that are yet to be filled."""
-    most = pool.counts[CANDIDATES]
-    rows, links, members, deficits = (
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-        np.empty(most, np.uint64),
-        np.empty(most),
+def _try_boxes(site: Site, pool: Pool, index: int, own: int) -> None:
+    """Weigh the boxes in the gate: as the link stands, and where it may help, with its cut switched."""
+    tuning, track, parent, link = site.tuning[0], pool.predicted[index], pool.parents[index], pool.links[own]
+    sensor, steady, switched, copy = site.sensors[link.camera], site.innovations[0], site.innovations[1], -1
+    expect(steady, track, parent, link)
+    gate_u, gate_v = (
+        _gate(steady, track, link, sensor, 0),
+        _gate(steady, track, link, sensor, 1),
     )
-    count, index = 0, sensor.first_link
-    while index >= 0:
-        link, begin, best = pool.links[index], count, -math.inf
-        child = pool.firsts[link.parent] if link.distance < math.inf else -1
-        while child >= 0 and pool.candidates[child].alive > -math.inf:
-            person = pool.candidates[child]
-            rows[count], links[count], members[count] = child, index, person.members
-            deficits[count], best = -person.net_gain, max(best, person.net_gain)
-            child, count = person.sibling, count + 1
-        for row in range(begin, count):
-            deficits[row] += best
-        index = link.following
-    starts, size = np.zeros(count + 1, np.int64), MAX_OPTIONS * count
-    boxes, manoeuvres, gains = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
-    return Options(rows[:count], links[:count], members[:count], deficits, starts, boxes, manoeuvres, gains)
-
-
-@kernel
-def _places(boxes: Records, sensor: Sensor) -> Floats:
-    """Rows of the boxes' middles and of how unsure those are, or NaN. Plain arrays are quicker to search."""
-    places = np.empty((3, sensor.end_box - sensor.first_box))
-    for j in range(places.shape[1]):
-        box = boxes[sensor.first_box + j]
-        places[0, j], places[1, j] = (box.edges[0] + box.edges[2]) / 2, (box.edges[1] + box.edges[3]) / 2
-        places[2, j] = 3 * box.lens_error if box.is_usable else math.nan
-    return places
+    strain = idle = switching = math.nan
+    for candidate in range(sensor.first_box, sensor.end_box):
+        box = pool.boxes[candidate]
+        if not (
+            _admits(gate_u, box, 0)
+            and _admits(gate_v, box, 1)
+            and _SMALLEST * link.size < box.size < _LARGEST * link.size
+        ):
+            continue
+        if math.isnan(strain):
+            strain, switching = (
+                body_strain(link, parent, sensor, site.crowd[0], tuning),
+                switch_chance(link, sensor, tuning),
+            )
+            idle = log_add(log_add(*after_miss(track, link)), past(track))
+        option = pool.options[link.first_option + MAX_OPTIONS]
+        # A second camera's good box ends a phantom. The person that is left needs time to make up for that.
+        least = _LEAST_GAIN - (box.odds > 0 and link.camera != track.home) * max(
+            0.0, track.phantom - track.person
+        )
+        option.members = parent.members
+        option.box, option.parent, option.evidence = (
+            candidate,
+            index,
+            box_evidence(box, link, parent, strain, tuning),
+        )
+        prior = tuning.tracklet_odds * (link.tracklet == box.tracklet) - box.log_clutter
+        option.link, option.prior = own, prior + math.log(link.detection * (1 - switching))
+        _offer(
+            pool,
+            link,
+            log_add(*after_hit(track, link, option, weigh(steady, track, link, box, sensor))) - idle,
+            least,
+        )
+        if switching > 0 and _suggests_switch(link, box):
+            if copy < 0:
+                copy, pool.counts[LINKS] = pool.counts[LINKS], pool.counts[LINKS] + 1
+                pool.links[copy] = pool.links[own]
+                switch_cut(pool.links[copy], sensor, tuning)
+                expect(switched, track, parent, pool.links[copy])
+            option.link, option.prior = copy, prior + math.log(link.detection * switching)
+            fit = weigh(switched, track, pool.links[copy], box, sensor)
+            _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - idle, least)
 
 
 @subroutine
-def _find_near(link: Link, places: Floats, near: Ints) -> int:
-    """List the boxes that any child of the link's parent may take; returns their number."""
-    u, v = (link.edges[0] + link.edges[2]) / 2, (link.edges[1] + link.edges[3]) / 2
-    count, reach = 0, link.reach
-    for j in range(len(near)):
-        near[count] = j
-        count += max(abs(places[0, j] - u), abs(places[1, j] - v)) < reach + places[2, j]
-    return count
+def _gate(innovation: Innovation, track: Track, link: Link, sensor: Sensor, axis: int) -> Gate:
+    """Along one axis, of the box's middle; or of the edge at the head, since a cut moves the middle."""
+    low, high, covariance, far = math.inf, -math.inf, innovation.covariance, axis + 2
+    second = 1.0 if is_at_feet(link, axis) else 0.0 if is_at_feet(link, far) else 0.5
+    first = 1 - second
+    for mode in range(MODES):
+        if is_ruled_out(track, mode):
+            continue
+        variance = first**2 * covariance[mode, axis, axis] + second**2 * covariance[mode, far, far]
+        variance += 2 * first * second * covariance[mode, axis, far] + sensor.learned[JITTER]
+        reach = link.size * (_GATE * math.sqrt(variance) + _SLACK)
+        place = first * innovation.expected[mode, axis] + second * innovation.expected[mode, far]
+        low, high = min(low, place - reach), max(high, place + reach)
+    return second, low, high
 
 
 @subroutine
-def _offer(options: Options, row: int, box: int, kind: int, gain: float) -> None:
-    """Keep a row's best few options."""
-    entry = options.starts[row + 1]
-    if entry - options.starts[row] < MAX_OPTIONS:
-        options.starts[row + 1] += 1
+def _admits(gate: Gate, box: Box, axis: int) -> bool:
+    """An edge at the image's border may lie anywhere beyond it."""
+    second, low, high = gate
+    place, doubt = (1 - second) * box.edges[axis] + second * box.edges[axis + 2], 2 * box.lens_error
+    return bool(
+        (place > low - doubt or box.at_border[axis + 2]) and (place < high + doubt or box.at_border[axis])
+    )
+
+
+@subroutine
+def _suggests_switch(link: Link, box: Box) -> bool:
+    """Whether the box is clearly shorter than a whole body, or for a link that is cut, nearly as long."""
+    shortfall = legs = 0.0
+    for edge in range(4):
+        stretch = box.edges[edge] - box.edges[edge ^ 2] - (link.edges[edge] - link.edges[edge ^ 2])
+        shortfall, legs = shortfall + link.legs[edge] * stretch / link.size, legs + link.legs[edge] ** 2
+    return bool(legs > 0.05 and (shortfall < 0.2 * legs if link.is_cut else shortfall > 0.12 * legs))
+
+
+@subroutine
+def _offer(pool: Pool, link: Link, gain: float, least: float) -> None:
+    """Keep the option that stands after the link's own, if it is among the best few."""
+    options, entry = pool.options, link.end_option
+    if not gain > least:
+        return
+    if entry - link.first_option < MAX_OPTIONS:
+        link.end_option += 1
     else:
         entry -= 1
-        for other in range(options.starts[row], entry):
-            entry = other if options.gains[other] < options.gains[entry] else entry
-        if gain <= options.gains[entry]:
+        for other in range(link.first_option, entry):
+            entry = other if options[other].gain < options[entry].gain else entry
+        if gain <= options[entry].gain:
             return
-    options.boxes[entry], options.manoeuvres[entry], options.gains[entry] = box, kind, gain
+    options[entry] = options[link.first_option + MAX_OPTIONS]
+    options[entry].gain = options[entry].bid = gain

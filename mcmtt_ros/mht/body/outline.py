@@ -2,48 +2,46 @@
 
 import math
 
-from mcmtt_ros.mht.body.indices import (
+from mcmtt_ros.mht.body.records import (
+    AIM_U,
     DROP,
-    FOOT,
     FOOT_MARGIN,
-    HEAD,
     LAG,
-    MIDDLE,
     OFFSET_X,
     OFFSET_Y,
-    SHIFT_U,
-    SIZE,
+    SIDE_MARGIN,
     STATURE,
     VX,
     VY,
-    WIDTH,
+    Box,
+    Link,
+    Sensor,
     X,
     Y,
 )
-from mcmtt_ros.mht.body.records import Box, Candidate, Link, Sensor, View
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.subroutines import subroutine
 
-SHOULDERS = 0.8  # of the head's height
+ADULT_STATURE, CHILD_STATURE = 1.72, 1.15  # metres
 # Head, shoulders, hips and feet: the height as a share of the head's, and the radius as a share of the
 # stature when upright and as it grows with the square of the drop. Lying down, all are a third of the stature.
-DISCS = ((1.0, 0.058, 0.38), (SHOULDERS, 0.165, 0.24), (0.3, 0.165, 0.24), (0.0, 0.087, 0.35))
+DISCS = ((1.0, 0.058, 0.38), (0.8, 0.165, 0.24), (0.3, 0.165, 0.24), (0.0, 0.087, 0.35))
+SPRAWL = 0.3  # statures by which the outline of someone lying may be off, since the heading is unknown
 NEAREST = 0.15  # metres in front of the lens
 Vector = tuple[float, float, float]
 
 
 @subroutine
-def project(view: View, person: Candidate, sensor: Sensor) -> bool:
-    """Fill in the box and its slopes. False if the person is not in front of the camera."""
-    mean, bias, edges, slopes = person.mean, sensor.bias, view.edges, view.edge_slopes
-    ahead = sensor.delay + bias[LAG]
-    x = mean[X] + ahead * mean[VX] + bias[OFFSET_X] - sensor.centre[0]
-    y = mean[Y] + ahead * mean[VY] + bias[OFFSET_Y] - sensor.centre[1]
-    stature, top, bend = mean[STATURE], mean[STATURE] - mean[DROP], max(mean[DROP], 0.0) / mean[STATURE]
-    view.share, head_u, head_v = 0.0, 0.0, 0.0
+def project(link: Link, state: Floats, sensor: Sensor) -> bool:
+    """Fill in the outline of a body and its Jacobian. False if the body is not in front of the camera."""
+    errors, edges, jacobian, legs = sensor.errors, link.edges, link.jacobian, link.legs
+    ahead = sensor.delay + errors[LAG]
+    x = state[X] + ahead * state[VX] + errors[OFFSET_X] - sensor.centre[0]
+    y = state[Y] + ahead * state[VY] + errors[OFFSET_Y] - sensor.centre[1]
+    stature, top, bend = state[STATURE], state[STATURE] - state[DROP], max(state[DROP], 0.0) / state[STATURE]
+    link.distance = math.inf
     for disc in range(4):
         height, upright, bent = DISCS[disc]
-        upright *= sensor.width_ratio if 0 < disc < 3 else 1.0
         radius, z = stature * (upright + bent * bend**2), height * top - sensor.centre[2]
         u, v, by_u, by_v = to_image(sensor, x, y, z)
         if math.isnan(u):
@@ -56,24 +54,43 @@ def project(view: View, person: Candidate, sensor: Sensor) -> bool:
                 edge, reach = axis + 2 * side, (2 * side - 1) * scale
                 if disc == 0 or (place + reach * radius - edges[edge]) * reach > 0:
                     edges[edge] = place + reach * radius
-                    slopes[0, edge], slopes[1, edge] = by_x - reach * nearing * x, by_y - reach * nearing * y
-                    slopes[2, edge] = height * by_z + reach * upright * (1 - person.rest)
-                    slopes[3, edge] = 2 * reach * bent * bend - height * by_z
-        if disc == 0:
-            head_u, head_v = u, v
+                    jacobian[edge, X], jacobian[edge, Y] = (
+                        by_x - reach * nearing * x,
+                        by_y - reach * nearing * y,
+                    )
+                    jacobian[edge, STATURE] = height * by_z + reach * (upright - bent * bend**2)
+                    jacobian[edge, DROP] = 2 * reach * bent * bend - height * by_z
         for edge in range(4 if disc == 1 else 0):
-            view.shrinking[edge] = edges[edge]
-    view.head = int(head_u > u) * 2 if abs(head_u - u) > abs(head_v - v) else int(head_v > v) * 2 + 1
-    view.distance = math.sqrt(x * x + y * y + (top / 2 - sensor.centre[2]) ** 2)
-    view.size = max(edges[2] - edges[0], edges[3] - edges[1], 0.58 * stature / view.distance)
-    view.drop = bend * stature / view.distance
+            legs[edge] = edges[edge]
+    link.distance = math.sqrt(x * x + y * y + (top / 2 - sensor.centre[2]) ** 2)
+    link.size = max(edges[2] - edges[0], edges[3] - edges[1], 0.58 * stature / link.distance)
+    per_size = 1 / link.size
+    link.sprawl = (SPRAWL * bend**2 * stature / link.distance * per_size) ** 2
     for edge in range(4):
-        view.shrinking[edge] -= edges[edge]
-        edges[edge] += bias[SHIFT_U + edge % 2]
-    edges[view.head ^ 2] += bias[FOOT_MARGIN] * view.size * (1 if view.head < 2 else -1)
-    view.share = covered(edges, sensor.bounds)
-
+        legs[edge] = (legs[edge] - edges[edge]) * per_size
+        for i in (X, Y, STATURE, DROP):
+            jacobian[edge, i] *= per_size
+        jacobian[edge, VX], jacobian[edge, VY] = ahead * jacobian[edge, X], ahead * jacobian[edge, Y]
+    along_u, along_v = legs[0] ** 2 + legs[2] ** 2 + 1e-3, legs[1] ** 2 + legs[3] ** 2 + 1e-3
+    link.upright = along_v / (along_u + along_v)
+    for edge in range(4):
+        margin = (
+            outwards(edge) * (1 - share_along(link, edge)) * errors[SIDE_MARGIN]
+            - legs[edge] * errors[FOOT_MARGIN]
+        )
+        edges[edge] += errors[AIM_U + edge % 2] + margin * link.size
     return True
+
+
+@subroutine
+def share_along(link: Link, edge: int) -> float:
+    """1 for an edge at the head or the feet, and 0 for one at a side. Fisheyes show all angles between."""
+    return link.upright if edge % 2 else 1 - link.upright
+
+
+@subroutine
+def outwards(edge: int) -> float:
+    return 1.0 if edge > 1 else -1.0
 
 
 @subroutine
@@ -99,53 +116,6 @@ def to_image(sensor: Sensor, x: float, y: float, z: float) -> tuple[float, float
         (scale * r[0, 0] + right * by_x, scale * r[0, 1] + right * by_y, scale * r[0, 2] + right * by_z),
         (scale * r[1, 0] + down * by_x, scale * r[1, 1] + down * by_y, scale * r[1, 2] + down * by_z),
     )
-
-
-@subroutine
-def measures_of(edges: Floats, head: int) -> tuple[float, float, float, float]:
-    """MIDDLE, HEAD, FOOT and WIDTH of a box, or of a change of one."""
-    side = 1 - head % 2
-    return (edges[side] + edges[side + 2]) / 2, edges[head], edges[head ^ 2], edges[side + 2] - edges[side]
-
-
-@subroutine
-def expect(view: View, person: Candidate, link: Link, sensor: Sensor) -> bool:
-    """As `project`, and also the measures, with the link's local bias and the belief's uncertainty."""
-    if not project(view, person, sensor):
-        return False
-    along, size, measures, slopes, covariance = (
-        view.head % 2,
-        view.size,
-        view.measures,
-        view.slopes,
-        person.covariance,
-    )
-    middle, head, foot, width = measures_of(view.edges, view.head)
-    shift, growth = size * link.shift[along], size * link.growth[along] * (1 if view.head > 1 else -1)
-    measures[MIDDLE], measures[HEAD], measures[FOOT] = (
-        middle + size * link.shift[1 - along],
-        head + shift + growth,
-        foot + shift - growth,
-    )
-    measures[WIDTH] = max(width + 2 * size * link.growth[1 - along], 0.1 * size)
-    for i, column in enumerate((X, Y, STATURE, DROP)):
-        by = measures_of(view.edge_slopes[i], view.head)
-        for measure in range(4):
-            slopes[measure, column] = by[measure]
-    ahead = sensor.delay + sensor.bias[LAG]
-    for measure in range(4):
-        slopes[measure, VX], slopes[measure, VY] = ahead * slopes[measure, X], ahead * slopes[measure, Y]
-        for i in range(SIZE):
-            total = 0.0
-            for j in range(SIZE):
-                total += slopes[measure, j] * covariance[i, j]
-            view.cross[measure, i] = total
-        for other in range(measure + 1):
-            total = 0.0
-            for i in range(SIZE):
-                total += view.cross[measure, i] * slopes[other, i]
-            view.spread[measure, other] = view.spread[other, measure] = total
-    return True
 
 
 @subroutine

@@ -1,64 +1,123 @@
-"""Carries the leaves to the time of a new frame."""
+"""Carries the leaves to the time of a new frame, as its parents."""
 
 import math
 
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.mht.body.indices import STEADY, X, Y
-from mcmtt_ros.mht.body.likelihood import log_add
+from mcmtt_ros.mht.body.coverage import ground_cell
+from mcmtt_ros.mht.body.links import begin_link, carry_over, fade
 from mcmtt_ros.mht.body.motion import predict
-from mcmtt_ros.mht.body.records import MAX_VIEWS, Candidate, Pool, Site
-from mcmtt_ros.mht.body.visibility import expose, patience
-from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
+from mcmtt_ros.mht.body.outline import project
+from mcmtt_ros.mht.body.records import (
+    MAX_VIEWS,
+    MODES,
+    REST,
+    TURN,
+    VANISH_RATE,
+    VIEWS,
+    WALK,
+    Parent,
+    Pool,
+    Site,
+    Track,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.body.scores import leave, past, present, total
+from mcmtt_ros.mht.body.visibility import in_view
+from mcmtt_ros.numerics.arrays import Bits, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-
-@kernel
-def note_reports(site: Site, reported: Flags, delays: Floats, starts: Ints) -> None:
-    time = site.clock[0].time
-    for camera in range(len(reported)):
-        sensor = site.sensors[camera]
-        sensor.has_reported, sensor.delay = reported[camera], delays[camera]
-        sensor.first_box, sensor.end_box = starts[camera], starts[camera + 1]
-        if reported[camera]:
-            sensor.period = min(1.0, time - sensor.last_report)
-            sensor.weight = min(1.0, sensor.period / site.tuning[0].independent_time)
-            sensor.last_report = time
+REST_GAPS = 7  # someone at rest is kept for this many times `max_gap`
+_PHANTOM_GAP = 0.6  # s for which a phantom is kept unseen
+_HOPELESS = -3.0  # nats; a track with a lower score ends at its first miss
+_GIVE_UP = 8.0  # the log odds of having left at which a track ends
 
 
 @kernel
-def predict_leaves(site: Site, pool: Pool, members: Bits) -> None:
-    """One candidate stands for both "still there" and "left since the last box", each with its own score."""
-    tuning, clock, crowd = site.tuning[0], site.clock[0], site.crowd[0]
-    for i in range(len(members)):
-        leaf = pool.candidates[i]
-        predict(leaf, min(clock.interval, tuning.max_gap), tuning)
-        leaf.members = members[i]
-    for camera in range(len(site.sensors)):
-        expose(site, pool, camera)
-        site.sensors[camera].is_blind &= site.sensors[len(site.sensors) - 1].end_box > 0
-    persons_rate = tuning.vanish_rate + crowd.exits / (crowd.shared_seconds + tuning.exit_prior)
-    for i in range(len(members)):
-        leaf, watched = pool.candidates[i], 0.0
-        for k in range(leaf.first_link, leaf.first_link + leaf.link_count):
-            watched = max(watched, pool.links[k].in_view)
-        depth = depth_inside(site.area, leaf.mean[X], leaf.mean[Y])
-        way_out = 1 - watched if depth > 0 else max(1 - watched, tuning.outside_exit)
-        in_plain_view = persons_rate if leaf.is_witnessed else max(persons_rate, tuning.phantom_rate)
-        hazard = (in_plain_view + tuning.exit_rate * way_out) * clock.interval / patience(leaf, tuning)
-        leaf.gone = log_add(leaf.gone, leaf.alive + math.log(1e-12 - math.expm1(-hazard)))
-        leaf.alive -= hazard
-        longest_gap = min(tuning.rest_gap * tuning.max_gap, max(tuning.max_gap, leaf.rested))
-        is_lost = clock.time - leaf.last_seen > longest_gap or leaf.alive < leaf.gone - tuning.give_up
-        doubt = 2 * math.sqrt(leaf.lasting_error[0] + leaf.lasting_error[2])
-        if is_lost or depth < -tuning.track_margin - doubt:
-            leaf.gone, leaf.alive = log_add(leaf.gone, leaf.alive), -math.inf
-        begin_frame(leaf)
+def predict_leaves(site: Site, last: Pool, pool: Pool, nodes: Records, members: Bits, trees: Ints) -> None:
+    tuning, views = site.tuning[0], pool.counts[VIEWS]
+    interval = min(site.clock[0].interval, tuning.max_gap)
+    for leaf in range(len(nodes)):
+        pool.predicted[leaf] = last.children[nodes[leaf].track]
+        track, ahead, parent = last.children[nodes[leaf].track], pool.predicted[leaf], pool.parents[leaf]
+        parent.members, parent.tree, parent.leaf = members[leaf], trees[leaf], leaf
+        begin_frame(ahead, leaf)
+        if _is_lost(site, track):
+            leave(ahead, math.inf, math.inf)
+        else:
+            predict(ahead, parent, track, interval, site.crowd[0], tuning, site.gaussians)
+            parent.fading = interval * (1 / tuning.bias_time + parent.speed / tuning.bias_range)
+            link_cameras(site, pool, leaf)
+            parent.absence = math.exp(track.past_person - total(track))
+            _survive(site, ahead, parent, pool.links[leaf * views : leaf * views + parent.link_count])
+        if present(ahead) == -math.inf:
+            parent.link_count, parent.watched = 0, 0.0
 
 
 @subroutine
-def begin_frame(person: Candidate) -> None:
-    person.net_gain, person.hits, person.cuts, person.manoeuvre = 0.0, 0, 0, STEADY
-    person.is_followed = person.is_refuted = False
+def begin_frame(track: Track, parent: int) -> None:
+    track.parent, track.hits, track.cost = parent, 0, 0.0
     for k in range(MAX_VIEWS):
-        person.claims[k] = -1
+        track.options[k] = -1
+
+
+@subroutine
+def link_cameras(site: Site, pool: Pool, index: int) -> None:
+    """Link a parent to the cameras that cover its predicted place, and project it into each."""
+    tuning, parent, first = site.tuning[0], pool.parents[index], index * pool.counts[VIEWS]
+    (column, row), old_links, old_count = ground_cell(site, parent.mean), site.links, parent.link_count
+    for k in range(old_count):
+        old_links[k] = pool.links[first + k]
+    parent.link_count = 0
+    for place in range(pool.counts[VIEWS]):
+        camera, own, old = site.coverage[column, row, place], first + parent.link_count, 0
+        if camera < 0:
+            break
+        while old < old_count and old_links[old].camera != camera:
+            old += 1
+        link, sensor = pool.links[own], site.sensors[camera]
+        has_past = old < old_count and old_links[old].unseen < math.inf
+        if has_past:
+            pool.links[own] = old_links[old]
+            link.unseen, link.fading = link.unseen + site.clock[0].interval, link.fading + parent.fading
+            carry_over(link, parent, site.gaussians[1].covariance)
+        else:
+            begin_link(link, camera)
+        if project(link, parent.mean, sensor):
+            fade(link, parent.fading if has_past else math.inf, sensor, tuning)
+            link.in_view = in_view(link, sensor)
+            parent.link_count += 1
+
+
+@subroutine
+def _is_lost(site: Site, track: Track) -> bool:
+    """A missed track ends if it is far below clutter, or if it has most likely left."""
+    tuning, clock = site.tuning[0], site.clock[0]
+    longest = REST_GAPS * tuning.max_gap if track.person > track.phantom else _PHANTOM_GAP + clock.interval
+    if present(track) == -math.inf or clock.time - track.last_seen > longest:
+        return True
+    return bool(track.is_missed and (total(track) < _HOPELESS or present(track) < past(track) - _GIVE_UP))
+
+
+@subroutine
+def _survive(site: Site, track: Track, parent: Parent, links: Records) -> None:
+    """People leave by walking: out of sight, or seldom through a door in plain view. Phantoms do not walk far."""
+    tuning, clock, parent.watched = site.tuning[0], site.clock[0], 0.0
+    for k in range(len(links)):
+        parent.watched = max(parent.watched, links[k].in_view)
+    rate = site.crowd[0].learned[VANISH_RATE] + tuning.exit_rate * (1 - parent.watched)
+    stays = math.exp(-rate * clock.interval) if clock.time - track.last_seen <= tuning.max_gap else 0.0
+    track.weights[WALK] *= stays
+    track.weights[TURN] *= stays
+    survival = track.weights[REST] + track.weights[WALK] + track.weights[TURN]
+    for mode in range(MODES):
+        track.weights[mode] /= survival
+    hazard = max(0.0, -math.log(survival))
+    if depth_inside(site.area, parent.mean[X], parent.mean[Y]) < -tuning.track_margin:
+        hazard = math.inf
+    leave(
+        track,
+        hazard,
+        hazard + clock.interval * (1 / tuning.phantom_life + parent.speed / tuning.phantom_range),
+    )

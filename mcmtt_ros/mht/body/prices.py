@@ -1,48 +1,56 @@
-"""Who gets which of one camera's boxes in each hypothesis, and so what each box is worth."""
+"""What each box is worth to the other tracks, by max-product belief propagation.
 
-from typing import NamedTuple
+Prices only decide which children are proposed. They never enter a score.
+"""
 
-import numpy as np
-
-from mcmtt_ros.mht.body.options import Options
-from mcmtt_ros.numerics.arrays import Bits, Floats
-from mcmtt_ros.numerics.assignment import assign_rows
+from mcmtt_ros.mht.bitsets import ONE
+from mcmtt_ros.mht.body.records import LEAVES, OPTIONS, VIEWS, Pool
 from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
-
-class Prices(NamedTuple):
-    chosen: Bits  # by entry of the options: the hypotheses that chose it
-    least: Floats  # by box: what it is worth to the best hypothesis at least
-    most: Floats  # and at most
+_ROUNDS = 2
 
 
 @kernel
-def share_out(options: Options, box_count: int) -> Prices:
-    members, starts, boxes, gains = options.members, options.starts, options.boxes, options.gains
-    prices = Prices(np.zeros(starts[-1], np.uint64), np.zeros(box_count), np.zeros(box_count))
-    differing = best = np.uint64(1)
-    for held in members:
-        if not held & best:
-            differing |= held
-    rows = np.empty(len(members), np.int64)
-    for hypothesis in range(64):
-        flag, count = best << np.uint64(hypothesis), 0
-        if not differing & flag:
-            continue
-        for i in range(len(members)):
-            rows[count] = i
-            count += (members[i] & flag != 0) & (starts[i + 1] > starts[i])
-        taken, duals = assign_rows(rows[:count], starts, boxes, gains, box_count)
-        for i in range(count):
-            row, entry = rows[i], taken[i]
-            if entry < 0:
-                continue
-            prices.chosen[entry] |= flag
-            if hypothesis == 0:
-                prices.chosen[entry] |= ~differing & members[row]
-                box, second = boxes[entry], 0.0
-                for other in range(starts[row], starts[row + 1]):
-                    if boxes[other] != box:
-                        second = max(second, gains[other] - duals[boxes[other]])
-                prices.least[box], prices.most[box] = duals[box], gains[entry] - second
-    return prices
+def set_prices(pool: Pool) -> None:
+    """For the leaves. A bid is an option's gain over its parent's next best choice at the current prices."""
+    for _ in range(_ROUNDS):
+        _collect_bids(pool)
+        ask_prices(pool, 0)
+        for leaf in range(pool.counts[LEAVES]):
+            for k in range(pool.parents[leaf].link_count):
+                link = pool.links[leaf * pool.counts[VIEWS] + k]
+                for entry in range(link.first_option, link.end_option):
+                    option, next_best = pool.options[entry], 0.0
+                    for other in range(link.first_option, link.end_option):
+                        if pool.options[other].box != option.box:
+                            next_best = max(next_best, pool.options[other].gain - pool.options[other].price)
+                    option.bid = option.gain - next_best
+    _collect_bids(pool)
+    ask_prices(pool, 0)
+
+
+@kernel
+def ask_prices(pool: Pool, first: int) -> None:
+    """From the option `first` on, the highest bid of the others in its parent's likeliest hypothesis."""
+    for entry in range(first, pool.counts[OPTIONS]):
+        option = pool.options[entry]
+        likeliest = option.members & (~option.members + ONE) if option.members else ONE
+        other, price = pool.boxes[option.box].first_bid, 0.0
+        while other >= 0:
+            rival = pool.options[other]
+            if rival.members & likeliest and rival.parent != option.parent:
+                price = max(price, rival.bid)
+            other = rival.next_bid
+        option.price = price
+
+
+@subroutine
+def _collect_bids(pool: Pool) -> None:
+    """List for each box the options that bid anything for it."""
+    for index in range(len(pool.boxes)):
+        pool.boxes[index].first_bid = -1
+    for entry in range(pool.counts[OPTIONS]):
+        option, box = pool.options[entry], pool.boxes[pool.options[entry].box]
+        if option.bid > 0:
+            option.next_bid, box.first_bid = box.first_bid, entry

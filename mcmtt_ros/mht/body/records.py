@@ -1,82 +1,118 @@
-"""The records that the model's kernels share. Image lengths are in focal lengths, without lens distortion."""
+"""The records that the model's kernels share.
+
+Places in an image are in focal lengths, without lens distortion. Errors of a box are in body sizes.
+A box has the edges left, top, right and bottom: edge % 2 is the image's axis, and edge ^ 2 lies opposite.
+"""
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmtt_ros.mht.body.indices import BIASES, SIZE
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.records import Record
 
 MAX_VIEWS = 12  # the nearest cameras that follow one person
-ADULT_STATURE = 1.72  # metres
+SIZE = 6
+X, Y, VX, VY, STATURE, DROP = range(SIZE)  # of a state. The head is DROP below where it is when standing
+MODES = 3
+REST, WALK, TURN = range(MODES)
+# What is learned of a camera: the errors of its calibration, and means over its boxes.
+OFFSET_X, OFFSET_Y, LAG, AIM_U, AIM_V, FOOT_MARGIN, SIDE_MARGIN, ERRORS = range(8)
+JITTER, SHIFT, GROWTH_ALONG, GROWTH_ACROSS, CUT_SHARE, DETECTION_RATE, OCCLUSION, CAMERA_MEANS = range(8)
+TURN_RATE, START_RATE, VANISH_RATE, USUAL_STATURE, CROWD_MEANS = range(5)  # and of the site's people
+SCORE_GRADES = 20  # no score, then scores by their log odds
+GRADES = 2 * SCORE_GRADES  # and all of those again for a box inside a stronger one
 
 
-class Candidate(Record):
-    """One track in one frame: while the cameras branch it, and then as its state in the history."""
+class Track(Record):
+    """One track in one frame."""
 
-    mean: Annotated[Floats, SIZE]
-    covariance: Annotated[Floats, SIZE, SIZE]
-    lasting_error: Annotated[Floats, 3]  # xx, xy and yy of what the filter takes for none
-    rest: float  # the probability that the person stays where they are
-    rested: float  # for how many seconds they were seen to
-    alive: float  # the score if the person is still there
-    gone: float  # the score if they left after they were last seen
+    # A Gaussian belief for each mode of motion, and its probability:
+    means: Annotated[Floats, MODES, SIZE]
+    covariances: Annotated[Floats, MODES, SIZE, SIZE]
+    weights: Annotated[Floats, MODES]
+    # The log likelihood ratios of four explanations of its boxes:
+    person: float
+    phantom: float  # a false box that one camera repeats
+    past_person: float  # who left after the last box
+    past_phantom: float
     last_seen: float
-    start: Annotated[Floats, 2]  # where the track began
-    credit: float  # seconds of boxes that scored like people's, less those of others
-    has_walked: bool
-    is_witnessed: bool  # it has walked, or two cameras saw it at once
-    is_last_sight: bool  # in an estimate
+    rested: float  # seconds for which it was seen at rest
+    lacks_feet: bool  # its last box was its only one, and cut
+    home: int  # the camera of its last box
     # In this frame:
-    is_followed: bool  # a camera's tracklet went on with it
-    is_refuted: bool  # a camera that had it in plain view gave no box
-    manoeuvre: int
+    parent: int
     hits: int  # cameras that gave it a box
-    claims: Annotated[NDArray[np.int32], MAX_VIEWS]  # the box of each link, or -1
-    cuts: int  # bit k is set if claim k does not reach the feet
-    net_gain: float  # less the price of the boxes taken from others
+    is_missed: bool  # there was none, although its last camera reported
+    options: Annotated[NDArray[np.int32], MAX_VIEWS]  # what it took from each link of its parent, or -1
+    cost: float  # the prices of the boxes that it took
+
+
+class Parent(Record):
+    """What the children of one leaf, or of one new root, have in common."""
+
+    mean: Annotated[Floats, SIZE]  # the predicted state, at which its links are linearised
+    # The state in the last frame, given the state now, has this slope and this covariance:
+    smoother_gain: Annotated[Floats, SIZE, SIZE]
+    backward_covariance: Annotated[Floats, SIZE, SIZE]
+    speed: float
+    fading: float  # the biases have decayed by exp(-fading) since the last frame
+    watched: float  # how well the best camera has it in view
+    # For learning:
+    resting: float  # the probability of REST in the last frame
+    absence: float  # and of having left
+    turning: float  # the share of TURN that comes from walking, and not from rest
     members: np.uint64  # bit k is set if global hypothesis k holds it
-    parent: int  # the leaf; roots are numbered on from the leaves
-    sibling: int  # the parent's next child, or -1
-    first_link: int
+    tree: int  # negative for a new one
+    leaf: int  # the one that it goes on from, or -1
     link_count: int
 
 
 class Link(Record):
-    """What holds between one parent and one camera. Only cameras near enough to see it have a link."""
+    """One parent as one camera sees it."""
 
     camera: int
-    parent: int
-    following: int  # the camera's next link, or -1
-    # Of the camera's last box:
-    unseen: float  # seconds since then
-    tracklet: int
-    is_shared: bool  # another camera saw the person too
-    cut: float  # the share of the body that it lacked
-    whole_time: float  # seconds for which the camera has seen the whole body
-    cut_edge: float  # where it ended instead
-    most_furniture: float  # the highest chance of hidden feet that is believed of the next box
-    rescale: float  # the change of distance, as a share, that the furniture there suggests
-    # The local bias along each axis of the image, in body sizes:
-    shift: Annotated[Floats, 2]
-    growth: Annotated[Floats, 2]  # of each side
+    tracklet: int  # of the camera's last box, or -1 if it had none
+    unseen: float  # seconds since the camera's last box
+    fading: float  # the bias has decayed by exp(-fading) since then
+    is_cut: bool  # the boxes lack the feet
+    # The bias of the edges, given the state x, is Gaussian with the mean bias + coupling (x - parent's mean).
+    bias: Annotated[Floats, 4]
+    coupling: Annotated[Floats, 4, SIZE]
+    bias_covariance: Annotated[Floats, 4, 4]
+    # The body's outline:
+    edges: Annotated[Floats, 4]
+    jacobian: Annotated[Floats, 4, SIZE]
+    legs: Annotated[Floats, 4]  # how far each edge moves when all below the shoulders is hidden
+    upright: float  # 1 if the body lies along the image's v axis, and 0 if along u
+    sprawl: float  # the variance that a bent posture adds to the size
+    size: float  # about the longer side
+    distance: float  # infinite if the body is not in front of the camera
     # In this frame:
-    edges: Annotated[Floats, 4]  # of the predicted box
-    distance: float  # infinite if that is far from the image
-    reach: float  # how far from it a manoeuvre or an error may put the real one
     in_view: float  # the chance that the image's border and resolution let a detector find the person
     hidden: float  # the share behind other people
-    miss: float  # what no box adds to the score of a person who is there
+    exposure: float  # and that other people do too
+    detection: float  # the chance of a box
+    miss: float  # the log probability of none
+    refutation: float  # what that says against a person, if another camera has a box
+    first_option: int
+    end_option: int
 
 
-class Occluder(Record):
-    """A likely person, as one camera sees them."""
+class Option(Record):
+    """A box that a parent may take."""
 
-    edges: Annotated[Floats, 4]
-    distance: float
-    members: np.uint64
+    box: int
+    link: int  # the parent's, or a copy in which the feet have just been hidden or come out
+    parent: int
+    members: np.uint64  # of the parent
+    prior: float  # the log likelihood ratio of all but the edges
+    evidence: float  # what a person gains more than a phantom
+    gain: float  # over taking nothing from this camera
+    bid: float  # over the parent's next best choice
+    next_bid: int  # the next option that bids for this box, or -1
+    price: float  # the highest bid of another track
 
 
 class Box(Record):
@@ -86,40 +122,36 @@ class Box(Record):
     tracklet: int
     edges: Annotated[Floats, 4]
     at_border: Annotated[NDArray[np.uint8], 4]
-    is_usable: bool
-    is_inside: bool  # it shows a place in the area
+    size: float  # the longer side; NaN if the lens model cannot place the box
     lens_error: float  # how far the lens model may have misplaced it
-    score: float  # as a share of the top score; 1 for none
-    is_typical: bool  # it scores like this camera's people
     grade: int  # its class by score and overlap
-    cell: int  # its place and size in the clutter map
-    evidence: float  # log odds that such a box shows a person
-    foot_places: Annotated[Ints, 3]  # where it ends, in the furniture map
-    furniture: float  # the chance that furniture hides the feet
+    log_clutter: float  # the log density of clutter of that grade
+    odds: float  # the log odds, by the grade, of a person against a phantom
+    credit: float  # and what they gain because proven people often have that grade
+    is_inside: bool  # it shows a place in the area
+    owned: float  # the probability that it turned out to be a person's
+    proven: float  # and that of someone who walks, or whom two cameras see
+    first_bid: int  # an option, or -1
 
 
-class View(Record):
-    """The box that a belief should cause in one camera, and what is needed to compare it with real ones."""
+class Innovation(Record):
+    """What one track expects of one camera's box, for each mode."""
 
-    edges: Annotated[Floats, 4]
-    shrinking: Annotated[Floats, 4]  # how far each edge moves when all below the shoulders is hidden
-    head: int  # the edge at the head
-    size: float  # the scale of all errors; about the box's longer side
-    distance: float
-    share: float  # how much of it is inside the image
-    drop: float  # of the head
-    edge_slopes: Annotated[Floats, 4, 4]  # of the edges, by x, y, stature and drop
-    measures: Annotated[Floats, 4]  # with the link's local bias
-    slopes: Annotated[Floats, 4, SIZE]  # of the measures, by the belief (H)
-    cross: Annotated[Floats, 4, SIZE]  # H P
-    spread: Annotated[Floats, 4, 4]  # H P H'
-    # Of the box that was weighed last, as WHOLE, CUT and ODD:
-    errors: Annotated[Floats, 3, 4]
-    noise: Annotated[Floats, 4, 4]  # variances, raised for outliers; and in the row ANY as they were
-    stretch: Annotated[Floats, 3]  # the variance by which head and foot move apart
-    sharpness: Annotated[Floats, 3]
-    shape: int  # the likeliest of the three
-    work: Annotated[Floats, 5, 4]
+    slopes: Annotated[Floats, 4, SIZE]  # H, with the coupling of the bias
+    expected: Annotated[Floats, MODES, 4]  # edges
+    cross: Annotated[Floats, MODES, 4, SIZE]  # H P
+    covariance: Annotated[Floats, MODES, 4, 4]  # H P H' + B
+    # Of the box that was weighed last, with each edge conditioned on those before it:
+    errors: Annotated[Floats, MODES, 4]
+    precisions: Annotated[Floats, MODES, 4]
+    factors: Annotated[Floats, MODES, 4, 4]
+    weights: Annotated[Floats, MODES]  # the modes' probabilities, given the box
+    conditioned: Annotated[Floats, 4, SIZE]  # room for the update
+
+
+class Gaussian(Record):
+    mean: Annotated[Floats, SIZE]
+    covariance: Annotated[Floats, SIZE, SIZE]
 
 
 class Sensor(Record):
@@ -130,41 +162,52 @@ class Sensor(Record):
     is_fisheye: bool
     focal_length: float  # pixels
     bounds: Annotated[Floats, 4]  # the edges of the image
-    bias: Annotated[Floats, BIASES]
-    noise: Annotated[Floats, 4]  # standard deviation of each measure, in body sizes; WIDTH in widths
-    stretch: float  # the same by which head and foot move apart
-    width_ratio: float = 1.0
-    detection_rates: Annotated[Floats, 3]  # for a person in plain view, half hidden and hidden
+    errors: Annotated[Floats, ERRORS]
+    learned: Annotated[Floats, CAMERA_MEANS]
     top_score: float = 1.0  # unless the detector's scores go higher
+    least_score: float = 0.5  # unless they go lower
+    working: float = 1.0  # the probability that it is not blind
     last_report: float = -np.inf
-    period: float = 1.0  # seconds between its last two reports, up to 1
-    weight: float = 1.0  # of the last: frames in quick succession repeat their errors
+    period: float = 1.0  # seconds between its last two reports
     # In this frame:
     has_reported: bool
-    is_blind: bool  # it finds none of several people whom it should see
     delay: float
     first_box: int
     end_box: int
-    first_link: int
-    first_occluder: int
-    end_occluder: int
+    # Sums that fade:
+    information: Annotated[Floats, ERRORS, ERRORS]  # the normal equations of the errors
+    pull: Annotated[Floats, ERRORS]
+    sums: Annotated[Floats, CAMERA_MEANS]
+    counts: Annotated[Floats, CAMERA_MEANS]
+    true_boxes: Annotated[Floats, GRADES]  # of proven people
+    false_boxes: Annotated[Floats, GRADES]  # of nobody, or of a phantom
 
 
 class Crowd(Record):
-    """What is learned of the site's people, in sums that fade."""
+    """What is learned of the site's people: three rates, and their mean stature."""
 
-    seconds: float  # of people who were seen
-    turns: float
-
-    shared_seconds: float  # of those whom two cameras saw
-    exits: float  # of those
+    learned: Annotated[Floats, CROWD_MEANS]
+    sums: Annotated[Floats, CROWD_MEANS]
+    counts: Annotated[Floats, CROWD_MEANS]
 
 
 class Clock(Record):
     time: float
     interval: float
     settled_time: float = -np.inf
-    learned_time: float  # goes on through restarts
+
+
+class Node(Record):
+    """What the history keeps of a track."""
+
+    mean: Annotated[Floats, SIZE]
+    predicted: Annotated[Floats, SIZE]
+    smoother_gain: Annotated[Floats, SIZE, SIZE]
+    place_covariance: Annotated[Floats, 3]  # xx, xy and yy
+    person_odds: float  # against a phantom
+    present_odds: float  # against having left
+    last_seen: float
+    track: int  # in its frame's pool
 
 
 class Site(NamedTuple):
@@ -178,18 +221,23 @@ class Site(NamedTuple):
     crowd: Records
     clock: Records
     # Scratch space lives here because, inside a kernel, a record does not keep its array alive.
-    views: Records
-    spares: Records
+    innovations: Records
+    gaussians: Records
+    links: Records
+    beams: Records
 
 
 class Pool(NamedTuple):
-    """One frame's candidates. The children of parent i begin at candidates[firsts[i]]."""
+    """One frame's work. The leaves are the first parents, and new roots follow."""
 
-    candidates: Records
-    firsts: Ints
-    links: Records
-    occluders: Records  # camera after camera
-    counts: Ints  # how many of each are in use; and FREE, an unused candidate or -1
+    boxes: Records
+    parents: Records
+    predicted: Records  # a Track for each parent
+    links: Records  # parent i has links[i * views + k]; copies come after all of those
+    options: Records
+    children: Records
+    counts: Ints
 
 
-CANDIDATE, LINK, OCCLUDER, BOX = Candidate.dtype, Link.dtype, Occluder.dtype, Box.dtype
+VIEWS, LEAVES, PARENTS, LINKS, OPTIONS, CHILDREN = range(6)  # of `Pool.counts`
+BOX, NODE = Box.dtype, Node.dtype

@@ -1,99 +1,124 @@
-"""A hidden person is not a missed person: how likely each camera is to find each track."""
+"""A hidden person is not a missed person: how likely each camera is to give each track a box."""
 
 import math
 
 import numpy as np
 
-from mcmtt_ros.mht.body.indices import DROP, MIDDLE, OCCLUDERS, STATURE, VX, VY, X, Y
-from mcmtt_ros.mht.body.outline import covered, project
-from mcmtt_ros.mht.body.records import Candidate, Link, Pool, Sensor, Site, View
-from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.numerics.arrays import Records
+from mcmtt_ros.mht.bitsets import ONE
+from mcmtt_ros.mht.body.evidence import miss_evidence
+from mcmtt_ros.mht.body.motion import restlessness
+from mcmtt_ros.mht.body.outline import covered
+from mcmtt_ros.mht.body.records import (
+    DETECTION_RATE,
+    LEAVES,
+    OCCLUSION,
+    VIEWS,
+    Link,
+    Parent,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+)
+from mcmtt_ros.mht.body.scores import total
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-TALL = 1.45  # metres; whoever is lower, furniture may well hide from other cameras
-_TOO_MANY_TO_MISS = 3
-_MOST_PATIENCE = 20.0
+# The people of the best hypothesis: where each camera's begin, and rows of four edges, distance, chance, tree, leaf.
+Occluders = tuple[Ints, Floats]
+_DISTANCE, _CHANCE, _TREE, LEAF = range(4, 8)
+_SMALLEST_PERSON = 20.0  # pixels; detectors begin to miss people at that size
+_DEPTH = 0.3  # metres by which someone must be nearer to hide another
 
 
 @subroutine
-def expose(site: Site, pool: Pool, camera: int) -> None:
-    """Find how one camera sees the leaves, and whether it is blind."""
-    sensor, view, tuning = site.sensors[camera], site.views[0], site.tuning[0]
-    links, candidates, occluders = pool.links, pool.candidates, pool.occluders
-    sensor.first_occluder = end = pool.counts[OCCLUDERS]
-    index, expected = sensor.first_link, 0
-    while index >= 0:
-        link = links[index]
-        person, index = candidates[link.parent], link.following
-        look(link, view, person, sensor, tuning)
-        if link.in_view and person.alive > max(0.0, person.gone):
-            occluders[end].distance, occluders[end].members = view.distance, person.members
+def in_view(link: Link, sensor: Sensor) -> float:
+    inside = min(1.0, max(0.0, (covered(link.edges, sensor.bounds) - 0.2) / 0.6))
+    return inside * min(1.0, max(0.0, 2 * link.size * sensor.focal_length / _SMALLEST_PERSON - 1))
+
+
+@kernel
+def find_occluders(site: Site, pool: Pool) -> Occluders:
+    views, leaves = pool.counts[VIEWS], pool.counts[LEAVES]
+    starts = np.zeros(len(site.sensors) + 2, np.int64)
+    for leaf in range(leaves):
+        for k in range(pool.parents[leaf].link_count if pool.parents[leaf].members & ONE else 0):
+            starts[pool.links[leaf * views + k].camera + 2] += 1
+    for camera in range(len(site.sensors)):
+        starts[camera + 2] += starts[camera + 1]
+    rows = np.empty((starts[-1], LEAF + 1))
+    for leaf in range(leaves):
+        parent, track = pool.parents[leaf], pool.predicted[leaf]
+        chance = math.exp(track.person - total(track))
+        for k in range(parent.link_count if parent.members & ONE else 0):
+            link = pool.links[leaf * views + k]
+            row = starts[link.camera + 1]
+            starts[link.camera + 1] += 1
             for edge in range(4):
-                occluders[end].edges[edge] = view.edges[edge]
-            end += 1
-            expected += link.in_view > 0.5 and person.members & np.uint64(1) != 0
-    sensor.end_occluder = pool.counts[OCCLUDERS] = end
-    sensor.is_blind = sensor.first_box == sensor.end_box and expected >= _TOO_MANY_TO_MISS
-    index = sensor.first_link
-    while index >= 0:
-        link = links[index]
-        rate_miss(link, candidates[link.parent], occluders, sensor, tuning)
-        index = link.following
+                rows[row, edge] = link.edges[edge]
+            rows[row, _DISTANCE], rows[row, _CHANCE], rows[row, _TREE] = link.distance, chance, parent.tree
+            rows[row, LEAF] = leaf
+    return starts, rows
+
+
+@kernel
+def rate_detections(site: Site, pool: Pool, occluders: Occluders) -> None:
+    """Set the chance of a box for every link of the leaves, and follow whether each camera is blind."""
+    tuning, views, silence = site.tuning[0], pool.counts[VIEWS], np.ones(len(site.sensors))
+    for leaf in range(pool.counts[LEAVES]):
+        parent, track = pool.parents[leaf], pool.predicted[leaf]
+        for k in range(parent.link_count):
+            link = pool.links[leaf * views + k]
+            expose(site, link, track, parent, occluders)
+            if parent.members & ONE:
+                silence[link.camera] *= 1 - link.detection * math.exp(track.person - total(track))
+    for camera in range(len(site.sensors)):
+        sensor = site.sensors[camera]
+        if sensor.end_box > sensor.first_box:
+            sensor.working = 1.0
+        elif sensor.has_reported:
+            # Bayes' rule: a working camera would seldom give no box with so many people in view.
+            change = -math.expm1(-tuning.blind_rate * sensor.period)
+            working = sensor.working + change * (1 - 2 * sensor.working)
+            sensor.working = working * silence[camera] / (working * silence[camera] + 1 - working)
+    for leaf in range(pool.counts[LEAVES]):
+        for k in range(pool.parents[leaf].link_count):
+            rate_miss(site, pool.links[leaf * views + k], pool.predicted[leaf], pool.parents[leaf])
 
 
 @subroutine
-def look(link: Link, view: View, person: Candidate, sensor: Sensor, tuning: Tuning) -> None:
-    """Note where the person is in the image."""
-    link.distance = math.inf
-    if not project(view, person, sensor):
-        return
-    inside = min(1.0, max(0.0, (view.share - 0.2) / 0.6))
-    large = min(1.0, max(0.0, 2 * view.size * sensor.focal_length / tuning.smallest_person - 1))
-    link.in_view, link.distance = inside * large, view.distance
-    spread = 3 * math.sqrt(person.covariance[X, X] + person.covariance[Y, Y])
-    turn = (tuning.turn_speed + math.sqrt(person.mean[VX] ** 2 + person.mean[VY] ** 2)) * max(
-        tuning.turn_delay, min(link.unseen, 1.0)
+def expose(site: Site, link: Link, track: Track, parent: Parent, occluders: Occluders) -> None:
+    """Whether a camera finds someone is a Markov chain, so misses come in runs."""
+    tuning, sensor, (starts, rows), visible = site.tuning[0], site.sensors[link.camera], occluders, 1.0
+    left, right = link.edges[0], link.edges[2]
+    for row in range(starts[link.camera], starts[link.camera + 1] if link.in_view else 0):
+        if (rows[row, 0] < right) & (rows[row, 2] > left) & (rows[row, _DISTANCE] < link.distance - _DEPTH):
+            visible *= 1 - rows[row, _CHANCE] * (rows[row, _TREE] != parent.tree) * covered(
+                link.edges, rows[row]
+            )
+    link.hidden = 1 - visible
+    link.exposure = link.in_view * (1 - sensor.learned[OCCLUSION] * link.hidden)
+    usual, change = (
+        sensor.learned[DETECTION_RATE] * max(link.exposure, 0.01),
+        -math.expm1(-sensor.period / tuning.miss_time),
     )
-    link.reach = max(0.45, 4 * sensor.noise[MIDDLE]) * view.size + (spread + turn) / view.distance
-    for edge in range(4):
-        link.edges[edge] = view.edges[edge]
-        if (view.edges[edge] - sensor.bounds[edge ^ 2]) * (
-            1 if edge < 2 else -1
-        ) > spread / view.distance + 0.7 * view.size:
-            link.distance = math.inf
+    if link.tracklet >= 0:
+        link.detection = 1 - change * (1 - usual)
+    else:
+        # The longer nobody has seen someone, the likelier it is that something hides them for good,
+        # and most of all someone who had settled down.
+        unseen = max(0.0, site.clock[0].time - track.last_seen - sensor.period)
+        link.detection = (
+            usual * change * (1 + unseen / tuning.gap_time) ** (2 * restlessness(track, tuning) - 3)
+        )
 
 
 @subroutine
-def rate_miss(link: Link, person: Candidate, occluders: Records, sensor: Sensor, tuning: Tuning) -> None:
-    """The share that the others of its likeliest hypothesis hide, and the log probability of no box."""
-    if not link.in_view:
-        return
-    members, visible, left, right = person.members, 1.0, link.edges[0], link.edges[2]
-    likeliest = members & (~members + np.uint64(1)) if members else np.uint64(1)
-    for i in range(sensor.first_occluder, sensor.end_occluder):
-        other = occluders[i]
-        is_before = (other.edges[0] < right) & (other.edges[2] > left) & (other.distance < link.distance)
-        if is_before & (other.members & likeliest != 0):
-            visible *= 1 - covered(link.edges, other.edges)
-    link.hidden = tuning.occlusion * (1 - visible)
-    # Misses come in runs, so each further one means less. Those of someone who keeps still last longer.
-    news = tuning.miss_floor + (1 - tuning.miss_floor) * math.exp(-link.unseen / tuning.miss_memory)
-    if not (person.is_witnessed or person.credit) and person.mean[STATURE] - person.mean[DROP] > TALL:
-        news = 1.0  # but not for a track of boxes that score unlike people
-    news /= 1.0 if person.hits > 1 else patience(person, tuning)
-    link.miss = sensor.weight * news * math.log(1 - detection_chance(link, sensor))
-
-
-@subroutine
-def detection_chance(link: Link, sensor: Sensor) -> float:
-    level, rates = min(int(2 * link.hidden), 1), sensor.detection_rates
-    return float(
-        link.in_view * (rates[level] + (2 * link.hidden - level) * (rates[level + 1] - rates[level]))
-    )
-
-
-@subroutine
-def patience(person: Candidate, tuning: Tuning) -> float:
-    """How many times less likely it is that this person has left than that a walker has."""
-    return min(_MOST_PATIENCE, 1 + (person.rested / tuning.patience_time) ** 2)
+def rate_miss(site: Site, link: Link, track: Track, parent: Parent) -> None:
+    sensor = site.sensors[link.camera]
+    link.miss = link.refutation = 0.0
+    if sensor.has_reported:
+        link.miss = math.log(1 - sensor.working * link.detection)
+        if link.camera != track.home and link.tracklet < 0:
+            link.refutation = miss_evidence(link, parent, sensor, site.tuning[0])

@@ -1,0 +1,158 @@
+"""Turns one frame's children into the branches that the engine decides between."""
+
+import math
+
+import numpy as np
+
+from mcmtt_ros.mht.body.motion import merge
+from mcmtt_ros.mht.body.outline import ADULT_STATURE
+from mcmtt_ros.mht.body.records import (
+    CHILDREN,
+    GROWTH_ALONG,
+    NODE,
+    SIZE,
+    VIEWS,
+    Gaussian,
+    Node,
+    Parent,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.body.scores import log_add, total
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.sorting import ascending
+from mcmtt_ros.numerics.subroutines import subroutine
+
+_POSTURE_DOUBT = 3.5  # times the learned growth of a camera's boxes
+_CUT_DOUBT = 0.28  # m more, where the feet are hidden
+_FURTHEST = 15.0  # m; from further away, a box's size tells the distance better than its place does
+
+
+@kernel
+def as_branches(site: Site, pool: Pool) -> tuple[Ints, Floats, Ints, Records, Floats, Bits, Ints]:
+    """The fields of `Branches`, with the states as records."""
+    rows = _unfinished(pool, site.clock[0].settled_time)
+    count, merged = len(rows), site.gaussians[0]
+    parents, scores, members = np.empty(count, np.int64), np.empty(count), np.zeros(count, np.uint64)
+    nodes, paths = np.empty(count, NODE), np.full((count, 1, 2), math.nan)
+    claims, heir = np.full((count, pool.counts[VIEWS]), -1), 0
+    for row in range(count):
+        track, node, taken = pool.children[rows[row]], nodes[row], 0
+        parent = pool.parents[track.parent]
+        parents[row], scores[row] = parent.leaf, total(track)
+        merge(merged, track)
+        _fill(node, track, parent, merged)
+        if track.hits < 2:
+            _add_range_doubt(node, site.sensors[track.home], track.lacks_feet)
+        node.track = rows[row]
+        if track.hits and node.person_odds > 0:
+            paths[row, 0, 0], paths[row, 0, 1] = merged.mean[X], merged.mean[Y]
+        for k in range(parent.link_count):
+            if track.options[k] >= 0:
+                claims[row, taken], taken = pool.options[track.options[k]].box, taken + 1
+        # The parent's hypotheses go on with the child that is best at the boxes' prices.
+        rival = pool.children[rows[heir]]
+        if row == 0 or rival.parent != track.parent:
+            members[row], heir = parent.members, row
+        elif scores[row] - track.cost > scores[heir] - rival.cost:
+            members[row], members[heir], heir = parent.members, 0, row
+    return parents, scores, claims, nodes, paths, members, _kinds(pool, rows, scores)
+
+
+@subroutine
+def _fill(node: Node, track: Track, parent: Parent, merged: Gaussian) -> None:
+    for i in range(SIZE):
+        node.mean[i], node.predicted[i] = merged.mean[i], parent.mean[i]
+        for j in range(SIZE):
+            node.smoother_gain[i, j] = parent.smoother_gain[i, j]
+    for i, (row, column) in enumerate(((X, X), (X, Y), (Y, Y))):
+        node.place_covariance[i] = merged.covariance[row, column]
+    node.person_odds = log_add(track.person, track.past_person) - log_add(track.phantom, track.past_phantom)
+    # Nobody is shown on where no camera could tell that they have left.
+    node.present_odds, node.last_seen = (
+        track.person - track.past_person if parent.watched > 0.5 else -math.inf,
+        track.last_seen,
+    )
+
+
+@subroutine
+def _add_range_doubt(node: Node, sensor: Sensor, lacks_feet: bool) -> None:
+    """Where sizes vary much, so do postures. One camera that misjudges a height then misplaces the person."""
+    x, y = node.mean[X] - sensor.centre[0], node.mean[Y] - sensor.centre[1]
+    height_variance = (_POSTURE_DOUBT * ADULT_STATURE) ** 2 * sensor.learned[
+        GROWTH_ALONG
+    ] + lacks_feet * _CUT_DOUBT**2
+    variance = height_variance / max(2.0, sensor.centre[2] - ADULT_STATURE / 2) ** 2
+    for i, product in enumerate((x * x, x * y, y * y)):
+        node.place_covariance[i] += variance * min(1.0, _FURTHEST**2 / (x * x + y * y + 1e-9)) * product
+
+
+@kernel
+def _unfinished(pool: Pool, settled_time: float) -> Ints:
+    """The children of the trees that are still present or open.
+
+    A tree goes as a whole. Without its ended leaf to beat, any other leaf would win by the score of its past.
+    """
+    size = pool.counts[CHILDREN]
+    places, trees = np.empty(size), np.empty(size, np.int64)
+    for child in range(size):  # a restart joins the children of its leaf
+        index = pool.children[child].parent
+        places[child], trees[child] = (
+            index if pool.parents[index].leaf < 0 else pool.parents[index].leaf,
+            pool.parents[index].tree,
+        )
+    order, rows, count, begin, is_open = ascending(places), np.empty(size, np.int64), 0, 0, False
+    for i in range(size):
+        track = pool.children[order[i]]
+        is_open |= max(track.person, track.phantom) > -math.inf or track.last_seen > settled_time
+        rows[count], count = order[i], count + 1
+        if i + 1 == size or trees[order[i + 1]] != trees[order[i]]:
+            count = count if is_open else begin
+            begin, is_open = count, False
+    return rows[:count]
+
+
+@kernel
+def _kinds(pool: Pool, rows: Ints, scores: Floats) -> Ints:
+    """A track is of the kind of a better one in its tree that holds all of its boxes."""
+    kinds, begin = np.full(len(rows), -1), 0
+    for end in range(1, len(rows) + 1):
+        tree = pool.parents[pool.children[rows[begin]].parent].tree
+        if end < len(rows) and pool.parents[pool.children[rows[end]].parent].tree == tree:
+            continue
+        while True:
+            leader = -1
+            for row in range(begin, end):
+                if kinds[row] < 0 and (
+                    leader < 0
+                    or scores[row] - pool.children[rows[row]].cost
+                    > scores[leader] - pool.children[rows[leader]].cost
+                ):
+                    leader = row
+            if leader < 0:
+                break
+            kinds[leader] = leader
+            for row in range(begin, end):
+                if kinds[row] < 0 and _are_alike(pool, pool.children[rows[leader]], pool.children[rows[row]]):
+                    kinds[row] = leader
+        begin = end
+    return kinds
+
+
+@subroutine
+def _are_alike(pool: Pool, leader: Track, other: Track) -> bool:
+    """Whether the leader holds all boxes of the other, and reads them in the same way."""
+    shared = 0
+    for j in range(pool.parents[other.parent].link_count):
+        for k in range(pool.parents[leader.parent].link_count if other.options[j] >= 0 else 0):
+            if leader.options[k] >= 0:
+                mine, theirs = pool.options[leader.options[k]], pool.options[other.options[j]]
+                shared += (
+                    mine.box == theirs.box and pool.links[mine.link].is_cut == pool.links[theirs.link].is_cut
+                )
+    return bool(shared == other.hits and (shared > 0 or leader.parent == other.parent))

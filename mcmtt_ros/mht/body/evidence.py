@@ -1,0 +1,77 @@
+"""What tells a person from a phantom: the detector's scores, the body's shape, and the other cameras.
+
+All three stay much the same from frame to frame, so they count by how much is new since the last look.
+"""
+
+import math
+
+from mcmtt_ros.mht.body.likelihood import TAIL
+from mcmtt_ros.mht.body.links import growth_variance, is_at_feet, shift_and_growth, shift_variance
+from mcmtt_ros.mht.body.records import (
+    CUT_SHARE,
+    DETECTION_RATE,
+    SCORE_GRADES,
+    STATURE,
+    USUAL_STATURE,
+    Box,
+    Crowd,
+    Link,
+    Parent,
+    Sensor,
+)
+from mcmtt_ros.mht.body.tuning import Tuning
+from mcmtt_ros.numerics.subroutines import subroutine
+
+_MOST_SCORE_ODDS = 4.0  # nats; higher scores, and boxes without one, are not told apart
+_LEAST_SCORE_ODDS = -4.75  # nats, of the lowest grade, which reaches down to the detector's threshold
+_GRADE_PRIOR = 0.4  # of `prior_boxes`, for the share of one grade among people
+
+
+@subroutine
+def rate_score(box: Box, sensor: Sensor, proven_boxes: float, tuning: Tuning) -> None:
+    """Set what a box's grade says: by the score's face value, and by what the camera's boxes turned out to be."""
+    rank = box.grade % SCORE_GRADES
+    odds = _LEAST_SCORE_ODDS if rank == 1 else min(_MOST_SCORE_ODDS, (rank - 8.5) / 2 if rank else math.inf)
+    odds = tuning.score_slope * odds + tuning.score_offset - tuning.nested_cost * (box.grade >= SCORE_GRADES)
+    true, false, prior = sensor.true_boxes[box.grade], sensor.false_boxes[box.grade], tuning.prior_boxes
+    learned_odds = math.log((true + prior / (1 + math.exp(-odds))) / (false + prior / (1 + math.exp(odds))))
+    box.log_clutter = math.log(tuning.clutter_density) - tuning.clutter_slope * min(
+        _MOST_SCORE_ODDS, learned_odds
+    )
+    # Only proven people set what is usual, so that a wrong verdict on a track cannot confirm itself.
+    usual = math.log((true + _GRADE_PRIOR * prior) / (proven_boxes / SCORE_GRADES + _GRADE_PRIOR * prior))
+    box.odds, box.credit = odds + min(0.0, usual), max(0.0, usual)
+
+
+@subroutine
+def box_evidence(box: Box, link: Link, parent: Parent, strain: float, tuning: Tuning) -> float:
+    """The log likelihood ratio of person to phantom. A still box gets no credit for a score that walkers have too."""
+    odds = min(tuning.most_evidence, box.odds + tuning.walker_credit * parent.speed * box.credit)
+    return novelty(link.fading, tuning) * (odds + tuning.shape_weight * (tuning.usual_strain - strain))
+
+
+@subroutine
+def body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: Crowd, tuning: Tuning) -> float:
+    """Minus the log density of the stature, the bias and the cut, against the likeliest of each."""
+    excess = (parent.mean[STATURE] - crowd.learned[USUAL_STATURE]) / tuning.stature_spread
+    product = 1 + excess * excess / TAIL
+    for axis in range(2):
+        if not (link.is_cut and (is_at_feet(link, axis) or is_at_feet(link, axis + 2))):
+            shift, growth = shift_and_growth(link, axis)
+            product *= 1 + shift * shift / (TAIL * shift_variance(link, axis, sensor, tuning))
+            product *= 1 + growth * growth / (TAIL * growth_variance(link, axis, sensor, tuning))
+    cut_share = sensor.learned[CUT_SHARE]
+    return (TAIL + 1) / 2 * math.log(product) - math.log(cut_share if link.is_cut else 1 - cut_share)
+
+
+@subroutine
+def miss_evidence(link: Link, parent: Parent, sensor: Sensor, tuning: Tuning) -> float:
+    """The same ratio if a camera gives no box, where that camera could not show the phantom anyway."""
+    chance = sensor.working * min(tuning.detection_rate, sensor.learned[DETECTION_RATE]) * link.exposure
+    return tuning.refutation * novelty(parent.fading, tuning) * math.log(1 - chance)
+
+
+@subroutine
+def novelty(fading: float, tuning: Tuning) -> float:
+    """What a look counts for, if the bias has decayed by exp(-fading) since the last."""
+    return -math.expm1(-tuning.evidence_rate * fading)

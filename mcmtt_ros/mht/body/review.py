@@ -1,0 +1,61 @@
+"""Takes up the tracks that survived the last frame: corrects their links by their boxes, and learns from them."""
+
+import math
+
+from mcmtt_ros.mht.body.learning import count_box, count_person, count_sighting
+from mcmtt_ros.mht.body.links import absorb, recentre
+from mcmtt_ros.mht.body.motion import merge
+from mcmtt_ros.mht.body.outline import project
+from mcmtt_ros.mht.body.records import VIEWS, VX, VY, Box, Link, Pool, Site
+from mcmtt_ros.mht.body.scores import total
+from mcmtt_ros.numerics.arrays import Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
+
+_ESTABLISHED = 12.0  # nats; the score of a track that is more than a few chance boxes
+_WALKING = 0.5  # m/s
+_WORTH_COUNTING = 0.1  # the probability of a person, below which a box's errors are not counted
+
+
+@kernel
+def review(site: Site, last: Pool, pool: Pool, nodes: Records, probabilities: Floats) -> None:
+    """Give each leaf its own links. Siblings shared them, so that only survivors cost a correction."""
+    belief = site.gaussians[0]
+    for leaf in range(len(nodes)):
+        track = last.children[nodes[leaf].track]
+        parent, score = last.parents[track.parent], total(track)
+        count = pool.parents[leaf].link_count = parent.link_count
+        if not count:
+            continue
+        merge(belief, track)
+        chance = probabilities[leaf] * math.exp(track.person - score)  # that it is right, and a person
+        # Walking proves a person, and so does a second camera, whatever the detector's scores say.
+        is_proven = track.hits > 1 or math.hypot(belief.mean[VX], belief.mean[VY]) > _WALKING
+        for k in range(count):
+            taken, own = track.options[k], leaf * pool.counts[VIEWS] + k
+            shared = last.options[taken].link if taken >= 0 else track.parent * last.counts[VIEWS] + k
+            pool.links[own] = last.links[shared]
+            link = pool.links[own]
+            sensor = site.sensors[link.camera]
+            recentre(link, parent.mean, belief.mean)
+            if sensor.has_reported and is_proven and track.hits > (taken >= 0):  # another camera has a box
+                count_sighting(sensor, link, taken >= 0, chance)
+            if taken >= 0:
+                box = last.boxes[last.options[taken].box]
+                _take(site, link, box, track.hits > 1, chance)
+                if score > _ESTABLISHED:
+                    box.owned, box.proven = box.owned + chance, box.proven + probabilities[leaf] * is_proven
+            elif sensor.has_reported:
+                link.tracklet = -1
+        if score > _ESTABLISHED:
+            count_person(site, track, parent, belief, probabilities[leaf])
+
+
+@subroutine
+def _take(site: Site, link: Link, box: Box, is_shared: bool, chance: float) -> None:
+    tuning, sensor, belief = site.tuning[0], site.sensors[link.camera], site.gaussians[0]
+    if project(link, belief.mean, sensor):
+        absorb(link, box, sensor, tuning)
+        if chance > _WORTH_COUNTING:
+            count_box(sensor, link, box, belief, is_shared, chance, tuning)
+    link.unseen, link.fading, link.tracklet = 0.0, 0.0, box.tracklet

@@ -1,0 +1,52 @@
+"""The four explanations of a track's boxes, and how a box, a miss and time change their scores."""
+
+import math
+
+from mcmtt_ros.mht.body.records import Link, Option, Track
+from mcmtt_ros.numerics.subroutines import subroutine
+
+
+@subroutine
+def log_add(one: float, other: float) -> float:
+    """NumPy's logaddexp, but quick where one score is negligible, as it mostly is."""
+    high, low = max(one, other), min(one, other)
+    return high + math.log1p(math.exp(low - high)) if low > high - 20 else high
+
+
+@subroutine
+def present(track: Track) -> float:
+    return log_add(track.person, track.phantom)
+
+
+@subroutine
+def past(track: Track) -> float:
+    return log_add(track.past_person, track.past_phantom)
+
+
+@subroutine
+def total(track: Track) -> float:
+    return log_add(present(track), past(track))
+
+
+@subroutine
+def after_miss(track: Track, link: Link) -> tuple[float, float]:
+    """The scores of the person and of the phantom."""
+    return track.person + link.miss, track.phantom + link.miss
+
+
+@subroutine
+def after_hit(track: Track, link: Link, option: Option, fit: float) -> tuple[float, float]:
+    """The same. A phantom shows in one camera only."""
+    gain = fit + option.prior
+    return (
+        track.person + gain + option.evidence,
+        track.phantom + gain if link.camera == track.home else -math.inf,
+    )
+
+
+@subroutine
+def leave(track: Track, person_hazard: float, phantom_hazard: float) -> None:
+    """Move probability from being there to having left."""
+    track.past_person = log_add(track.past_person, track.person + math.log(-math.expm1(-person_hazard)))
+    track.past_phantom = log_add(track.past_phantom, track.phantom + math.log(-math.expm1(-phantom_hazard)))
+    track.person, track.phantom = track.person - person_hazard, track.phantom - phantom_hazard
