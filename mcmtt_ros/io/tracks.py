@@ -164,12 +164,14 @@ def _checked(table: Table, rows: Floats, allows_twins: bool = False) -> Floats:
             raise table.error(
                 row, "more cells than the header; if the decimals are commas, part cells by ';'"
             )
-    order = np.lexsort((rows[:, 1], rows[:, 0]))
+    is_unscored = rows[:, 4] == 0 if allows_twins else np.zeros(len(rows), bool)
+    order = np.lexsort((is_unscored, rows[:, 1], rows[:, 0]))
     steps = np.diff(rows[order, :4], axis=0)
     twins = np.flatnonzero((steps[:, :2] == 0).all(axis=1))
     for twin in twins:
-        # Published labels now and then hold one person twice on the same spot.
-        if not (allows_twins and np.hypot(*steps[twin, 2:]) < _SAME_SPOT):
+        # Published labels now and then hold one person twice: on the same spot, or once without a score.
+        is_same_spot = allows_twins and np.hypot(*steps[twin, 2:]) < _SAME_SPOT
+        if not (is_same_spot or is_unscored[order[twin + 1]]):
             frame, person = rows[order[twin + 1], :2]
             raise table.error(order[twin + 1], f"id {person:g} appears twice in frame {frame:g}")
     if len(twins):

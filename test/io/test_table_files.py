@@ -172,3 +172,9 @@ def test_a_video_can_be_read_in_any_order(tmp_path):
     video = open_images(tmp_path / "v.avi")
     assert [round(video.read(frame).mean(), -1) for frame in (1, 3, 2)] == [0, 200, 100]
     assert video.read(4) is None
+
+
+def test_a_person_who_is_labelled_twice_keeps_the_scored_place(tmp_path, caplog):
+    (path := tmp_path / "truth.csv").write_text("frame,id,x,y,scored\n1,7,-8,-2,0\n1,7,3,1,1\n")
+    assert read_truth(path).tolist() == [[1, 7, 3, 1, 1]]
+    assert "1 rows repeat a person" in caplog.text
