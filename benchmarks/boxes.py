@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from mcmtt_ros.evaluation import by_frame, sequence_scores
 from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.tracklets.overlap import overlaps
 
 PERSON, DISTRACTOR, IGNORED = range(3)
 _FILES = ("labels", "distractors", "ignored")
@@ -19,19 +20,19 @@ def score_boxes(folder: Path, held: Mapping[str, Floats]) -> dict[str, float]:
 
     The cameras' frames are laid end to end, so a person needs the same id in all of them.
     """
-    people, boxes, overlaps = [], [], []
+    people, boxes, similarities = [], [], []
     for camera, rows in held.items():
         labels = _read_labels(folder, camera)
         frames = np.arange(labels[:, 0].min(), labels[:, 0].max() + 1)
         for labelled, found in zip(by_frame(labels, frames), by_frame(rows, frames), strict=True):
-            overlap = _overlaps(labelled[:, 2:6], found[:, 2:6])
+            overlap = overlaps(labelled[:, 2:6], found[:, 2:6])
             i, j = linear_sum_assignment(overlap * (overlap >= _MATCH), maximize=True)
             counts, is_person = np.ones(len(found), bool), labelled[:, 6] == PERSON
             counts[j[(overlap[i, j] >= _MATCH) & (labelled[i, 6] == DISTRACTOR)]] = False
             people.append(labelled[is_person])
             boxes.append(found[counts])
-            overlaps.append(overlap[is_person][:, counts])
-    return sequence_scores(people, boxes, overlaps)
+            similarities.append(overlap[is_person][:, counts])
+    return sequence_scores(people, boxes, similarities)
 
 
 def _read_labels(folder: Path, camera: str) -> Floats:
@@ -43,10 +44,3 @@ def _read_labels(folder: Path, camera: str) -> Floats:
     is_repeat[np.unique(labels[:, :2], axis=0, return_index=True)[1]] = False
     labels[is_repeat, 6] = DISTRACTOR
     return labels
-
-
-def _overlaps(some: Floats, others: Floats) -> Floats:
-    low = np.maximum(some[:, None, :2], others[:, :2])
-    high = np.minimum((some[:, :2] + some[:, 2:])[:, None], others[:, :2] + others[:, 2:])
-    shared = (high - low).clip(0).prod(axis=2)
-    return shared / (some[:, 2:].prod(axis=1)[:, None] + others[:, 2:].prod(axis=1) - shared)
