@@ -4,32 +4,40 @@ import ctypes
 import importlib
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mcmtt_ros.launching.environment import process_settings, ros_prefixes
 from mcmtt_ros.standalone.messages import build_missing, python_folder
 
-_DISCOVERY_SETTINGS = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY", "ROS_DISCOVERY_SERVER")
+_RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 
 
 def node_environment(extra_prefixes: Sequence[Path] = (), *, network: bool = False) -> dict[str, str]:
-    """Ours, plus the messages (built if need be). DDS stays on this host unless `network` or ROS says so."""
+    """Ours, plus the messages (built if need be). DDS stays on this host unless `network` is true."""
     built = [*extra_prefixes, *build_missing()]
-    environment = dict(os.environ)
+    environment = with_discovery(os.environ, network)
     _prepend(environment, "AMENT_PREFIX_PATH", [*ros_prefixes(), *built])
     _prepend(environment, "LD_LIBRARY_PATH", [prefix / "lib" for prefix in built])
     _prepend(environment, "PYTHONPATH", map(python_folder, built))
     if (code := Path(__file__).parents[2]).name not in ("site-packages", "dist-packages"):
         _prepend(environment, "PYTHONPATH", [code])  # a checkout, which may not be installed
+    return environment | process_settings()
+
+
+def with_discovery(given: Mapping[str, str], network: bool) -> dict[str, str]:
+    """Sourcing ROS opens discovery to the subnet, so only a named server or peer shows that the user wants that."""
+    environment = dict(given)
     if network:
         environment.pop("ROS_LOCALHOST_ONLY", None)
-        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
-    elif not any(name in environment for name in _DISCOVERY_SETTINGS):
-        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-        if environment.get("ROS_DISTRO") == "humble":
+        environment[_RANGE] = "SUBNET"
+    elif given.get("ROS_STATIC_PEERS"):
+        environment.setdefault(_RANGE, "LOCALHOST")  # the peers are reached all the same
+    elif not given.get("ROS_DISCOVERY_SERVER"):
+        environment[_RANGE] = "OFF" if given.get(_RANGE) == "OFF" else "LOCALHOST"
+        if given.get("ROS_DISTRO") == "humble" or "ROS_LOCALHOST_ONLY" in given:
             environment["ROS_LOCALHOST_ONLY"] = "1"
-    return environment | process_settings()
+    return environment
 
 
 def activate(extra_prefixes: Sequence[Path] = ()) -> None:

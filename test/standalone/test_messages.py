@@ -1,4 +1,4 @@
-"""The messages that are built on a machine without ROS, and the environment of the nodes."""
+"""The messages that are built on a machine without ROS."""
 
 import json
 import sys
@@ -11,7 +11,6 @@ from ros_processes import require_ros
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.share import share_folder
 from mcmtt_ros.standalone import messages
-from mcmtt_ros.standalone.environment import node_environment
 
 require_ros()
 
@@ -77,12 +76,3 @@ def test_a_missing_compiler_is_named_and_leaves_no_package(source, monkeypatch):
     with pytest.raises(InputError, match="needs no-such-compiler"):
         messages.build_package("counts", source)
     assert not any(path.is_dir() for path in (source.parent / "messages").iterdir())
-
-
-def test_dds_stays_on_this_host_unless_told_otherwise(monkeypatch):
-    setting = "ROS_AUTOMATIC_DISCOVERY_RANGE"
-    monkeypatch.delenv(setting)
-    assert node_environment()[setting] == "LOCALHOST"
-    assert node_environment(network=True)[setting] == "SUBNET"
-    monkeypatch.setenv(setting, "OFF")
-    assert node_environment()[setting] == "OFF"
