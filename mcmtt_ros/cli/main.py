@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.errors import InputError, suggest, without_passwords
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`, loaded only when used.
 COMMANDS = {
@@ -56,7 +56,7 @@ def main(words: Sequence[str] | None = None) -> int:
             if isinstance(error, OSError) and error.filename
             else str(error)
         )
-        print("mcmtt:", " ".join(cause.splitlines()), file=sys.stderr)
+        print("mcmtt:", without_passwords(" ".join(cause.splitlines())), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("mcmtt: interrupted", file=sys.stderr)

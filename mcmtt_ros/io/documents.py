@@ -1,5 +1,6 @@
 """Reads YAML, TOML and XML within limits, so that no file can exhaust time or memory."""
 
+import os
 import re
 import sys
 from collections.abc import Collection, Mapping
@@ -13,7 +14,7 @@ import yaml
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.errors import InputError, suggest, without_passwords
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters.limits import MAX_NESTING, MAX_YAML_VALUES
 
@@ -151,4 +152,9 @@ def as_path(name: str, value: Any, folder: Path) -> Path:
     """A path relative to the document. Backslashes written on Windows are understood."""
     text = as_text(name, value)
     path = folder / Path(text).expanduser() if text.startswith("~/") else folder / text
+    if without_passwords(text) != text and not os.path.exists(path):
+        raise InputError(
+            f"{name}: is no file, and looks like a camera's address; only 'images' takes one, and it starts "
+            "with rtsp:// or http://"
+        )
     return path if "\\" not in text or path.exists() else folder / text.replace("\\", "/")

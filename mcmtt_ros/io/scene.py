@@ -18,7 +18,7 @@ from mcmtt_ros.io.box_convention import Size
 from mcmtt_ros.io.calibration import read_calibration
 from mcmtt_ros.io.documents import as_mapping, as_path, parse_yaml
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.sources import KEYS, PartialCalibration, as_frame_rate, read_source, without_passwords
+from mcmtt_ros.io.sources import KEYS, PartialCalibration, as_frame_rate, read_source
 from mcmtt_ros.io.sources import LiveCalibration as LiveCalibration
 from mcmtt_ros.io.sources import Source as Source
 from mcmtt_ros.io.text import read_text
@@ -132,7 +132,7 @@ def _load(path: Path) -> Scene:
     try:
         return _scene(path, document)
     except InputError as error:
-        raise InputError(f"{path}: {without_passwords(str(error))}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def _scene(path: Path, document: Any) -> Scene:

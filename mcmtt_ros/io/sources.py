@@ -113,11 +113,6 @@ def as_frame_rate(given: Any) -> float:
     return rate
 
 
-def without_passwords(text: str) -> str:
-    """The text with the user, password and query of each URL blanked out."""
-    return re.sub(r"(://[^\s?]*\?)\S+", r"\1***", re.sub(r"://.*@", "://***@", text))
-
-
 def _live_calibration(given: Any) -> LiveCalibration | None:
     if not (isinstance(given, Mapping) and "camera_info" in given):
         return None

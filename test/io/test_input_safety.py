@@ -1,5 +1,6 @@
 """Inputs that people have annotated still open, and no output replaces one."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -63,3 +64,35 @@ def test_an_empty_detection_file_is_pointed_out(site, caplog):
     Path("door.mp4").unlink()
     assert len(Recording(load_scene("two.yaml"), images=False)) > 0
     assert "camera a: boxes.txt has no boxes" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "rtsp:/me:hunter2@127.0.0.1/a",
+        "rtsp//me:hunter2@127.0.0.1/a",
+        "me:hunter2@127.0.0.1/a",
+        " rtsp://me:hunter2@127.0.0.1/a",
+        "rtsp:/me:a hunter2/b@c@127.0.0.1/a",
+        "http:/127.0.0.1/video?key=hunter2",
+        "127.0.0.1/user=me&password=hunter2&channel=1",
+    ],
+)
+def test_no_message_shows_the_password_of_a_mistyped_address(address, site, capfd):
+    for key in ("images", "detections", "calibration"):
+        entry = {"calibration": "tsai.xml", key: address}
+        Path("typo.yaml").write_text(json.dumps({"frame_rate": 7, "cameras": {"a": entry}}))
+        for command in (["track", "-o", "out.csv"], ["check"], ["record", "-o", "walk"]):
+            assert main([*command, "typo.yaml"]) > 0
+            said = "".join(capfd.readouterr())
+            assert f"{key}: is no file, and looks like a camera's address" in said and "hunter2" not in said
+    for words in ([address], ["track", address, "-o", "out.csv"], ["check", "scene.yaml", "--bag", address]):
+        assert main(words) > 0
+        assert "hunter2" not in "".join(capfd.readouterr())
+
+
+def test_a_file_may_be_named_like_an_address(site):
+    Path("boxes.txt").rename("12:00@door.txt")
+    entry = {"calibration": "tsai.xml", "detections": "12:00@door.txt"}
+    Path("odd.yaml").write_text(json.dumps({"frame_rate": 7, "cameras": {"a": entry}}))
+    assert load_scene("odd.yaml").sources["a"].detections == Path("12:00@door.txt")

@@ -65,8 +65,8 @@ def _url(text: str) -> Address:
         is_readable = False
     if not is_readable:
         raise InputError(
-            "the address is not like rtsp://user:password@host:554/path; write a password with special "
-            "characters as ${VARIABLE}, and an @ in the path as %40"
+            "the address cannot be read; write a password with special characters as ${VARIABLE}, an @ in the "
+            "path as %40, and the rest as in rtsp://host:554/path"
         )
     if parts.scheme not in _SCHEMES:
         raise InputError(f"the address must start with one of {', '.join(_SCHEMES)}, or /dev/")

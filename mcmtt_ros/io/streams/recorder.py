@@ -9,7 +9,7 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from mcmtt_ros.errors import InputError
+from mcmtt_ros.errors import InputError, without_passwords
 from mcmtt_ros.io.atomic import write_text
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.scene_editing import edit_scene
@@ -108,4 +108,5 @@ def _write_scene(scene: Scene, path: Path, videos: dict[str, Video]) -> None:
     entries = {name: {"images": video.path, "frame_rate": "video"} for name, video in videos.items()}
     edit_scene(scene.path, path, entries)
     # A recording gets passed on, and a comment may hold an old address.
-    write_text(path, re.sub(r"\w+://\S+", "(address)", path.read_text(encoding="utf-8")))
+    text = re.sub(r"\w+://\S+", "(address)", path.read_text(encoding="utf-8"))
+    write_text(path, re.sub(r"#.*", lambda comment: without_passwords(comment[0]), text))
