@@ -1,3 +1,4 @@
+import time
 from pathlib import Path
 
 import pytest
@@ -49,3 +50,13 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real scenes are not in ../shared/data, and may not be part of the repository")
     return folder
+
+
+@pytest.fixture
+def berlin(monkeypatch):
+    """Makes that the host's time zone."""
+    monkeypatch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+    time.tzset()
+    yield
+    monkeypatch.undo()
+    time.tzset()

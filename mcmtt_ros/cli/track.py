@@ -30,6 +30,7 @@ from mcmtt_ros.results import Frame
 from mcmtt_ros.tracker import Tracker
 
 METHODS = ("mht", "flow", "mda", "stv")
+_Pending = tuple[int, float | None, dict[str, Image]]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -57,10 +58,10 @@ def run(arguments: Namespace) -> None:
         say("mcmtt: 'reid_model' has no effect: it needs images, and the method mht")
     stats: dict[str, object] = {}
     with ExitStack() as outputs:
-        write = outputs.enter_context(writing_tracks(arguments.output))
+        write = outputs.enter_context(writing_tracks(arguments.output, scene.frame_rate))
         stats_file = outputs.enter_context(replacing(arguments.stats)) if arguments.stats else None
         draw = outputs.enter_context(drawing_video(arguments.video, scene)) if arguments.video else None
-        pending: deque[tuple[int, dict[str, Image]]] = deque()
+        pending: deque[_Pending] = deque()
         frames = _noting(frames, pending, bool(draw), tracks_images)
         watch = Watch(scene, parameters, lambda text: say(f"mcmtt: {text}"), arguments.method == "mht")
         frames = watch.frames(frames)
@@ -69,8 +70,8 @@ def run(arguments: Namespace) -> None:
         else:
             results = _offline(scene, parameters, frames, arguments.method, stats)
         for result in results:
-            number, images = pending.popleft()
-            write(number, result)
+            number, stamp, images = pending.popleft()
+            write(number, result, stamp)
             watch.add_tracks(result.tracks)
             if draw:
                 draw(result, images)
@@ -80,11 +81,12 @@ def run(arguments: Namespace) -> None:
 
 
 def _noting(
-    frames: Iterable[RecordedFrame], pending: deque[tuple[int, dict[str, Image]]], drawn: bool, tracked: bool
+    frames: Iterable[RecordedFrame], pending: deque[_Pending], drawn: bool, tracked: bool
 ) -> Iterator[RecordedFrame]:
-    """Keeps each frame's number, and its images if they are drawn, until its result comes."""
+    """Keeps each frame's number and stamp, and its images if they are drawn, until its result comes."""
     for frame in frames:
-        pending.append((frame.number, {name: shrunk(image) for name, image in frame.images.items() if drawn}))
+        images = {name: shrunk(image) for name, image in frame.images.items() if drawn}
+        pending.append((frame.number, frame.stamp, images))
         yield frame if tracked else frame._replace(images={})
 
 

@@ -11,15 +11,19 @@ _RESERVE = 1000  # ids are reserved in blocks, so that the file is seldom writte
 
 
 class IdFile:
-    """`next_id` is higher than any id that was noted, by this process or an earlier one with this file."""
+    """`next_id` is higher than any id that was noted, by this process or an earlier one with this file.
 
-    def __init__(self, path: Path | None) -> None:
+    `used` is an id that is known from elsewhere to have been given out.
+    """
+
+    def __init__(self, path: Path | None, used: int = 0) -> None:
         self._path, self.next_id, self._reserved = path, 1, 0
         if path and path.exists():
             text = path.read_text(errors="replace").strip()
             if not (text.isdecimal() and len(text) < 18):
                 raise InputError(f"{path}: does not hold the next id; name another id_file")
             self.next_id = int(text)
+        self.next_id = max(self.next_id, used + 1)
         self._reserve()
 
     def note(self, person: int) -> None:

@@ -29,6 +29,7 @@ class RecordedFrame(NamedTuple):
     images: dict[str, Image]
     times: Mapping[str, float] = {}  # of capture, for the cameras where that is not `time`
     ids: Mapping[str, Sequence[BoxId | None]] = {}  # of the boxes, where a 2D tracker gave any
+    stamp: float | None = None  # the Unix time, if that is known
 
 
 class Recording:
@@ -93,7 +94,8 @@ class Recording:
                 boxes[name] = detections.boxes[rows]
                 if detections.ids:
                     ids[name] = detections.ids[rows]
-        return RecordedFrame(number, time, boxes, images, times, ids)
+        start = self.scene.start_time
+        return RecordedFrame(number, time, boxes, images, times, ids, start and start + time)
 
     def _timeline(self, name: str, count: int) -> Timeline:
         source, rate = self.scene.sources[name], self.scene.frame_rate

@@ -16,7 +16,8 @@ from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.atomic import write_text
 from mcmtt_ros.io.box_convention import Size
 from mcmtt_ros.io.calibration import read_calibration
-from mcmtt_ros.io.documents import as_mapping, as_path, parse_yaml
+from mcmtt_ros.io.dates import parse_date
+from mcmtt_ros.io.documents import as_mapping, as_path, as_text, parse_yaml
 from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.sources import KEYS, PartialCalibration, as_frame_rate, read_source
 from mcmtt_ros.io.sources import LiveCalibration as LiveCalibration
@@ -28,7 +29,7 @@ from mcmtt_ros.parameters import declarations, resolve
 from mcmtt_ros.parameters.limits import MAX_AREA_CORNERS, MAX_CAMERAS, MAX_SETTINGS_BYTES
 
 VERSION = 1
-_KEYS = ("version", "frame_rate", "area", "truth", "parameters", "cameras", "zones", "lines")
+_KEYS = ("version", "frame_rate", "start_time", "area", "truth", "parameters", "cameras", "zones", "lines")
 _NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
 _MODELS = ("detector_model", "reid_model")
 
@@ -46,6 +47,7 @@ class Scene:
     truth: Path | None
     zones: dict[str, Floats] = field(default_factory=dict)
     lines: dict[str, Floats] = field(default_factory=dict)
+    start_time: float | None = None  # of a recording's frame 1, in Unix seconds
 
     @property
     def uncalibrated(self) -> list[str]:
@@ -170,7 +172,17 @@ def _scene(path: Path, document: Any) -> Scene:
         truth=truth,
         zones=read_zones(given.get("zones", {})),
         lines=read_lines(given.get("lines", {})),
+        start_time=_start_time(given["start_time"]) if "start_time" in given else None,
     )
+
+
+def _start_time(given: Any) -> float:
+    date = parse_date("start_time", as_text("start_time", given))
+    if date.tzinfo is None:
+        raise InputError(
+            f"start_time: add the offset from UTC, as in {date.isoformat()}+01:00, or Z for none"
+        )
+    return date.timestamp()
 
 
 def _parameters(given: Any, folder: Path) -> dict[str, object]:

@@ -18,7 +18,11 @@ from mcmtt_ros.parameters.limits import MAX_SETTINGS_BYTES
 
 
 def edit_scene(
-    source: Path, target: Path, cameras: Mapping[str, Mapping[str, Any]], frame_rate: float | None = None
+    source: Path,
+    target: Path,
+    cameras: Mapping[str, Mapping[str, Any]],
+    frame_rate: float | None = None,
+    start_time: str | None = None,
 ) -> None:
     """Write `source`, or a new scene if there is none, to `target` with these keys of these cameras set.
 
@@ -28,6 +32,8 @@ def edit_scene(
     scene = _parse(source, yaml) if source.exists() else CommentedMap(version=VERSION)
     if frame_rate is not None:
         scene["frame_rate"] = frame_rate
+    if start_time is not None:
+        scene["start_time"] = start_time
     if "frame_rate" not in scene:
         raise InputError(f"{source}: a new scene needs the cameras' --frame-rate")
     scene["cameras"] = scene.get("cameras") or CommentedMap()
@@ -62,7 +68,10 @@ def _parse(source: Path, yaml: YAML) -> Any:
     given = as_mapping(str(source), parse_yaml(source, text))
     for name, entry in as_mapping(f"{source}: cameras", given.get("cameras", {})).items():
         as_mapping(f"{source}: camera {name}", {} if entry is None else entry)
-    return yaml.load(text)
+    scene = yaml.load(text)
+    if "start_time" in given:  # as text, since an old ruamel.yaml drops the Z of a date
+        scene["start_time"] = given["start_time"]
+    return scene
 
 
 def _paths(scene: Any) -> list[tuple[Any, str, str]]:

@@ -1,5 +1,6 @@
 """Track and truth files: CSV with one row for each person and frame."""
 
+import fcntl
 import logging
 import os
 from collections.abc import Callable, Iterator
@@ -10,11 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.observed import ObservedWriter, observed_file
 from mcmtt_ros.io.tables import Table, read_table
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import POSTURES, Frame, Track
 
 HEADER = "frame,time,id,x,y,vx,vy,height,var_x,cov_xy,var_y,posture"
+DATED_HEADER = f"{HEADER},stamp"
 _SAME_SPOT = 0.5  # metres
 _log = logging.getLogger(__name__)
 
@@ -22,51 +25,75 @@ _log = logging.getLogger(__name__)
 class TrackWriter:
     """Writes each frame at once to `partial`, a visible NAME.partial.csv, which `finish` renames to `path`.
 
-    So a kill loses no row, and a run that fails spoils no earlier file. `resume` names the `partial` of a
-    writer that was killed, to go on in it.
+    So a kill loses no row, and a run that fails spoils no earlier file. `resume` names a file to go on in. A
+    file has the column `stamp` if its frames come with one, or if it `is_live`.
     """
 
-    def __init__(self, path: Path, resume: Path | None = None) -> None:
+    def __init__(
+        self, path: Path, resume: Path | None = None, frame_rate: float = 1.0, *, is_live: bool = False
+    ) -> None:
         if path.is_dir():
             raise InputError(f"{path}: is a folder; name a file")
-        self.path, self.rows, self._size = path, 0, 0
+        self.path, self.rows, self._size, self._is_dated = path, 0, 0, is_live
         self._is_stream = path.exists() and not path.is_file()  # a pipe or a device must not be replaced
         try:
             if resume and resume.is_file():
-                self.partial = resume
-                self._count_whole_lines()
+                self.partial = resume.resolve()
             else:
-                self.partial = path if self._is_stream else _unused_name(path.resolve())
+                self.partial = path if self._is_stream else _unused_name(path)
             self._file = self.partial.open("ab", buffering=0)
+            if not self._is_stream:
+                self._take_over(exclusively=is_live)
+        except BlockingIOError:
+            raise InputError(
+                f"{path}: another run is writing it; stop that, or choose another name"
+            ) from None
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        self._observed = None if self._is_stream else ObservedWriter(self.partial, frame_rate)
 
-    def write(self, number: int, frame: Frame) -> None:
+    def write(self, number: int, frame: Frame, stamp: float | None = None) -> None:
         """On an OSError, as from a full disk, the file holds whole frames only, and one may try again."""
-        self._append("".join(_lines(number, frame)))
+        self._is_dated |= stamp is not None and not self._size
+        ending = "" if not self._is_dated else "," if stamp is None else f",{stamp:.6f}"
+        self._append("".join(f"{line}{ending}\n" for line in _lines(number, frame)))
         self.rows += len(frame.tracks)
+        if self._observed and stamp is not None:
+            self._observed.add(stamp)
 
     def finish(self) -> None:
         with self._file:
             self._append("")
-        if not self._is_stream:
-            self.partial.replace(self.path.resolve())
+            if self._observed:
+                self._observed.save()
+                self._observed.move_beside(self.path.resolve())
+                self.partial.replace(self.path.resolve())
 
     def abandon(self) -> None:
         """Close, and keep `partial` if it has rows."""
         self._file.close()
-        if not (self.rows or self._is_stream):
+        if self._observed and (self.rows or self.partial == self.path.resolve()):
+            self._observed.save()
+        elif self._observed:
             self.partial.unlink(missing_ok=True)
+            observed_file(self.partial).unlink(missing_ok=True)
 
-    def _count_whole_lines(self) -> None:
-        with self.partial.open("r+b") as file:
-            for row, line in enumerate(file):
-                if line.endswith(b"\n"):
-                    self.rows, self._size = row, self._size + len(line)
-            file.truncate(self._size)
+    def _take_over(self, exclusively: bool) -> None:
+        """Count the rows that are there, and cut off a torn one."""
+        if exclusively:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with self.partial.open("rb") as file:
+            if (header := file.readline()).endswith(b"\n"):
+                self._size, self._is_dated = len(header), header.endswith(b",stamp\n")
+            while block := file.read(1 << 20):
+                if whole := block.count(b"\n"):
+                    self.rows += whole
+                    self._size = file.tell() - len(block) + block.rindex(b"\n") + 1
+        self._file.truncate(self._size)
 
     def _append(self, text: str) -> None:
-        data = rest = (text if self._size else f"{HEADER}\n{text}").encode()
+        header = "" if self._size else f"{DATED_HEADER if self._is_dated else HEADER}\n"
+        data = rest = (header + text).encode()
         try:
             while rest:
                 rest = rest[self._file.write(rest) :]
@@ -79,9 +106,9 @@ class TrackWriter:
 
 
 @contextmanager
-def writing_tracks(path: Path) -> Iterator[Callable[[int, Frame], None]]:
-    """Gives `write(number, frame)`. If the block fails, the rows so far stay under another name."""
-    writer = TrackWriter(path)
+def writing_tracks(path: Path, frame_rate: float = 1.0) -> Iterator[Callable[..., None]]:
+    """Gives `TrackWriter.write`. If the block fails, the rows so far stay under another name."""
+    writer = TrackWriter(path, None, frame_rate)
     try:
         yield writer.write
         writer.finish()
@@ -90,6 +117,11 @@ def writing_tracks(path: Path) -> Iterator[Callable[[int, Frame], None]]:
         if writer.rows and writer.partial != path:
             _log.warning(f"the {writer.rows:,} rows so far are in {writer.partial}")
         raise
+
+
+def partial_name(path: Path, attempt: int = 1) -> Path:
+    path = path.resolve()
+    return path.with_name(f"{path.stem[:100]}.partial{attempt if attempt > 1 else ''}{path.suffix}")
 
 
 def read_frames(path: Path, frame_rate: float) -> dict[int, Frame]:
@@ -148,9 +180,9 @@ def _track_table(path: Path) -> Table:
 
 def _unused_name(path: Path) -> Path:
     """A new, empty file beside `path`. What an earlier run left is never overwritten."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    path.resolve().parent.mkdir(parents=True, exist_ok=True)
     for attempt in count(1):
-        partial = path.with_name(f"{path.stem[:100]}.partial{attempt if attempt > 1 else ''}{path.suffix}")
+        partial = partial_name(path, attempt)
         with suppress(FileExistsError):
             partial.touch(exist_ok=False)
             break
@@ -186,5 +218,5 @@ def _lines(number: int, frame: Frame) -> Iterator[str]:
         (x, y), (vx, vy), ((xx, xy), (_, yy)) = track.position, track.velocity, track.covariance
         yield (
             f"{number},{frame.time:.6f},{track.id},{x:.3f},{y:.3f},{vx:.3f},{vy:.3f},{track.height:.3f},"
-            f"{xx:.5f},{xy:.5f},{yy:.5f},{track.posture}\n"
+            f"{xx:.5f},{xy:.5f},{yy:.5f},{track.posture}"
         )

@@ -8,10 +8,12 @@ from pathlib import Path
 
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.io.calibration import is_true
+from mcmtt_ros.io.earlier_tracks import highest_id
+from mcmtt_ros.io.id_file import IdFile
 from mcmtt_ros.io.overwriting import check_distinct, input_files
 from mcmtt_ros.io.scene import Scene, load_scene, model_files
 from mcmtt_ros.io.streams.address import address_of
-from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene
+from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene, start_of_replay
 from mcmtt_ros.launching.parameter_files import ParameterFile, write_parameters
 from mcmtt_ros.launching.processes import LAST_READERS, Process, share_out
 from mcmtt_ros.launching.request import Request
@@ -62,6 +64,8 @@ def make_graph(request: Request, folder: Path) -> Graph:
     nodes = _tracking(request, scene, inputs, id_file) | _readers(request, scene, inputs, folder)
     if not nodes:
         raise InputError("nothing is left to run on this host; keep the MHT node or some cameras")
+    if request.output and not inputs.replayed and (used := highest_id(request.output)):
+        IdFile(id_file, used)  # so the MHT node starts with new ids
     notes = [] if request.scene else [_SIMULATED]
     if inputs.replayed:
         nodes |= _player(request, inputs, nodes)
@@ -116,6 +120,7 @@ def _tracking(request: Request, scene: Scene, inputs: Inputs, id_file: Path) -> 
 def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _Nodes:
     """The nodes that only read tracks."""
     nodes: _Nodes = {}
+    start_time = (inputs.replayed and request.output and start_of_replay(scene, request.bag)) or 0.0
     if request.output or request.video:
         nodes["recorder_node", "recorder"] = {
             "output": _text(request.output),
@@ -123,6 +128,8 @@ def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _N
             "instant": request.instant,
             "drawn": ",".join(inputs.tracked_images if request.video else ()),
             "state_file": str(folder / "recorder_state"),
+            "continues": not inputs.replayed,
+            "start_time": start_time,
         }
     if request.mht and (scene.zones or scene.lines):
         nodes["counter_node", "counter"] = {"lossless": inputs.lossless}

@@ -1,5 +1,6 @@
 """Where each camera's boxes and images will come from."""
 
+import logging
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,6 +68,19 @@ def calibrated_scene(scene: Scene, bag: Path, world: str, folder: Path) -> Scene
     heard = {name: {"calibration": calibration_of(cameras[name])} for name in scene.uncalibrated}
     edit_scene(scene.path, copy, heard)
     return load_scene(copy)
+
+
+def start_of_replay(scene: Scene, bag: Path | None) -> float | None:
+    """In Unix seconds, if that is known. The player's stamps do not tell it."""
+    if bag is None:
+        return scene.start_time
+    from mcmtt_ros.io.bags.recording import BagRecording
+
+    logging.disable(logging.WARNING)  # the player will say what is odd about the bag
+    try:
+        return BagRecording(scene, bag, images=False).start_time
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def simulated_scene(folder: Path) -> Path:

@@ -42,6 +42,9 @@ COMMON = {
 }
 CAMERA = {"camera": Declaration("", "The camera's name in the scene file.")}
 LOSSLESS = {"lossless": Declaration(False, "Follow mcmtt/manifest instead of the clock, and drop nothing.")}
+START_TIME = {
+    "start_time": Declaration(0.0, "When a replay was recorded, in Unix seconds; 0 for the scene's.")
+}
 
 
 class SceneNode(Node):

@@ -15,7 +15,7 @@ from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.live_tracks import LiveTrackFile
 from mcmtt_ros.io.overwriting import check_distinct, input_files
 from mcmtt_ros.io.pixels import BitDepth
-from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node
+from mcmtt_ros.nodes.base import RECORDER_QUEUE, START_TIME, SceneNode, run_node
 from mcmtt_ros.nodes.bridge import to_image
 from mcmtt_ros.nodes.conversions import scene_stamp
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, Diagnostics, status
@@ -34,6 +34,8 @@ OWN = {
     "instant": Declaration(False, "Record mcmtt/tracks instead of mcmtt/tracks_deferred."),
     "drawn": Declaration("", "The cameras whose images are in the video, with commas between them."),
     "state_file": Declaration("", "A file that lets a restarted recorder go on in the same track file."),
+    "continues": Declaration(False, "Go on in the track file of an earlier run, instead of replacing it."),
+    **START_TIME,
 }
 _KEPT_IMAGES = 300  # by camera, besides those of `reid_delay`
 
@@ -52,7 +54,13 @@ class RecorderNode(SceneNode):
         with ExitStack() as stack:
             if video:
                 self._draw = stack.enter_context(drawing_video(video, self.scene))
-            self._file = LiveTrackFile(output, self.scene.frame_rate, state)
+            self._file = LiveTrackFile(
+                output,
+                self.scene.frame_rate,
+                state,
+                continues=self.settings["continues"],
+                start_time=self.settings["start_time"] or self.scene.start_time,
+            )
             self._video, self._video_problem = stack.pop_all(), ""
         self._frames: deque[tuple[int, list[Track]]] = deque()
         self._queue = self.create_publisher(UInt32, RECORDER_QUEUE, 1)

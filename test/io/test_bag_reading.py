@@ -1,6 +1,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -19,6 +20,7 @@ from mcmtt_ros.io.bags.writer import detections_message, write_bag
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import write_scene
+from mcmtt_ros.launching.inputs import start_of_replay
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.results import NO_SCORE
 
@@ -169,3 +171,15 @@ def test_a_written_bag_gives_the_frames_of_its_files(tmp_path, caplog):
             for name in ours:
                 np.testing.assert_allclose(ours[name], theirs[name])
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("first", "start_time", "wanted"), [(17 * 10**9, 6e8, 1.7e9 + 100), (0, 6e8, 6e8), (0, None, None)]
+)
+def test_a_bag_is_dated_by_its_stamps_unless_they_are_simulated(tmp_path, first, start_time, wanted):
+    record(tmp_path / "bag", range(first, first + 3))
+    scene = replace(scene_of(tmp_path), start_time=start_time)
+    assert list(BagRecording(scene, tmp_path / "bag"))[2].stamp == (
+        wanted and pytest.approx(wanted + 0.2, abs=1e-6)
+    )
+    assert start_of_replay(scene, tmp_path / "bag") == wanted

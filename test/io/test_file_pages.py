@@ -7,7 +7,7 @@ import pytest
 
 from mcmtt_ros import load_scene
 from mcmtt_ros.cli.main import COMMANDS, main
-from mcmtt_ros.io.tracks import HEADER
+from mcmtt_ros.io.tracks import DATED_HEADER
 from mcmtt_ros.parameters import limits
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -27,7 +27,7 @@ def test_the_example_scene_opens(tmp_path):
 
 def test_every_track_column_is_explained():
     section = page("files").split("## Tracks")[1].split("## Truth")[0]
-    assert [name for name in HEADER.split(",") if f"`{name}`" not in section] == []
+    assert [name for name in DATED_HEADER.split(",") if f"`{name}`" not in section] == []
 
 
 def test_the_stated_limits_are_those_in_force():

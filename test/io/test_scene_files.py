@@ -9,7 +9,9 @@ from stage import camera_at
 
 from mcmtt_ros import InputError, load_scene
 from mcmtt_ros.io.calibration import calibration_of
+from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import LiveCalibration, write_scene
+from mcmtt_ros.io.scene_editing import edit_scene
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 
@@ -140,3 +142,28 @@ def test_a_damaged_file_opens_or_gives_one_line(tmp_path_factory, data):
         assert load_scene(folder / "scene.yaml").sources
     except InputError as error:
         assert "\n" not in str(error)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2026-10-25T02:30:00.5+01:00",
+        "2026-10-25 01:30:00.50Z",
+        "'2026-10-24T20:30:00,5-0500'",
+        "2026-10-25T02:30:00.5+01",
+    ],
+)
+def test_a_start_time_dates_the_frames_also_after_the_scene_is_edited(folder, text):
+    scene = edited(folder, "frame_rate: 12.5", f"frame_rate: 12.5\nstart_time: {text}")
+    edit_scene(scene.path, scene.path, {})
+    frames = list(Recording(load_scene(scene.path), images=False))
+    assert frames[2].stamp == pytest.approx(1_792_891_800.66, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("2026-10-25T02:30", "add the offset"), ("25.10.2026", "not a date"), ("0001-01-01T00:00Z", "year 1 ")],
+)
+def test_a_start_time_that_names_no_instant_is_refused(folder, text, cause):
+    with pytest.raises(InputError, match=f"start_time: .*{cause}"):
+        edited(folder, "frame_rate: 12.5", f"frame_rate: 12.5\nstart_time: {text}")

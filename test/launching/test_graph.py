@@ -1,12 +1,16 @@
 """Which processes start, with which parameters."""
 
+from pathlib import Path
+
 import pytest
 import yaml
 from stage import CAMERAS
 
 from mcmtt_ros import InputError
 from mcmtt_ros.io.calibration import calibration_of
+from mcmtt_ros.io.id_file import IdFile
 from mcmtt_ros.io.scene import write_scene
+from mcmtt_ros.io.tracks import HEADER
 from mcmtt_ros.launching.graph import make_graph
 from mcmtt_ros.launching.request import Request
 
@@ -82,3 +86,12 @@ def test_no_output_overwrites_an_input(tmp_path, name):
     overrides = {"detector_model": str(tmp_path / "given.onnx")}
     with pytest.raises(InputError, match="also an input"):
         graph_of(tmp_path, params=params, overrides=overrides, output=tmp_path / name)
+
+
+def test_a_live_run_starts_with_ids_that_its_track_file_lacks(tmp_path):
+    (tmp_path / "out.csv").write_text(
+        f"{HEADER}\n1,0,4321,0,0,0,0,1.7,0,0,0,unknown\n2,0.1,5,0,0,0,0,1.7,0,0,0,unknown\n"
+    )
+    nodes = nodes_of(graph_of(tmp_path, output=tmp_path / "out.csv"))
+    assert nodes["recorder"]["continues"]
+    assert IdFile(Path(nodes["mht"]["id_file"])).next_id > 4321

@@ -21,6 +21,7 @@ from tf2_msgs.msg import TFMessage
 
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.calibration import calibration_of
+from mcmtt_ros.io.observed import read_observed
 from mcmtt_ros.io.tracks import read_tracks
 from mcmtt_ros.nodes.calibrations import LATCHED
 from mcmtt_ros.nodes.conversions import make_header, stamp_of
@@ -123,7 +124,7 @@ def test_a_killed_recorder_stops_nothing_and_goes_on_in_its_file(running):
 def test_a_lossless_replay_of_cameras_with_their_own_ways_equals_track(ros, tmp_path):
     assert main(["simulate", "-o", str(tmp_path), "--frames", "40", "--people", "4", "--no-images"]) == 0
     scene, offline, live = (tmp_path / name for name in ("scene.yaml", "offline.csv", "live.csv"))
-    document = yaml.safe_load(scene.read_text())
+    document = yaml.safe_load(scene.read_text()) | {"start_time": "2026-10-25T01:30:00Z"}
     one, two, three = document["cameras"].values()
     one.update(time_offset=0.23)
     two.update(frame_rate=9.9, box_size=[n // 2 for n in two["calibration"]["size"]])
@@ -138,3 +139,5 @@ def test_a_lossless_replay_of_cameras_with_their_own_ways_equals_track(ros, tmp_
     assert process.wait(400) == 0, process.output
     assert live.read_text() == offline.read_text()
     assert offline.read_text().count("\n") > 100
+    assert offline.read_text().endswith(",1792891804.100000\n")  # the late camera's last frame
+    assert read_observed(live) == read_observed(offline) == [(1792891800, 1792891804.2)]

@@ -105,6 +105,7 @@ def test_a_recording_is_a_scene_on_one_clock_without_addresses(start, tmp_path):
         assert 8 <= len(times) <= 17
         starts += [shown_time(video.read(number)) - at for number, at in enumerate(times, 1)][1:]
     assert np.percentile(starts, 80) - np.percentile(starts, 20) < 0.05
+    assert np.median(starts) == pytest.approx(recorded.start_time, abs=0.2)
     assert "hunter2" not in recorded.path.read_text()
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.bags.index import TopicIndex, make_index
-from mcmtt_ros.io.bags.schedule import Slot, make_schedule, nearest
+from mcmtt_ros.io.bags.schedule import REPLAY_ORIGIN, Slot, make_schedule, nearest
 from mcmtt_ros.io.bags.storage import Bag
 from mcmtt_ros.io.bags.topics import Deserialiser, camera_topics
+from mcmtt_ros.io.dates import is_date
 from mcmtt_ros.io.detection_messages import BoxReader
 from mcmtt_ros.io.encodings import decode_image
 from mcmtt_ros.io.recording import RecordedFrame
@@ -48,6 +49,8 @@ class BagRecording:
         if not self._leading:
             raise InputError(f"{self.bag.path}: holds no message from the scene's cameras")
         self._origin, self._slots = self._schedule()
+        is_dated = self._origin != REPLAY_ORIGIN and is_date(self._origin / 1e9)
+        self.start_time = self._origin / 1e9 if is_dated else scene.start_time
         self._image_of = {name: self._pair(name) for name in self.images if name in self._leading}
         self._read = {topic: Deserialiser(self.bag, topic) for topic in self._index}
 
@@ -162,7 +165,10 @@ class BagRecording:
             for name, stamp in slot.stamps.items()
             if abs(stamp - slot.stamp) > 1000
         }
-        return RecordedFrame(slot.number, (slot.stamp - self._origin) / 1e9, boxes, images, times, ids)
+        time = (slot.stamp - self._origin) / 1e9
+        return RecordedFrame(
+            slot.number, time, boxes, images, times, ids, self.start_time and self.start_time + time
+        )
 
 
 def _extent(indexes: Collection[TopicIndex]) -> str:

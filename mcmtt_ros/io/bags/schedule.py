@@ -48,6 +48,13 @@ def origin_for(first_stamp: int) -> int:
     return REPLAY_ORIGIN if 0 <= first_stamp - REPLAY_ORIGIN < _REPLAY_SPAN else first_stamp
 
 
+def unix_time(stamp: int, start_time: float | None) -> float | None:
+    """The seconds of a stamp. Those of our own replays tell the time of day only with the recording's start."""
+    if origin_for(stamp) != REPLAY_ORIGIN:
+        return stamp / 1e9
+    return start_time + (stamp - REPLAY_ORIGIN) / 1e9 if start_time else None
+
+
 def make_schedule(
     stamps: Mapping[str, Nanoseconds],
     received: Mapping[str, Nanoseconds],

@@ -11,6 +11,7 @@ from typing import Any
 
 from mcmtt_ros.errors import InputError, without_passwords
 from mcmtt_ros.io.atomic import write_text
+from mcmtt_ros.io.dates import as_iso
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.scene_editing import edit_scene
 from mcmtt_ros.io.streams import Stream
@@ -82,8 +83,8 @@ def record(scene: Scene, folder: Path, seconds: float, report: Callable[[float],
             for one in opened.values():
                 open_things.callback(one.close)
         _wait_for_all(streams)
-        _write_scene(scene, folder / "scene.yaml", videos)
         start = time.monotonic()
+        _write_scene(scene, folder / "scene.yaml", videos, time.time())
         for video in videos.values():
             video.start(start)
         with suppress(KeyboardInterrupt):
@@ -104,9 +105,9 @@ def _wait_for_all(streams: dict[str, Stream]) -> None:
         time.sleep(0.05)
 
 
-def _write_scene(scene: Scene, path: Path, videos: dict[str, Video]) -> None:
+def _write_scene(scene: Scene, path: Path, videos: dict[str, Video], start_time: float) -> None:
     entries = {name: {"images": video.path, "frame_rate": "video"} for name, video in videos.items()}
-    edit_scene(scene.path, path, entries)
+    edit_scene(scene.path, path, entries, start_time=as_iso(start_time))
     # A recording gets passed on, and a comment may hold an old address.
     text = re.sub(r"\w+://\S+", "(address)", path.read_text(encoding="utf-8"))
     write_text(path, re.sub(r"#.*", lambda comment: without_passwords(comment[0]), text))
