@@ -28,6 +28,7 @@ TOPICS = (
     "mountings",
     "drift",
     "counting",
+    "store",
     "live",
 )
 

@@ -17,6 +17,7 @@ from mcmtt_ros.viewing import HOST, PORT
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scene", type=Path, nargs="?", help="a scene file; default: a simulated scene")
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", help="write the tracks")
+    parser.add_argument("--store", type=Path, metavar="SITE.db", help="keep the counts across restarts")
     parser.add_argument(
         "--rate", type=float, default=1.0, help="the speed of the replay; 0 is the fastest, and loses nothing"
     )
@@ -46,6 +47,7 @@ def run(arguments: Namespace) -> int:
         rate=arguments.rate,
         output=arguments.output,
         video=arguments.video,
+        store=arguments.store,
         instant=arguments.instant,
         images=not arguments.no_images,
         preset=arguments.preset,

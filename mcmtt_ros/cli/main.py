@@ -16,7 +16,7 @@ from mcmtt_ros.errors import InputError, suggest, without_passwords
 COMMANDS = {
     "track": "Track a recorded scene or a bag, without ROS",
     "live": "Run the nodes as separate processes, without ros2 launch",
-    "count": "Count people at a scene's zones and lines, from a track file",
+    "count": "Count people at a scene's zones and lines, from track files or a store",
     "view": "Play a track file in a web browser",
     "eval": "Score tracks against a scene's truth",
     "bag": "Write a recording as a rosbag2 bag",

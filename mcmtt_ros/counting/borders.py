@@ -6,8 +6,8 @@ dated back to the frame of the crossing, so the wait does not bias dwell times.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import astuple, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,18 +21,20 @@ LINGERING: Rule = ((1.0, 0.0), (0.5, 0.5))  # stricter, since jitter gets many t
 ENTRY_DEPTH = 0.3  # metres; less in a narrow zone
 LAST_STEP = 0.15  # metres beyond a line that are enough if the track ends there
 STEPPED_OUT = 0.25  # metres outside a zone at which a visitor no longer occupies it
+LONGEST_HIDDEN = 60.0  # seconds for which a visit waits for someone who vanished inside the zone
+NEAR_LINE = 1.0  # metres; a track that begins or ends so near may have crossed unseen
 CLOCK_TOLERANCE = 1e-4  # seconds; files round their times
 _MOST_SAMPLES = 100  # of one step
 
 
 class Moment(NamedTuple):
     time: float
-    frame: int  # the caller's name for the frame: its number in a file, its stamp on a topic
+    frame: Any  # the caller's name for the frame: its number and time in a file, its stamp on a topic
 
 
 class Event(NamedTuple):
     time: float
-    frame: int
+    frame: Any
     id: int
     name: str
     kind: str  # enter, leave, to_left or to_right
@@ -50,19 +52,29 @@ class Steps:
     rules: list[Rule]  # for a crossing that begins now
 
 
+@dataclass
 class _Crossing:
     """One that is not yet certain."""
 
-    def __init__(self, moment: Moment, rule: Rule) -> None:
-        self.moment, self.distance = moment, 0.0
-        self._rule, self._since = rule, [math.inf] * len(rule)
+    moment: Moment
+    rule: Rule
+    since: list[float]  # for each part of the rule, since when the person is far enough
+    distance: float = 0.0
+
+    @classmethod
+    def begin(cls, moment: Moment, rule: Rule) -> "_Crossing":
+        return cls(moment, rule, [math.inf] * len(rule))
+
+    @classmethod
+    def restored(cls, state: Sequence[Any]) -> "_Crossing":
+        return cls(Moment(*state[0]), *state[1:])
 
     def is_certain(self, time: float, distance: float) -> bool:
         """Take the next frame, in which the person is `distance` beyond the border."""
         self.distance = distance
-        for i, (metres, seconds) in enumerate(self._rule):
-            self._since[i] = min(self._since[i], time) if distance >= metres else math.inf
-            if time - self._since[i] > seconds - CLOCK_TOLERANCE:
+        for i, (metres, seconds) in enumerate(self.rule):
+            self.since[i] = min(self.since[i], time) if distance >= metres else math.inf
+            if time - self.since[i] > seconds - CLOCK_TOLERANCE:
                 return True
         return False
 
@@ -78,12 +90,16 @@ class Zone:
         self._entry_depth = min(ENTRY_DEPTH, area / perimeter / 2)  # a quarter of a strip's width
         self._entry: Rule = ((self._entry_depth, 0.0), (self._entry_depth / 3, 1.0))
         self._visitors: dict[int, float] = {}  # when each entered
+        self._hidden: dict[int, Moment] = {}  # the visitors whose tracks are missing, and their last frames
         self._crossings: dict[int, _Crossing] = {}
 
     def update(self, steps: Steps) -> Iterator[Event]:
         self.occupancy, now = 0, steps.moment
+        yield from self.give_up(now.time - LONGEST_HIDDEN - CLOCK_TOLERANCE)
         depths, deepest = self._depths(steps)
         for person, rule, depth, reached in zip(steps.ids, steps.rules, depths, deepest, strict=True):
+            if (last_seen := self._hidden.pop(person, None)) and depth <= -STEPPED_OUT:
+                yield self._leave(person, last_seen)
             if person not in self._visitors:
                 beyond = reached if reached >= self._entry_depth else depth
                 if not (entry := self._certain(person, now, beyond, self._entry)):
@@ -97,8 +113,24 @@ class Zone:
 
     def end(self, person: int, last_seen: Moment) -> Iterator[Event]:
         crossing = self._crossings.pop(person, None)
-        if person in self._visitors:
-            yield self._leave(person, crossing.moment if crossing else last_seen)
+        if person in self._visitors and crossing:
+            yield self._leave(person, crossing.moment)
+        elif person in self._visitors:
+            self._hidden[person] = last_seen
+
+    def give_up(self, time: float) -> Iterator[Event]:
+        """Those who were last seen before that time have left."""
+        for person in [person for person, seen in self._hidden.items() if seen.time < time]:
+            yield self._leave(person, self._hidden.pop(person))
+
+    def state(self) -> list[Any]:
+        crossings = [(person, astuple(one)) for person, one in self._crossings.items()]
+        return [list(self._visitors.items()), list(self._hidden.items()), crossings]
+
+    def restore(self, state: Sequence[Any]) -> None:
+        visitors, hidden, crossings = state
+        self._visitors, self._hidden = dict(visitors), {person: Moment(*seen) for person, seen in hidden}
+        self._crossings = {person: _Crossing.restored(one) for person, one in crossings}
 
     def _leave(self, person: int, moment: Moment) -> Event:
         return Event(*moment, person, self.name, "leave", moment.time - self._visitors.pop(person))
@@ -108,7 +140,7 @@ class Zone:
         if beyond <= 0:
             self._crossings.pop(person, None)
             return None
-        crossing = self._crossings.setdefault(person, _Crossing(now, rule))
+        crossing = self._crossings.setdefault(person, _Crossing.begin(now, rule))
         return self._crossings.pop(person).moment if crossing.is_certain(now.time, beyond) else None
 
     def _depths(self, steps: Steps) -> tuple[list[float], list[float]]:
@@ -129,6 +161,19 @@ class Line:
         dx, dy = (ends[1] - ends[0]) / self._length
         self._axes = np.array([[dx, -dy], [dy, dx]])  # columns: along the line, and to its left
         self._crossings: dict[int, tuple[_Crossing, str]] = {}
+        self._crossed: set[int] = set()  # of those who are tracked now
+        self._passed = self._missed = 0  # of the tracks that have ended
+
+    @property
+    def doubt(self) -> str | None:
+        """Tracks that begin or end at the line, and do not cross it, are people who crossed out of sight."""
+        if self._missed < max(3, self._passed / 2):
+            return None
+        return (
+            f"line {self.name!r}: {self._missed} tracks began or ended within {NEAR_LINE:g} m of it without "
+            f"crossing, and {self._passed} crossed; if it lies at the edge of sight or of the 'area', move it "
+            "inwards until people are tracked for a metre on both sides"
+        )
 
     def update(self, steps: Steps) -> Iterator[Event]:
         before, after = ((places - self._start) @ self._axes for places in (steps.starts, steps.ends))
@@ -138,21 +183,36 @@ class Line:
             is_back = self._crossings.pop(steps.ids[i], None) is not None
             if not is_back and 0 <= passes_at <= self._length:
                 kind = "to_left" if next_left > 0 else "to_right"
-                self._crossings[steps.ids[i]] = _Crossing(steps.moment, steps.rules[i]), kind
+                self._crossings[steps.ids[i]] = _Crossing.begin(steps.moment, steps.rules[i]), kind
         if self._crossings:
-            distances = np.hypot(after[:, 0] - after[:, 0].clip(0, self._length), after[:, 1])
-            for person, distance in zip(steps.ids, distances.tolist(), strict=True):
+            for person, distance in zip(steps.ids, self._distances(steps.ends).tolist(), strict=True):
                 if person in self._crossings and self._crossings[person][0].is_certain(
                     steps.moment.time, distance
                 ):
                     yield self._count(person)
 
-    def end(self, person: int, last_seen: Moment) -> Iterator[Event]:
+    def end(self, person: int, first_and_last: Floats) -> Iterator[Event]:
         if person in self._crossings and self._crossings[person][0].distance >= LAST_STEP:
             yield self._count(person)
         self._crossings.pop(person, None)
+        if person in self._crossed:
+            self._crossed.remove(person)
+            self._passed += 1
+        else:
+            self._missed += bool(self._distances(first_and_last).min() < NEAR_LINE)
+
+    def state(self) -> list[Any]:
+        return [(person, astuple(one), kind) for person, (one, kind) in self._crossings.items()]
+
+    def restore(self, state: Sequence[Any]) -> None:
+        self._crossings = {person: (_Crossing.restored(one), kind) for person, one, kind in state}
+
+    def _distances(self, places: Floats) -> Floats:
+        along, left = ((places - self._start) @ self._axes).T
+        return np.asarray(np.hypot(along - along.clip(0, self._length), left))
 
     def _count(self, person: int) -> Event:
+        self._crossed.add(person)
         crossing, kind = self._crossings.pop(person)
         self.totals[kind] += 1
         return Event(*crossing.moment, person, self.name, kind)

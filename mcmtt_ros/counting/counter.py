@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import astuple, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcmtt_ros.counting.borders import CLOCK_TOLERANCE, LINGERING, WALKING, Event, Line, Moment, Steps, Zone
+from mcmtt_ros.io.observed import longest_gap
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import Frame, Track
 
-LONGEST_GAP, LONGEST_GAP_FRAMES = 2.0, 3.5  # a track that is missing for longer than both has ended
 STRIDE, STRIDE_TIME = 1.0, 2.5  # someone walks for so many seconds after each move of so many metres
 
 
@@ -28,6 +28,7 @@ class Counts(NamedTuple):
 @dataclass(slots=True)
 class _Person:
     seen: Moment
+    first_place: list[float]
     place: list[float]
     milestone: list[float]  # where the last stride ended
     walks_until: float = -math.inf
@@ -38,7 +39,7 @@ class Counter:
         self._zones = [Zone(name, corners) for name, corners in zones.items()]
         self._lines = [Line(name, ends) for name, ends in lines.items()]
         self._borders: list[Zone | Line] = [*self._zones, *self._lines]
-        self._longest_gap = max(LONGEST_GAP, LONGEST_GAP_FRAMES / frame_rate) + CLOCK_TOLERANCE
+        self._longest_gap = longest_gap(frame_rate) + CLOCK_TOLERANCE  # after which a track is lost
         self._people: dict[int, _Person] = {}
         self._time = -math.inf
 
@@ -49,10 +50,10 @@ class Counter:
             {line.name: (line.totals["to_left"], line.totals["to_right"]) for line in self._lines},
         )
 
-    def update(self, number: int, frame: Frame) -> list[Event]:
-        """The events that this frame makes certain. Frames without people may be left out."""
+    def update(self, label: Any, frame: Frame) -> list[Event]:
+        """The events that this frame makes certain, each with its frame's `label`. Empty frames may be left out."""
         events = self.finish() if frame.time < self._time else []
-        self._time, now = frame.time, Moment(frame.time, number)
+        self._time, now = frame.time, Moment(frame.time, label)
         events += self._end(
             [i for i, one in self._people.items() if now.time - one.seen.time > self._longest_gap]
         )
@@ -61,15 +62,42 @@ class Counter:
 
     def finish(self) -> list[Event]:
         """End all tracks. The totals stay, and counting can go on."""
+        events = self._end(list(self._people))
         for zone in self._zones:
             zone.occupancy = 0
-        return self._end(list(self._people))
+            events += zone.give_up(math.inf)
+        return events
+
+    def doubts(self) -> list[str]:
+        """About lines that seem to miss people."""
+        return [line.doubt for line in self._lines if line.doubt]
+
+    def state(self) -> dict[str, Any]:
+        """All that is not yet certain, as values that JSON can hold."""
+        return {
+            "time": self._time,
+            "people": [(person, astuple(one)) for person, one in self._people.items()],
+            "zones": {zone.name: zone.state() for zone in self._zones},
+            "lines": {line.name: line.state() for line in self._lines},
+        }
+
+    def restore(self, state: Mapping[str, Any], totals: Mapping[tuple[str, str], int]) -> None:
+        """Go on where another counter was. `totals` are by name and kind of event."""
+        self._time = state["time"]
+        self._people = {person: _Person(Moment(*seen), *rest) for person, (seen, *rest) in state["people"]}
+        for zone in self._zones:
+            zone.entered = totals.get((zone.name, "enter"), 0)
+            if zone.name in state["zones"]:
+                zone.restore(state["zones"][zone.name])
+        for line in self._lines:
+            line.totals = {kind: totals.get((line.name, kind), 0) for kind in line.totals}
+            line.restore(state["lines"].get(line.name, ()))
 
     def _steps(self, now: Moment, tracks: Sequence[Track]) -> Steps:
         ends = np.array([track.position for track in tracks], float).reshape(-1, 2).round(3)  # as in a file
         starts, rules = [], []
         for track, place in zip(tracks, ends.tolist(), strict=True):
-            person = self._people.setdefault(track.id, _Person(now, place, place))
+            person = self._people.setdefault(track.id, _Person(now, place, place, place))
             starts.append(person.place)
             person.seen, person.place = now, place
             if math.dist(place, person.milestone) > STRIDE:
@@ -78,7 +106,11 @@ class Counter:
         return Steps(now, [track.id for track in tracks], np.reshape(starts, (-1, 2)), ends, rules)
 
     def _end(self, people: list[int]) -> list[Event]:
-        last_seen = {person: self._people.pop(person).seen for person in people}
-        return [
-            event for item in last_seen.items() for border in self._borders for event in border.end(*item)
-        ]
+        events: list[Event] = []
+        for person in people:
+            one = self._people.pop(person)
+            for zone in self._zones:
+                events += zone.end(person, one.seen)
+            for line in self._lines:
+                events += line.end(person, np.array([one.first_place, one.place]))
+        return events

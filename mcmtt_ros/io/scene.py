@@ -88,6 +88,11 @@ def load_scene(path: str | os.PathLike[str]) -> Scene:
     return scene
 
 
+def load_uncalibrated_scene(path: Path) -> Scene:
+    """With no `cameras`, whose calibrations take most of a second to read and check."""
+    return _load(path, calibrates=False)
+
+
 def load_partial_scene(path: str | os.PathLike[str]) -> Scene:
     """As `load_scene`, but cameras may lack a pose. A size that is not stated is that of the first image."""
     scene = _load(Path(path))
@@ -129,15 +134,15 @@ def check_camera_name(name: str) -> None:
         )
 
 
-def _load(path: Path) -> Scene:
+def _load(path: Path, calibrates: bool = True) -> Scene:
     document = parse_yaml(path, read_text(path, MAX_SETTINGS_BYTES))
     try:
-        return _scene(path, document)
+        return _scene(path, document, calibrates)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _scene(path: Path, document: Any) -> Scene:
+def _scene(path: Path, document: Any, calibrates: bool) -> Scene:
     if (version := as_mapping("scene", document).get("version", str(VERSION))) not in ("1", "1.0"):
         raise InputError(f"version {version} is not known; this release reads version {VERSION}")
     given = as_mapping("scene", document, _KEYS)
@@ -151,7 +156,7 @@ def _scene(path: Path, document: Any) -> Scene:
         try:
             spec = as_mapping("entry", {} if entry is None else entry, KEYS)
             source = sources[name] = read_source(name, spec, path.parent)
-            if not (source.live_calibration or source.partial_calibration):
+            if calibrates and not (source.live_calibration or source.partial_calibration):
                 cameras[name] = source.with_ignore(
                     read_calibration(spec["calibration"], path.parent, f"camera {name}")
                 )

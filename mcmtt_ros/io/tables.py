@@ -3,14 +3,15 @@
 import csv
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.text import collector_paused, read_text
+from mcmtt_ros.io.text import collector_paused, read_lines, read_text
 from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.parameters.limits import MAX_FRAME, MAX_TABLE_BYTES
 
@@ -19,6 +20,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _COLUMN_NAME = re.compile(r"(frame\S*|x|x_?min|x1)$", re.IGNORECASE)
 _MAX_TITLE_LINES = 20
 _MAX_LINE = 100_000
+_PIECE = 5000  # rows
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,9 @@ class Table:
         indices = [self.header.index(name) for name in names] if self.header else range(len(names))
         return np.column_stack([self.column(index, name) for index, name in zip(indices, names, strict=True)])
 
-    def check_frames(self, frames: Floats) -> None:
-        for row in np.flatnonzero((frames < 0) | (frames > MAX_FRAME) | (frames % 1 != 0))[:1]:
-            raise self.error(row, f"frame {frames[row]:g} is not a whole number from 0 to {MAX_FRAME:,}")
+    def check_frames(self, frames: Floats, last: int = MAX_FRAME) -> None:
+        for row in np.flatnonzero((frames < 0) | (frames > last) | (frames % 1 != 0))[:1]:
+            raise self.error(row, f"frame {frames[row]:g} is not a whole number from 0 to {last:,}")
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
@@ -70,32 +72,46 @@ def read_table(path: Path) -> Table:
 
 def parse_table(path: Path, text: str) -> Table:
     """Cells may be parted by commas, semicolons, tabs or spaces. Titles, comments and empty rows are passed over."""
-    lines = list(_content(path, text))
-    first = next((i for i, (_, line) in enumerate(lines[:_MAX_TITLE_LINES]) if _is_data(line)), None)
+    return next(_pieces(path, text.split("\n"), None))
+
+
+def read_pieces(path: Path) -> Iterator[Table]:
+    """A table of any length, some rows at a time. There is at least one piece."""
+    return _pieces(path, read_lines(path), _PIECE)
+
+
+def _pieces(path: Path, text: Iterable[str], size: int | None) -> Iterator[Table]:
+    content = _content(path, text)
+    lines = list(islice(content, _MAX_TITLE_LINES))
+    first = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
     if first is None:
         header = _cells(lines[-1][1], _separator(lines[-1][1])) if lines else []
         if lines and (len(lines) >= _MAX_TITLE_LINES or not any(map(_COLUMN_NAME.match, header))):
             raise InputError(
                 f"{path}, line {lines[0][0]}: expected rows of numbers, not {lines[0][1][:40]!r}"
             )
-        return Table(path, [cell.lower() for cell in header], [], np.empty(0, np.int64))
+        yield Table(path, [cell.lower() for cell in header], [], np.empty(0, np.int64))
+        return
     separator = _separator(lines[first][1])
     titles = [_cells(line, separator) for _, line in lines[:first]]
-    body = [(number, _cells(line, separator)) for number, line in lines[first:] if not _is_comment(line)]
+    rows = (
+        (n, _cells(line, separator)) for n, line in chain(lines[first:], content) if not _is_comment(line)
+    )
     header = max(reversed(titles), key=lambda cells: sum(map(bool, cells)), default=[])
-    body = [(number, cells) for number, cells in body if cells != header]  # joined files repeat it
+    rows = ((number, cells) for number, cells in rows if cells != header)  # joined files repeat it
     is_header = sum(map(bool, header)) >= 3 and not any(_NUMBER.fullmatch(cell) for cell in header[:3])
-    is_header &= sum(map(bool, header)) <= len(body[0][1]) or bool(separator)
+    is_header &= sum(map(bool, header)) <= len(_cells(lines[first][1], separator)) or bool(separator)
     names = [cell.lower().lstrip("# ") for cell in header] if is_header else []
-    return Table(path, names, [cells for _, cells in body], np.array([number for number, _ in body]))
+    while body := list(islice(rows, size)):
+        yield Table(path, names, [cells for _, cells in body], np.array([number for number, _ in body]))
 
 
-def _content(path: Path, text: str) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1):
+def _content(path: Path, text: Iterable[str]) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(text, 1):
         if len(line) > _MAX_LINE:
             raise InputError(f"{path}, line {number}: longer than {_MAX_LINE:,} characters; is it a table?")
         if line.strip(' \t,;|"'):
-            yield number, line.strip(" ")
+            yield number, line.strip(" ").replace("\u2212", "-")
 
 
 def _is_data(line: str) -> bool:

@@ -5,10 +5,12 @@ import gc
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import TextIOWrapper
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError
 
+_BLOCK = 1 << 20  # characters
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,23 +21,18 @@ _MARKS = (
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with plain line ends and no byte-order mark."""
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path}: not a file")
-        if status.st_size > max_bytes:
+    with _reading(path) as size:
+        if size > max_bytes:
             raise InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB; is it the right file?")
-        text = _decode(path.read_bytes())
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeError:
-        text = "\0"
-    text = text.rstrip("\0\x1a") or text
-    if "\0" in text:
-        raise InputError(f"{path}: not a text file; save it as plain text in UTF-8")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+        return _plain(_decode(path.read_bytes()))
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """As `read_text`, but for a file of any size, whose letters beyond ASCII do not matter."""
+    with _reading(path), path.open("rb") as file:
+        text = TextIOWrapper(file, _marked_encoding(file.peek(4)) or "utf-8", errors="replace")
+        while block := text.read(_BLOCK) + text.readline(_BLOCK):
+            yield from _plain(block).removesuffix("\n").split("\n")
 
 
 @contextmanager
@@ -50,12 +47,41 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _decode(data: bytes) -> str:
+@contextmanager
+def _reading(path: Path) -> Iterator[int]:
+    """Gives the file's size, and explains what goes wrong in the block."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: not a file")
+        yield status.st_size
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"{path}: not a text file; save it as plain text in UTF-8") from None
+
+
+def _plain(text: str) -> str:
+    text = text.rstrip("\0\x1a") or text
+    if "\0" in text:
+        raise UnicodeError
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     if data[:4].count(0) == 2:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def _decode(data: bytes) -> str:
+    if encoding := _marked_encoding(data):
+        return data.decode(encoding)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

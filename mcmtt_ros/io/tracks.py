@@ -3,23 +3,38 @@
 import fcntl
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
+from dataclasses import replace
+from itertools import count, groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.dates import LATEST
 from mcmtt_ros.io.observed import ObservedWriter, observed_file
-from mcmtt_ros.io.tables import Table, read_table
+from mcmtt_ros.io.tables import Table, read_pieces, read_table
 from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.parameters.limits import MAX_FRAME
 from mcmtt_ros.results import POSTURES, Frame, Track
 
 HEADER = "frame,time,id,x,y,vx,vy,height,var_x,cov_xy,var_y,posture"
 DATED_HEADER = f"{HEADER},stamp"
 _SAME_SPOT = 0.5  # metres
+_LARGEST = 2**53  # of the whole numbers that a float holds
 _log = logging.getLogger(__name__)
+
+
+class StoredFrame(NamedTuple):
+    number: int
+    frame: Frame
+    stamp: float | None  # Unix seconds
+
+
+class UnsortedError(Exception):
+    """A frame's rows come after those of a later one."""
 
 
 class TrackWriter:
@@ -126,33 +141,22 @@ def partial_name(path: Path, attempt: int = 1) -> Path:
 
 def read_frames(path: Path, frame_rate: float) -> dict[int, Frame]:
     """By number, in order, the frames that have rows. Only frame, id, x and y are required columns."""
-    table = _track_table(path)
-    rows = table.named(("frame", "id", "x", "y"))
-    rows = _checked(table, np.column_stack([rows, np.arange(len(rows))]))
-    order = rows[:, 4].astype(int)
-    for row in order[(rows[:, 1] % 1 != 0) | (np.abs(rows[:, 1]) > 2**53)][:1]:
-        raise table.error(row, "the id is not a whole number")
+    return {number: frame for number, frame, _ in sorted_frames(path, frame_rate)}
 
-    def optional(*names: str) -> Floats:
-        is_given = set(names) <= set(table.header)
-        return table.named(names)[order] if is_given else np.zeros((len(rows), len(names)))
 
-    times = optional("time")[:, 0] if "time" in table.header else (rows[:, 0] - 1) / frame_rate
-    velocities, heights = optional("vx", "vy"), optional("height")[:, 0]
-    covariances = optional("var_x", "cov_xy", "var_y")[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
-    postures = table.texts(table.header.index("posture")) if "posture" in table.header else [""] * len(rows)
-    frames: dict[int, Frame] = {}
-    for i, (number, person) in enumerate(rows[:, :2].astype(int).tolist()):
-        posture = postures[order[i]] if postures[order[i]] in POSTURES else "unknown"
-        track = Track(person, rows[i, 2:4], velocities[i], covariances[i], float(heights[i]), {}, posture)
-        frames.setdefault(number, Frame(float(times[i]), [])).tracks.append(track)
-    return frames
+def sorted_frames(path: Path, frame_rate: float) -> Iterator[StoredFrame]:
+    return _joined(_rows([read_table(path)], frame_rate))
+
+
+def streamed_frames(path: Path, frame_rate: float) -> Iterator[StoredFrame]:
+    """Of a file of any length, in flat memory. It raises UnsortedError if the frames turn out not to be in order."""
+    return _joined(_rows(read_pieces(path), frame_rate))
 
 
 def read_tracks(path: Path) -> Floats:
     """Rows of frame (from 1), id, x, y."""
-    table = _track_table(path)
-    return _checked(table, table.named(("frame", "id", "x", "y")))
+    table = _track_table(read_table(path))
+    return _from_one(_checked(table, table.named(("frame", "id", "x", "y"))))
 
 
 def read_truth(path: Path) -> Floats:
@@ -168,14 +172,65 @@ def read_truth(path: Path) -> Floats:
         raise table.error(
             row, f"scored is {rows[row, 4]:g}, not 0 or 1; the columns are frame, id, x, y, scored"
         )
-    return _checked(table, rows, allows_twins=True)
+    return _from_one(_checked(table, rows, allows_twins=True))
 
 
-def _track_table(path: Path) -> Table:
-    table = read_table(path)
+def _joined(rows: Iterable[StoredFrame]) -> Iterator[StoredFrame]:
+    last = 0
+    for number, group in groupby(rows, key=lambda row: row.number):
+        first, *others = group
+        first.frame.tracks += [row.frame.tracks[0] for row in others]
+        if number < last or len({track.id for track in first.frame.tracks}) <= len(others):
+            raise UnsortedError
+        last = number
+        yield first
+
+
+def _rows(tables: Iterable[Table], frame_rate: float) -> Iterator[StoredFrame]:
+    """Each as a frame of one person."""
+    shift = None
+    for table in map(_track_table, tables):
+        rows = table.named(("frame", "id", "x", "y"))
+        rows = _checked(table, np.column_stack([rows, np.arange(len(rows))]), last=_LARGEST)
+        shift = rows[:, 0].min(initial=1) == 0 if shift is None else shift
+        rows[:, 0] += shift
+        yield from _people(table, rows, frame_rate)
+
+
+def _people(table: Table, rows: Floats, frame_rate: float) -> Iterator[StoredFrame]:
+    """`rows` hold frame, id, x, y and the row's place in the table."""
+    order, header = rows[:, 4].astype(int), table.header
+    for row in order[(rows[:, 1] % 1 != 0) | (np.abs(rows[:, 1]) > _LARGEST)][:1]:
+        raise table.error(row, "the id is not a whole number")
+
+    def optional(*names: str) -> Floats:
+        return table.named(names)[order] if set(names) <= set(header) else np.zeros((len(rows), len(names)))
+
+    times = optional("time")[:, 0] if "time" in header else (rows[:, 0] - 1) / frame_rate
+    stamps = table.column(header.index("stamp"), "stamp", missing=0) if "stamp" in header else 0 * times
+    for row in np.flatnonzero(stamps >= LATEST)[:1]:
+        raise table.error(row, f"stamp {stamps[row]:g} is not in Unix seconds")
+    velocities, heights = optional("vx", "vy"), optional("height")[:, 0]
+    covariances = optional("var_x", "cov_xy", "var_y")[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
+    postures = table.texts(header.index("posture")) if "posture" in header else [""] * len(rows)
+    for i, (number, person) in enumerate(rows[:, :2].astype(int).tolist()):
+        posture = postures[order[i]] if postures[order[i]] in POSTURES else "unknown"
+        track = Track(person, rows[i, 2:4], velocities[i], covariances[i], float(heights[i]), {}, posture)
+        yield StoredFrame(number, Frame(float(times[i]), [track]), float(stamps[order[i]]) or None)
+
+
+def _track_table(table: Table) -> Table:
     if table.rows and not table.header:
         raise table.error(0, "no header; the first line must name the columns frame, id, x and y")
+    if table.rows and ",".join(table.header) == DATED_HEADER and len(table.rows[-1]) < HEADER.count(",") + 1:
+        _log.warning(table.error(-1, "is cut short, as by a crash, and is left out"))
+        return replace(table, rows=table.rows[:-1])
     return table
+
+
+def _from_one(rows: Floats) -> Floats:
+    rows[:, 0] += rows[:, 0].min(initial=1) == 0
+    return rows
 
 
 def _unused_name(path: Path) -> Path:
@@ -189,8 +244,8 @@ def _unused_name(path: Path) -> Path:
     return partial
 
 
-def _checked(table: Table, rows: Floats, allows_twins: bool = False) -> Floats:
-    table.check_frames(rows[:, 0])
+def _checked(table: Table, rows: Floats, allows_twins: bool = False, last: int = MAX_FRAME) -> Floats:
+    table.check_frames(rows[:, 0], last)
     for row, cells in enumerate(table.rows if table.header else ()):
         if any(cells[len(table.header) :]):
             raise table.error(
@@ -208,9 +263,7 @@ def _checked(table: Table, rows: Floats, allows_twins: bool = False) -> Floats:
             raise table.error(order[twin + 1], f"id {person:g} appears twice in frame {frame:g}")
     if len(twins):
         _log.warning(f"{table.path}: {len(twins)} rows repeat a person in a frame, and are left out")
-    order = np.delete(order, twins + 1)
-    rows[:, 0] += rows[:, 0].min(initial=1) == 0
-    return rows[order]
+    return rows[np.delete(order, twins + 1)]
 
 
 def _lines(number: int, frame: Frame) -> Iterator[str]:

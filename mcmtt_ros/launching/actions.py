@@ -27,6 +27,7 @@ SHARED_ARGUMENTS = {
     "detector": ("", "motion or onnx: find the people in the images instead of taking given boxes"),
     "output": ("", "A CSV file for the deferred tracks"),
     "video": ("", "An MP4 file that shows them"),
+    "store": ("", "An SQLite file that keeps the counts of zones and lines across restarts"),
     "rviz": ("false", "Show the tracks in RViz"),
     "view": ("false", "Show the tracks in a web browser"),
     "view_host": (HOST, "The address that the page is served on"),
@@ -84,8 +85,8 @@ def _actions(request: Request, graph: Graph) -> list[Any]:
 
 def _after(process: Process, keep_running: bool) -> Callable[[Any, Any], Any]:
     def react(event: Any, context: Any) -> Any:
-        if context.is_shutdown and process.kind == "recorder_node" and event.returncode == 1:
-            raise InputError("the recording is not complete; the reason is above")
+        if context.is_shutdown and process.needs_last_tracks and event.returncode == 1:
+            raise InputError(f"the output of the {process.names[0]} is not complete; the reason is above")
         if context.is_shutdown or process.restarts_after(event.returncode):
             return None
         if event.returncode:

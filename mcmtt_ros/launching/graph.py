@@ -3,15 +3,18 @@
 import os
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.io.calibration import is_true
+from mcmtt_ros.io.dates import as_iso
 from mcmtt_ros.io.earlier_tracks import highest_id
 from mcmtt_ros.io.id_file import IdFile
 from mcmtt_ros.io.overwriting import check_distinct, input_files
 from mcmtt_ros.io.scene import Scene, load_scene, model_files
+from mcmtt_ros.io.store import Store
 from mcmtt_ros.io.streams.address import address_of
 from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene, start_of_replay
 from mcmtt_ros.launching.parameter_files import ParameterFile, write_parameters
@@ -51,10 +54,13 @@ def make_graph(request: Request, folder: Path) -> Graph:
         return resolve(preset, scene.parameters, known, overrides)
 
     parameters = parameters_of("mht")
+    if not request.store and (filed := given.of("counter").get("store")):
+        request = replace(request, store=Path(str(filed)))
     inputs_named = [*input_files(scene, parameters), *(f for one in given.sections for f in model_files(one))]
     id_file = Path(str(given.of("mht").get("id_file") or folder / "next_id"))
     check_distinct(
-        (request.output, request.video, id_file), (*inputs_named, request.bag, request.params_file)
+        (request.output, request.video, request.store, id_file),
+        (*inputs_named, request.bag, request.params_file),
     )
     if request.bag and request.play and scene.uncalibrated:
         scene = calibrated_scene(scene, request.bag, parameters.world_frame, folder)
@@ -64,7 +70,7 @@ def make_graph(request: Request, folder: Path) -> Graph:
     nodes = _tracking(request, scene, inputs, id_file) | _readers(request, scene, inputs, folder)
     if not nodes:
         raise InputError("nothing is left to run on this host; keep the MHT node or some cameras")
-    if request.output and not inputs.replayed and (used := highest_id(request.output)):
+    if used := _highest_id_used(request, inputs):
         IdFile(id_file, used)  # so the MHT node starts with new ids
     notes = [] if request.scene else [_SIMULATED]
     if inputs.replayed:
@@ -120,7 +126,8 @@ def _tracking(request: Request, scene: Scene, inputs: Inputs, id_file: Path) -> 
 def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _Nodes:
     """The nodes that only read tracks."""
     nodes: _Nodes = {}
-    start_time = (inputs.replayed and request.output and start_of_replay(scene, request.bag)) or 0.0
+    needs_dates = inputs.replayed and (request.output or request.store)
+    start_time = (needs_dates and start_of_replay(scene, request.bag)) or 0.0
     if request.output or request.video:
         nodes["recorder_node", "recorder"] = {
             "output": _text(request.output),
@@ -132,11 +139,39 @@ def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _N
             "start_time": start_time,
         }
     if request.mht and (scene.zones or scene.lines):
-        nodes["counter_node", "counter"] = {"lossless": inputs.lossless}
+        nodes["counter_node", "counter"] = {
+            "lossless": inputs.lossless,
+            "start_time": start_time,
+            "store": _text(request.store),
+        }
+    elif request.store:
+        raise InputError("a store needs 'zones' or 'lines' in the scene, and the MHT node on this host")
+    if request.store and inputs.replayed:
+        _check_replay(request.store, start_time)
     if request.view:
         check_view(request.view[1])
         nodes["view_node", "view"] = dict(zip(("host", "port"), request.view, strict=True))
     return nodes
+
+
+def _check_replay(path: Path, start_time: float) -> None:
+    if not start_time:
+        raise InputError("a store needs the time of day; give the recording's scene a 'start_time'")
+    with closing(Store(path, writes=True)) as store:
+        if extent := store.extent(start_time):
+            raise InputError(
+                f"{path}: has counts up to {as_iso(extent[1], precision='seconds')}, so this replay could count "
+                "people twice; replay recordings in order, or into a new store"
+            )
+
+
+def _highest_id_used(request: Request, inputs: Inputs) -> int:
+    """In the outputs that this run goes on in. It refuses those that it cannot."""
+    used = highest_id(request.output) if request.output and not inputs.replayed else 0
+    if request.store:
+        with closing(Store(request.store, writes=True)) as store:
+            used = max(used, store.note("highest_id", 0))
+    return used
 
 
 def _player(request: Request, inputs: Inputs, others: _Nodes) -> _Nodes:

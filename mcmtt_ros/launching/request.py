@@ -21,6 +21,7 @@ class Request:
     rate: float = 1.0
     output: Path | None = None
     video: Path | None = None
+    store: Path | None = None
     instant: bool = False
     images: bool = True
     preset: str | None = None  # None: that of the parameter file
@@ -77,6 +78,7 @@ def parse_launch_arguments(given: Mapping[str, str]) -> Request:
         rate=number("rate", float) if "rate" in given else 1.0,
         output=path("output"),
         video=path("video"),
+        store=path("store"),
         preset=given["preset"] or None,
         params_file=path("params_file"),
         detector=given["detector"] or None,

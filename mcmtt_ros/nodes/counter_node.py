@@ -3,84 +3,150 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Point
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mcmtt_ros.counting.borders import Event
-from mcmtt_ros.counting.counter import Counter
+from mcmtt_ros.counting.counter import Counts as Totals
+from mcmtt_ros.counting.ledger import Ledger
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import depths_inside
-from mcmtt_ros.msg import CountEvent, Counts
-from mcmtt_ros.nodes.base import LOSSLESS, SceneNode, run_node
+from mcmtt_ros.geometry.stand_in import stand_in_camera
+from mcmtt_ros.io.bags.schedule import REPLAY_ORIGIN, unix_time
+from mcmtt_ros.io.store import Store
+from mcmtt_ros.msg import CountEvent, Counts, SettledFrame
+from mcmtt_ros.nodes.base import LOSSLESS, START_TIME, SceneNode, run_node
 from mcmtt_ros.nodes.conversions import make_header
+from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, listen_to_health, status, value_of
+from mcmtt_ros.nodes.settled_frames import KEPT, SETTLED_TOPIC, read_settled
 from mcmtt_ros.nodes.track_subscription import TrackSubscription
+from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.render.colours import ZONE
 from mcmtt_ros.render.site import shapes
 from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
 
+OWN = {
+    **LOSSLESS,
+    **START_TIME,
+    "store": Declaration("", "An SQLite file that keeps the events, and so the totals."),
+}
 LAST_VALUE = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _LIFETIME = 3  # seconds, of a marker
 
 
 class CounterNode(SceneNode):
+    """It announces an event once that is saved. If the store fails it says so, and goes on."""
+
     def __init__(self) -> None:
-        super().__init__("counter", LOSSLESS)
+        super().__init__("counter", OWN)
         scene, parameters = self.scene, self.parameters
         if not (scene.zones or scene.lines):
             raise InputError(f"{scene.path}: has no 'zones' or 'lines' to count at")
-        self.warm_up(lambda: depths_inside(np.eye(3, 2), np.zeros((1, 2))))
-        self._counter = Counter(scene.zones, scene.lines, scene.frame_rate)
+        self.warm_up(_rehearse)
+        self._store = Store(Path(self.settings["store"]), writes=True) if self.settings["store"] else None
+        self._ledger = Ledger(scene, self._store)
         # By then the MHT node has ended all tracks too, or has died. A lossless replay may pause for any time.
         silence = 2 * max(parameters.silence_timeout, 3 / scene.frame_rate) + parameters.camera_wait
         self._patience = math.inf if self.settings["lossless"] else silence
-        self._stamp, self._heard = 0, math.inf
+        self._stamp, self._heard, self._has_kept_frames = 0, math.inf, False
+        self._failed_cameras: set[str] = set()
+        self._news: list[tuple[int, list[Event], Totals]] = []  # of the frames that are not yet announced
         self._events = self.publisher(CountEvent, "mcmtt/events", 1000)
         self._counts = self.publisher(Counts, "mcmtt/counts", LAST_VALUE)
         self._markers = self.publisher(MarkerArray, "mcmtt/zone_markers", 1)
-        self._tracks = TrackSubscription(self, True, self._count)
+        self._settled = self._store and self.create_subscription(
+            SettledFrame, SETTLED_TOPIC, self._on_settled, KEPT
+        )
+        self._tracks = TrackSubscription(self, True, self._on_tracks)
+        listen_to_health(self, self._on_health)
+        Diagnostics(self, self._health)
         self.every(0.25, self._draw)
-        self._publish([])
+        self._note([])
 
     def work(self) -> float:
         if time.monotonic() - self._heard > self._patience:
             self._heard = math.inf
-            self._publish(self._counter.finish())
+            self._note(self._ledger.finish())
+        self._ledger.save_when_due()
+        self._announce()
         return 0.1
 
     def close(self, spin: Callable[[float], None]) -> None:
         self._tracks.drain(spin)
-        self._publish(self._counter.finish())
+        if (
+            not self._frames_are_kept()
+        ):  # otherwise tracking goes on, and the next counter takes the visits over
+            self._note(self._ledger.finish())
+        self._ledger.save()
+        self._announce()
         for publisher in (self._events, self._counts):
             publisher.wait_for_all_acked(Duration(seconds=1))
+        if self._ledger.problem:
+            self.get_logger().error(f"counter: {self._ledger.problem}")
+            self.exit_code = 1
 
-    def _count(self, stamp: int, tracks: list[Track]) -> None:
+    def _frames_are_kept(self) -> bool:
+        return bool(self._settled and self.count_publishers(self._settled.topic_name))
+
+    def _on_settled(self, message: SettledFrame) -> None:
+        self._has_kept_frames = True
+        self._count(*read_settled(message), message.run, message.sequence)
+
+    def _on_tracks(self, stamp: int, tracks: list[Track]) -> None:
+        self._has_kept_frames = self._has_kept_frames or self._frames_are_kept()
+        if not self._has_kept_frames:  # the tracks of another publisher than our MHT node
+            self._count(stamp, tracks)
+
+    def _on_health(self, name: str, health: DiagnosticStatus) -> None:
+        kind, _, camera = name.partition(" ")
+        if kind == "camera":
+            self._failed_cameras.discard(camera)
+            if value_of(health, "working") == "0":
+                self._failed_cameras.add(camera)
+            self._ledger.set_failed(self._failed_cameras)
+
+    def _count(self, stamp: int, tracks: list[Track], run: int = 0, sequence: int = 0) -> None:
         self._stamp, self._heard = stamp, time.monotonic()
-        self._publish(self._counter.update(stamp, Frame(stamp / SECOND, tracks)))
+        seconds = unix_time(stamp, self.settings["start_time"] or self.scene.start_time)
+        frame = Frame((stamp - REPLAY_ORIGIN) / SECOND if seconds is None else seconds, tracks)
+        self._note(self._ledger.count(stamp, frame, run, sequence))
 
-    def _publish(self, events: Iterable[Event]) -> None:
-        world = self.parameters.world_frame
-        for one in events:
-            header = make_header(one.frame, world)
-            self._events.publish(
-                CountEvent(header=header, id=one.id, name=one.name, event=one.kind, dwell=one.dwell)
-            )
-        zones, lines = self._counter.counts
-        message = Counts(header=make_header(self._stamp, world), zones=list(zones), lines=list(lines))
-        message.occupancy, message.entered = ([pair[i] for pair in zones.values()] for i in (0, 1))
-        message.to_left, message.to_right = ([pair[i] for pair in lines.values()] for i in (0, 1))
-        self._counts.publish(message)
+    def _note(self, events: list[Event]) -> None:
+        self._news.append((self._stamp, events, self._ledger.counter.counts))
+
+    def _announce(self) -> None:
+        news, self._news, world = self._news, [], self.parameters.world_frame
+        for stamp, events, (zones, lines) in news:
+            for one in events:
+                header = make_header(one.frame, world)
+                self._events.publish(
+                    CountEvent(header=header, id=one.id, name=one.name, event=one.kind, dwell=one.dwell)
+                )
+            message = Counts(header=make_header(stamp, world), zones=list(zones), lines=list(lines))
+            message.occupancy, message.entered = ([pair[i] for pair in zones.values()] for i in (0, 1))
+            message.to_left, message.to_right = ([pair[i] for pair in lines.values()] for i in (0, 1))
+            self._counts.publish(message)
+
+    def _health(self) -> list[DiagnosticStatus]:
+        problem, doubts = self._ledger.problem, "; ".join(self._ledger.counter.doubts())
+        level = ERROR if problem else WARN if doubts else OK
+        return [status("counter", level, problem or doubts or "running", {"since": self._ledger.since})]
 
     def _draw(self) -> None:
         if not self._markers.get_subscription_count():
             return
         markers, drawn = [], shapes(self.scene.zones, self.scene.lines)
-        for number, (shape, caption) in enumerate(zip(drawn, self._counter.counts.captions(), strict=True)):
+        for number, (shape, caption) in enumerate(
+            zip(drawn, self._ledger.counter.counts.captions(), strict=True)
+        ):
             border = Marker(ns="zones" if shape.colour == ZONE else "lines", type=Marker.LINE_LIST)
             border.points = [Point(x=x, y=y, z=0.02) for x, y in shape.segments.reshape(-1, 2).tolist()]
             text = Marker(ns="counts", type=Marker.TEXT_VIEW_FACING, text=caption)
@@ -92,6 +158,11 @@ class CounterNode(SceneNode):
                 marker.color.a, marker.lifetime.sec = 1.0, _LIFETIME
             markers += [border, text]
         self._markers.publish(MarkerArray(markers=markers))
+
+
+def _rehearse() -> None:
+    depths_inside(np.eye(3, 2), np.zeros((1, 2)))
+    stand_in_camera().covers(np.zeros((1, 2)))
 
 
 def main() -> int:

@@ -35,7 +35,7 @@ class Diagnostics:
             if one.level != OK:
                 self._node.warn(f"{one.name} {one.message[:8]}", f"{one.name}: {one.message}")
             one.hardware_id = self._node.get_fully_qualified_name()
-            one.name = f"{self._node.get_namespace().rstrip('/')}/mcmtt: {one.name}".lstrip("/")
+            one.name = _prefix(self._node) + one.name
         self._publisher.publish(message)
 
 
@@ -44,3 +44,23 @@ def status(name: str, level: bytes, text: str, values: Mapping[str, object]) -> 
         KeyValue(key=key, value=f"{v:.3f}" if isinstance(v, float) else str(v)) for key, v in values.items()
     ]
     return DiagnosticStatus(name=name, level=level, message=text, values=pairs)
+
+
+def listen_to_health(node: SceneNode, callback: Callable[[str, DiagnosticStatus], None]) -> None:
+    """Calls back with each status of the nodes in this one's namespace, and the name that it was given."""
+
+    def on_message(message: DiagnosticArray) -> None:
+        for one in message.status:
+            if one.name.startswith(prefix):
+                callback(one.name.removeprefix(prefix), one)
+
+    prefix = _prefix(node)
+    node.create_subscription(DiagnosticArray, "/diagnostics", on_message, 100)
+
+
+def value_of(one: DiagnosticStatus, key: str) -> str | None:
+    return next((pair.value for pair in one.values if pair.key == key), None)
+
+
+def _prefix(node: SceneNode) -> str:
+    return f"{node.get_namespace().rstrip('/')}/mcmtt: ".lstrip("/")

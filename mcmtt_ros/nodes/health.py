@@ -66,6 +66,7 @@ class SiteHealth:
             fault = camera.fault(now, self._patience(stream), uncalibrated.get(name) or stream.problem)
             loss = camera.loss(stream.dropped)
             level, text = fault or doubts.get(name) or loss or (OK, "running")
+            values["working"] = int(camera.has_reported and not fault and level != ERROR)
             reports.append(status(f"camera {name}", level, text, values))
         return reports
 
@@ -89,6 +90,10 @@ class CameraHealth:
         self.dropped: Counter[str] = Counter()
         self._arrivals: deque[int] = deque(maxlen=1000)
         self._heard, self._sequence, self._dropped_before = now, -1, 0
+
+    @property
+    def has_reported(self) -> bool:
+        return bool(self._arrivals)
 
     def note(self, sequence: int, now: int) -> None:
         if 0 <= self._sequence < sequence - 1:

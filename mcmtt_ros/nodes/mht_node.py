@@ -83,7 +83,7 @@ class MhtNode(SceneNode):
 
     def close(self, spin: Callable[[float], None]) -> None:
         self._reset()
-        self._outputs.deferred.wait_until_delivered()
+        self._outputs.wait_until_delivered()
 
     def _rehearse(self) -> None:
         Engine({"any": stand_in_camera()}, None, self.parameters).warm_up()
@@ -168,7 +168,7 @@ class MhtNode(SceneNode):
     def _settle(self, frames: list[Frame]) -> None:
         for frame in frames:
             self._ids.note(max((track.id for track in frame.tracks), default=0))
-            self._outputs.deferred.publish(self._open_stamps.popleft(), frame.tracks)
+            self._outputs.deferred(self._open_stamps.popleft(), frame.tracks)
 
     def _reset(self) -> None:
         """Track all that has come, then end the tracks."""

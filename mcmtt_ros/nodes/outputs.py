@@ -1,4 +1,4 @@
-"""Everything that the MHT node publishes. Nothing is built for a topic that nobody hears."""
+"""Everything that the MHT node publishes. Nothing is built for a public topic that nobody hears."""
 
 import time
 from array import array
@@ -17,6 +17,7 @@ from mcmtt_ros.nodes.calibrations import LATCHED
 from mcmtt_ros.nodes.conversions import make_header
 from mcmtt_ros.nodes.markers import Markers
 from mcmtt_ros.nodes.serialised import write_detections_3d, write_tracks
+from mcmtt_ros.nodes.settled_frames import SettledFrames
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import POSTURES, Track
 
@@ -50,7 +51,9 @@ class TrackPublisher:
 class Outputs:
     def __init__(self, node: SceneNode) -> None:
         self._node, self._world = node, node.parameters.world_frame
-        self._instant, self.deferred = TrackPublisher(node, "", 100), TrackPublisher(node, "_deferred", 1000)
+        # First, so that a counter knows of this topic by the time that it hears the other.
+        self._kept = SettledFrames(node) if node.scene.zones or node.scene.lines else None
+        self._instant, self._deferred = TrackPublisher(node, "", 100), TrackPublisher(node, "_deferred", 1000)
         self._detections = node.publisher(Detection3DArray, "mcmtt/detections_3d", 10)
         self._markers = node.publisher(MarkerArray, "mcmtt/markers", 5)
         self._poses = node.create_publisher(TFMessage, "/tf_static", LATCHED)
@@ -71,6 +74,16 @@ class Outputs:
         self._instant.publish(stamp, tracks)
         if self._detections.get_subscription_count():
             self._detections.publish(write_detections_3d(stamp, self._world, tracks))
+
+    def deferred(self, stamp: int, tracks: Sequence[Track]) -> None:
+        self._deferred.publish(stamp, tracks)
+        if self._kept:
+            self._kept.publish(stamp, tracks)
+
+    def wait_until_delivered(self) -> None:
+        self._deferred.wait_until_delivered()
+        if self._kept:
+            self._kept.wait_until_delivered()
 
     def idle(self) -> None:
         """No frame waits, so there is time for the markers."""

@@ -10,17 +10,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticStatus
 
 from mcmtt_ros.counting.counter import Counts
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.dates import as_iso
 from mcmtt_ros.msg import Counts as CountsMessage
 from mcmtt_ros.nodes.base import SceneNode, run_node
 from mcmtt_ros.nodes.bridge import to_image
 from mcmtt_ros.nodes.calibrations import Calibrations
 from mcmtt_ros.nodes.conversions import stamp_of
 from mcmtt_ros.nodes.counter_node import LAST_VALUE
-from mcmtt_ros.nodes.diagnostics import OK, WARN
+from mcmtt_ros.nodes.diagnostics import OK, WARN, listen_to_health, value_of
 from mcmtt_ros.nodes.listening import listen_to_images
 from mcmtt_ros.nodes.track_subscription import TrackSubscription
 from mcmtt_ros.numerics.arrays import Image
@@ -54,13 +55,14 @@ class ViewNode(SceneNode):
         self._trails, self._due = Trails(), 0.0
         self._shown: object = None
         self._counts: Counts | None = None
+        self._counter_state = ""
         self._health: dict[str, tuple[float, str, str]] = {}
         self._images: deque[tuple[str, Any]] = deque(maxlen=_KEPT_IMAGES)
         TrackSubscription(self, False, self._on_tracks)
         self._counts_topic = self.create_subscription(
             CountsMessage, "mcmtt/counts", self._on_counts, LAST_VALUE
         ).topic_name
-        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+        listen_to_health(self, self._on_health)
         for name, source in self.scene.sources.items():
             listen_to_images(self, source, partial(self._on_image, name), partial(self._wants_images, name))
         self.every(0.5, self._show_site)
@@ -90,12 +92,13 @@ class ViewNode(SceneNode):
         else:
             self.warn("counts", "the counter node has other zones or lines; give both nodes one scene file")
 
-    def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        prefix = f"{self.get_namespace().rstrip('/')}/mcmtt: camera ".lstrip("/")
-        for one in message.status:
-            if one.name.startswith(prefix):
-                level = {OK: "ok", WARN: "warning"}.get(one.level, "error")
-                self._health[one.name.removeprefix(prefix)] = time.monotonic(), level, one.message
+    def _on_health(self, name: str, health: DiagnosticStatus) -> None:
+        if name.startswith("camera "):
+            level = {OK: "ok", WARN: "warning"}.get(health.level, "error")
+            self._health[name.removeprefix("camera ")] = time.monotonic(), level, health.message
+        elif name == "counter" and (since := value_of(health, "since")):
+            trouble = "" if health.level == OK else f". {health.message}"
+            self._counter_state = f"Counting since {as_iso(float(since), precision='minutes')}{trouble}"
 
     def _wants_images(self, name: str) -> bool:
         return self._page.is_watched and self._page.camera == name
@@ -111,7 +114,7 @@ class ViewNode(SceneNode):
         )
         if nearest and not is_stale and abs(stamp_of(nearest) - self._stamp) > _STALE * SECOND:
             nearest = None
-        self._page.show_counts(self._counts)
+        self._page.show_counts(self._counts, self._counter_state if self._counts else "")
         state = self._heard, is_stale, self._page.choices, nearest and stamp_of(nearest)
         if state != self._shown:
             self._shown, tracks = state, [] if is_stale else self._tracks

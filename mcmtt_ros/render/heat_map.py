@@ -19,19 +19,19 @@ _BLUR = 0.25  # metres
 _RANGE = 1000  # between the largest value and the smallest that gets a colour
 
 
-def write_heat_map(path: Path, site: Site, places: Floats, seconds: float) -> None:
+def write_heat_map(path: Path, site: Site, places: Floats, seconds: Floats) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: a picture's name must end in {', '.join(SUFFIXES)}")
     with replacing(path) as temporary:
         temporary.write_bytes(cv2.imencode(path.suffix, heat_map(site, places, seconds))[1].tobytes())
 
 
-def heat_map(site: Site, places: Floats, seconds: float) -> Image:
-    """Each of the `places` (n, 2) stands for so many seconds. The scale is logarithmic, so paths show beside seats."""
+def heat_map(site: Site, places: Floats, seconds: Floats) -> Image:
+    """Each of the `places` (n, 2) has its `seconds`. The scale is logarithmic, so paths show beside seats."""
     panel = MapPanel(site, SIZE)
     columns, rows = panel.pixels(places).T
-    visits = np.histogram2d(rows, columns, SIZE, ((0, SIZE), (0, SIZE)))[0]
-    density = cv2.GaussianBlur(visits, (0, 0), max(1.0, _BLUR * panel.scale)) * seconds * panel.scale**2
+    visits = np.histogram2d(rows, columns, SIZE, ((0, SIZE), (0, SIZE)), weights=seconds)[0]
+    density = cv2.GaussianBlur(visits, (0, 0), max(1.0, _BLUR * panel.scale)) * panel.scale**2
     peak = float(density.max()) or 1.0
     level = np.log(np.maximum(density / peak * _RANGE, 1)) / np.log(_RANGE)
     opacity = np.minimum(4 * level, 1)[..., None]

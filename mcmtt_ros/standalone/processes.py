@@ -60,7 +60,8 @@ def run_graph(graph: Graph, namespace: str, environment: Mapping[str, str]) -> i
         finally:
             _stop(children, signals)
     recorders = (child for child in children if child.plan.kind == "recorder_node")
-    return code or int(any(child.has_died or child.process.returncode for child in recorders))
+    has_failed = any(child.plan.needs_last_tracks and child.process.returncode == 1 for child in children)
+    return code or int(has_failed or any(child.has_died or child.process.returncode for child in recorders))
 
 
 def _supervise(children: Sequence[_Child], signals: Sequence[int]) -> int:

@@ -92,12 +92,13 @@ class Page:
                 self._views = {name: ViewPanel(self._site, name, _IMAGE_SIZE)}
             self._image.image = self._views[name].draw(tracks, trails, image, boxes)[..., ::-1]
 
-    def show_counts(self, counts: Counts | None) -> None:
+    def show_counts(self, counts: Counts | None, remark: str = "") -> None:
         """None: they are not known."""
         self._scenery.show_counts(counts.captions() if counts else [*self._site.zones, *self._site.lines])
         zones, lines = counts or ({}, {})
         tables = (("Zone", "Now", "Entered"), zones), (("Line", "To left", "To right"), lines)
-        self._counts.content = "".join(
+        heading = _table([remark], []) if remark else ""
+        self._counts.content = heading + "".join(
             _table(titles, [((name, *pair), None) for name, pair in rows.items()])
             for titles, rows in tables
             if rows

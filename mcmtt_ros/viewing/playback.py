@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcmtt_ros.counting.recorded import count_frames
+from mcmtt_ros.counting.recorded import counts_by_frame
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detections import Detections, read_detections
 from mcmtt_ros.io.images import Images, open_images
@@ -28,7 +28,7 @@ class Playback:
     def __init__(self, page: Page, scene: Scene, frames: Mapping[int, Frame]) -> None:
         self._page, self._scene = page, scene
         self._numbers, self._frames = list(frames), list(frames.values())
-        self._counts = count_frames(scene, frames).counts
+        self._counts = counts_by_frame(scene, self._frames)
         self._sources: dict[str, tuple[Images | None, Detections | None]] = {}
         self._trails, self._fed = Trails(), 0
         self._shown: object = None

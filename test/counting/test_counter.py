@@ -89,14 +89,24 @@ def test_narrow_and_hollow_zones():
     assert kinds(walk((-2, 3), (9, 3)), horseshoe) == ["enter", "leave"] * 2
 
 
-def test_a_visit_ends_with_its_track_but_outlasts_a_short_gap():
-    inside = [(1, 1)] * 11
-    assert [(one.kind, one.frame) for one in count(inside + [None] * 10 + inside, SQUARE)] == [
-        ("enter", 0),
-        ("leave", 31),
-    ]
-    leaves = count(inside + [None] * 30 + inside, SQUARE)[1::2]
-    assert [(one.frame, one.dwell) for one in leaves] == [(10, pytest.approx(1)), (51, pytest.approx(1))]
+@pytest.mark.parametrize(
+    ("hidden", "back_at", "visits"),
+    [(1, (1, 1), [3.1]), (20, (2, 1), [22.1]), (20, (5, 1), [1]), (70, (1, 1), [1, 1])],
+)
+def test_a_visit_waits_a_minute_for_someone_who_is_hidden(hidden, back_at, visits):
+    events = count([(1, 1)] * 11 + [None] * 10 * hidden + [back_at] * 11, SQUARE)
+    assert [one.kind for one in events] == ["enter", "leave"] * len(visits)
+    assert [one.dwell for one in events[1::2]] == pytest.approx(visits)
+
+
+@pytest.mark.parametrize(("first_seen", "doubts"), [(-0.2, 1), (-2.0, 0), (3.0, 0)])
+def test_a_line_at_the_edge_of_sight_is_doubted(first_seen, doubts):
+    counter, steps = Counter({}, DOOR, 10), iter(range(10**4))
+    for number in range(4):
+        for place in walk((first_seen, 1), (-5, 1)):
+            counter.update(0, Frame(next(steps) / 10, [person(place, number)]))
+    counter.finish()
+    assert [text.startswith("line 'door': 4 tracks") for text in counter.doubts()] == [True] * doubts
 
 
 @pytest.mark.parametrize("jump", [-500.0, 500.0])

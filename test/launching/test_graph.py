@@ -1,5 +1,6 @@
 """Which processes start, with which parameters."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,8 @@ from mcmtt_ros.io.scene import write_scene
 from mcmtt_ros.io.tracks import HEADER
 from mcmtt_ros.launching.graph import make_graph
 from mcmtt_ros.launching.request import Request
+
+SITE = Path(__file__).parents[1] / "formats" / "site_v1"
 
 
 def graph_of(folder, cameras=2, params=None, **request):
@@ -95,3 +98,12 @@ def test_a_live_run_starts_with_ids_that_its_track_file_lacks(tmp_path):
     nodes = nodes_of(graph_of(tmp_path, output=tmp_path / "out.csv"))
     assert nodes["recorder"]["continues"]
     assert IdFile(Path(nodes["mht"]["id_file"])).next_id > 4321
+
+
+def test_a_store_gives_the_next_ids_and_needs_places_to_count_at(tmp_path):
+    store = Path(shutil.copy(SITE / "site.db", tmp_path))
+    nodes = nodes_of(make_graph(Request(scene=SITE / "scene.yaml", store=store), tmp_path))
+    assert nodes["counter"]["store"] == str(store)
+    assert IdFile(Path(nodes["mht"]["id_file"])).next_id > 1000
+    with pytest.raises(InputError, match="needs 'zones' or 'lines'"):
+        graph_of(tmp_path, store=store)

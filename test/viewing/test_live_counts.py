@@ -3,12 +3,17 @@
 import csv
 import re
 import signal
+from contextlib import closing
+from itertools import count
 
+import numpy as np
 import pytest
 import yaml
 from ros_processes import require_ros
 
+from mcmtt_ros import Track as Person
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.io.store import Store
 
 require_ros()
 pytestmark = pytest.mark.slow
@@ -20,7 +25,9 @@ def scene(tmp_path_factory):
     path = tmp_path_factory.mktemp("site") / "scene.yaml"
     flags = ["--frames", "60", "--frame-rate", "5", "--cameras", "2", "--no-images"]
     assert main(["simulate", "-o", str(path.parent), *flags]) == 0
-    path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | SHAPES))
+    path.write_text(
+        yaml.safe_dump(yaml.safe_load(path.read_text()) | SHAPES | {"start_time": "2026-06-01T08:00Z"})
+    )
     return path
 
 
@@ -33,7 +40,9 @@ def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
     ros.wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+", view.output), "the view")
     ros.wait_for(lambda: ros.node.count_subscribers("/mcmtt/tracks"), "its subscription")
     view.popen.send_signal(signal.SIGSTOP)
-    live = ros.mcmtt("live", scene, "--rate", "0", "-o", tmp_path / "tracks.csv")
+    live = ros.mcmtt(
+        "live", scene, "--rate", "0", "-o", tmp_path / "tracks.csv", "--store", tmp_path / "site.db"
+    )
     ros.wait_for(lambda: not live.running, "the replay")
     ros.spin(0.3)
     view.popen.send_signal(signal.SIGCONT)
@@ -50,6 +59,49 @@ def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
     assert kinds.count("leave") > 2 and {"to_left", "to_right"} & set(kinds)
     totals = [*counts[-1].occupancy, *counts[-1].entered, *counts[-1].to_left, *counts[-1].to_right]
     assert totals == [0, *map(kinds.count, ("enter", "to_left", "to_right"))]
+    reports = []
+    for source in ("tracks.csv", "site.db"):
+        flags = ["--every", "4s", "-o", str(tmp_path / "counts.csv")]
+        assert main(["count", str(scene), str(tmp_path / source), *flags]) == 0
+        reports.append((tmp_path / "counts.csv").read_text())
+    assert reports[0] == reports[1] and reports[0].count(",1.0\n") == 6
+    assert main(["live", str(scene), "--store", str(tmp_path / "site.db")]) == 2  # it would count them twice
+
+
+def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_path):
+    from mcmtt_ros.msg import CountEvent, Counts
+
+    from mcmtt_ros.nodes.settled_frames import SettledFrames
+
+    def play(*places):
+        for place in places:
+            person = Person(4, np.array(place, float), np.zeros(2), np.eye(2), 1.7, {})
+            frames.publish(18 * 10**17 + next(steps) * 10**8, [person])
+
+    command = [
+        "--ros-args",
+        "-p",
+        f"scene:={scene}",
+        "-p",
+        f"store:={tmp_path / 'site.db'}",
+        "-p",
+        "lossless:=true",
+    ]
+    frames, steps = SettledFrames(ros.node), count()
+    events, counts = ros.collect(CountEvent, "mcmtt/events"), ros.collect(Counts, "mcmtt/counts")
+    counter = ros.start("mcmtt_ros.nodes.counter_node", *command)
+    ros.wait_for(lambda: play((3, 3)) or counts[1:], "the counter")
+    play((-3, 3))
+    ros.wait_for(lambda: events, "the visit")
+    counter.kill()
+    play((-3, -3), *[(-3, -3)] * 600, (3, -3))
+    ros.start("mcmtt_ros.nodes.counter_node", *command)
+    ros.wait_for(
+        lambda: play((3, -3)) or (counts[-1].to_right[0] and not counts[-1].occupancy[0]), "the rest"
+    )
+    with closing(Store(tmp_path / "site.db")) as store:
+        stored = [(one.kind, round(one.dwell, 3)) for one in store.events()]
+    assert (stored, list(counts[-1].entered)) == ([("enter", 0), ("to_right", 0), ("leave", 60.2)], [1])
 
 
 def test_everybody_leaves_when_the_tracks_stop(ros, scene):
