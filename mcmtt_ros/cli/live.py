@@ -19,6 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", help="write the tracks")
     parser.add_argument("--store", type=Path, metavar="SITE.db", help="keep the counts across restarts")
     parser.add_argument(
+        "--mqtt", default="", metavar="URL", help="publish the counts, as to mqtt://host/prefix"
+    )
+    parser.add_argument(
         "--rate", type=float, default=1.0, help="the speed of the replay; 0 is the fastest, and loses nothing"
     )
     add_tracking(parser)
@@ -48,6 +51,7 @@ def run(arguments: Namespace) -> int:
         output=arguments.output,
         video=arguments.video,
         store=arguments.store,
+        mqtt=arguments.mqtt,
         instant=arguments.instant,
         images=not arguments.no_images,
         preset=arguments.preset,

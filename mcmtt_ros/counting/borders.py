@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.io.store import StoredEvent
 from mcmtt_ros.numerics.arrays import Floats
 
 # A crossing is certain after any one of these: so many metres beyond the border, for so many seconds.
@@ -39,6 +40,9 @@ class Event(NamedTuple):
     name: str
     kind: str  # enter, leave, to_left or to_right
     dwell: float = 0.0  # seconds, of a leave
+
+    def stored(self, *place_in_file: Any) -> StoredEvent:
+        return StoredEvent(self.time, self.id, self.name, self.kind, self.dwell, *place_in_file)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from mcmtt_ros.counting.tally import Tally, places_of
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.dates import EARLIEST
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.store import Place, Store, StoredEvent
+from mcmtt_ros.io.store import Place, Store
 from mcmtt_ros.results import Frame
 
 _SAVING_PERIOD, _RETRY_PERIOD = 5.0, 1.0  # seconds: while there is no event; after a failure
@@ -80,9 +80,7 @@ class Ledger:
     def _keep(self, events: list[Event]) -> list[Event]:
         self._has_changed = True
         if self._tally:
-            self._tally.events += [
-                StoredEvent(one.time, one.id, one.name, one.kind, one.dwell) for one in events
-            ]
+            self._tally.events += [one.stored() for one in events]
         return events
 
 

@@ -14,7 +14,7 @@ from mcmtt_ros.io.dates import is_date
 from mcmtt_ros.io.observed import read_observed
 from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.store import LONGEST_SPAN, Span, Store, StoredEvent
+from mcmtt_ros.io.store import LONGEST_SPAN, Span, Store
 from mcmtt_ros.io.tracks import StoredFrame, UnsortedError, sorted_frames, streamed_frames
 from mcmtt_ros.results import Frame
 
@@ -89,9 +89,7 @@ class _Files:
         return [(start, stop) for start, stop in stretches if is_date(start) and is_date(stop)]
 
     def _keep(self, events: Iterable[Event]) -> None:
-        self._tally.events += [
-            StoredEvent(one.time, one.id, one.name, one.kind, one.dwell, *one.frame) for one in events
-        ]
+        self._tally.events += [one.stored(*one.frame) for one in events]
 
     def _spans(self, observed: Iterable[tuple[float, float]]) -> Iterator[Span]:
         for first, last in observed:

@@ -54,8 +54,9 @@ def make_graph(request: Request, folder: Path) -> Graph:
         return resolve(preset, scene.parameters, known, overrides)
 
     parameters = parameters_of("mht")
-    if not request.store and (filed := given.of("counter").get("store")):
-        request = replace(request, store=Path(str(filed)))
+    filed = given.of("counter")
+    store = request.store or (Path(str(filed["store"])) if filed.get("store") else None)
+    request = replace(request, store=store, mqtt=request.mqtt or str(filed.get("mqtt") or ""))
     inputs_named = [*input_files(scene, parameters), *(f for one in given.sections for f in model_files(one))]
     id_file = Path(str(given.of("mht").get("id_file") or folder / "next_id"))
     check_distinct(
@@ -126,7 +127,7 @@ def _tracking(request: Request, scene: Scene, inputs: Inputs, id_file: Path) -> 
 def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _Nodes:
     """The nodes that only read tracks."""
     nodes: _Nodes = {}
-    needs_dates = inputs.replayed and (request.output or request.store)
+    needs_dates = inputs.replayed and (request.output or request.store or request.mqtt)
     start_time = (needs_dates and start_of_replay(scene, request.bag)) or 0.0
     if request.output or request.video:
         nodes["recorder_node", "recorder"] = {
@@ -139,13 +140,12 @@ def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _N
             "start_time": start_time,
         }
     if request.mht and (scene.zones or scene.lines):
-        nodes["counter_node", "counter"] = {
-            "lossless": inputs.lossless,
-            "start_time": start_time,
-            "store": _text(request.store),
-        }
-    elif request.store:
-        raise InputError("a store needs 'zones' or 'lines' in the scene, and the MHT node on this host")
+        outputs = {"store": _text(request.store), "mqtt": request.mqtt}
+        nodes["counter_node", "counter"] = {"lossless": inputs.lossless, "start_time": start_time, **outputs}
+    elif request.store or request.mqtt:
+        raise InputError(
+            "a store or a broker needs 'zones' or 'lines' in the scene, and the MHT node on this host"
+        )
     if request.store and inputs.replayed:
         _check_replay(request.store, start_time)
     if request.view:

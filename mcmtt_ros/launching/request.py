@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.mqtt import parse_broker
 
 _NAMESPACE = re.compile(r"/?|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*/?", re.ASCII)
 _SWITCHES = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
@@ -22,6 +23,7 @@ class Request:
     output: Path | None = None
     video: Path | None = None
     store: Path | None = None
+    mqtt: str = ""  # a broker's URL
     instant: bool = False
     images: bool = True
     preset: str | None = None  # None: that of the parameter file
@@ -42,6 +44,8 @@ class Request:
             raise InputError(f"namespace: {self.namespace!r} is not a ROS name such as hall or site/hall_2")
         if self.processes is not None and self.processes < 1:
             raise InputError(f"processes: {self.processes} is too few; give 1 or more")
+        if self.mqtt:
+            parse_broker(self.mqtt)
         if self.bag and not self.scene:
             raise InputError("a bag needs a scene too, for the cameras' names and calibration")
         if self.params_file and not self.params_file.is_file():
@@ -79,6 +83,7 @@ def parse_launch_arguments(given: Mapping[str, str]) -> Request:
         output=path("output"),
         video=path("video"),
         store=path("store"),
+        mqtt=given.get("mqtt", ""),
         preset=given["preset"] or None,
         params_file=path("params_file"),
         detector=given["detector"] or None,

@@ -13,6 +13,7 @@ from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import Marker, MarkerArray
 
+from mcmtt_ros.counting.announcer import Announcer
 from mcmtt_ros.counting.borders import Event
 from mcmtt_ros.counting.counter import Counts as Totals
 from mcmtt_ros.counting.ledger import Ledger
@@ -37,13 +38,14 @@ OWN = {
     **LOSSLESS,
     **START_TIME,
     "store": Declaration("", "An SQLite file that keeps the events, and so the totals."),
+    "mqtt": Declaration("", "The URL of an MQTT broker to tell of events and counts."),
 }
 LAST_VALUE = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _LIFETIME = 3  # seconds, of a marker
 
 
 class CounterNode(SceneNode):
-    """It announces an event once that is saved. If the store fails it says so, and goes on."""
+    """It publishes an event once that is saved. If the store fails it says so, and goes on."""
 
     def __init__(self) -> None:
         super().__init__("counter", OWN)
@@ -53,12 +55,14 @@ class CounterNode(SceneNode):
         self.warm_up(_rehearse)
         self._store = Store(Path(self.settings["store"]), writes=True) if self.settings["store"] else None
         self._ledger = Ledger(scene, self._store)
+        url = self.settings["mqtt"]
+        self._announcer = Announcer(url, scene.path.stem, self._ledger, self._store) if url else None
         # By then the MHT node has ended all tracks too, or has died. A lossless replay may pause for any time.
         silence = 2 * max(parameters.silence_timeout, 3 / scene.frame_rate) + parameters.camera_wait
         self._patience = math.inf if self.settings["lossless"] else silence
         self._stamp, self._heard, self._has_kept_frames = 0, math.inf, False
         self._failed_cameras: set[str] = set()
-        self._news: list[tuple[int, list[Event], Totals]] = []  # of the frames that are not yet announced
+        self._news: list[tuple[int, list[Event], Totals]] = []  # of the frames that are not yet published
         self._events = self.publisher(CountEvent, "mcmtt/events", 1000)
         self._counts = self.publisher(Counts, "mcmtt/counts", LAST_VALUE)
         self._markers = self.publisher(MarkerArray, "mcmtt/zone_markers", 1)
@@ -76,7 +80,9 @@ class CounterNode(SceneNode):
             self._heard = math.inf
             self._note(self._ledger.finish())
         self._ledger.save_when_due()
-        self._announce()
+        self._publish()
+        if self._announcer:
+            self._announcer.work(is_counting=math.isfinite(self._heard))
         return 0.1
 
     def close(self, spin: Callable[[float], None]) -> None:
@@ -86,7 +92,10 @@ class CounterNode(SceneNode):
         ):  # otherwise tracking goes on, and the next counter takes the visits over
             self._note(self._ledger.finish())
         self._ledger.save()
-        self._announce()
+        self._publish()
+        if self._announcer:
+            self._announcer.close()
+            self._ledger.save()  # how far the broker has got
         for publisher in (self._events, self._counts):
             publisher.wait_for_all_acked(Duration(seconds=1))
         if self._ledger.problem:
@@ -121,8 +130,10 @@ class CounterNode(SceneNode):
 
     def _note(self, events: list[Event]) -> None:
         self._news.append((self._stamp, events, self._ledger.counter.counts))
+        if self._announcer:
+            self._announcer.hear(events)
 
-    def _announce(self) -> None:
+    def _publish(self) -> None:
         news, self._news, world = self._news, [], self.parameters.world_frame
         for stamp, events, (zones, lines) in news:
             for one in events:
@@ -138,7 +149,11 @@ class CounterNode(SceneNode):
     def _health(self) -> list[DiagnosticStatus]:
         problem, doubts = self._ledger.problem, "; ".join(self._ledger.counter.doubts())
         level = ERROR if problem else WARN if doubts else OK
-        return [status("counter", level, problem or doubts or "running", {"since": self._ledger.since})]
+        found = [status("counter", level, problem or doubts or "running", {"since": self._ledger.since})]
+        if self._announcer:
+            trouble, dropped = self._announcer.trouble, self._announcer.dropped
+            found.append(status("mqtt", ERROR if trouble else OK, trouble or "running", {"dropped": dropped}))
+        return found
 
     def _draw(self) -> None:
         if not self._markers.get_subscription_count():

@@ -9,10 +9,12 @@ from itertools import count
 import numpy as np
 import pytest
 import yaml
+from mqtt_broker import PASSWORD, Mosquitto
 from ros_processes import require_ros
 
 from mcmtt_ros import Track as Person
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.io.mqtt import PASSWORD_VARIABLE
 from mcmtt_ros.io.store import Store
 
 require_ros()
@@ -68,7 +70,7 @@ def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
     assert main(["live", str(scene), "--store", str(tmp_path / "site.db")]) == 2  # it would count them twice
 
 
-def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_path):
+def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_path, request):
     from mcmtt_ros.msg import CountEvent, Counts
 
     from mcmtt_ros.nodes.settled_frames import SettledFrames
@@ -78,8 +80,14 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
             person = Person(4, np.array(place, float), np.zeros(2), np.eye(2), 1.7, {})
             frames.publish(18 * 10**17 + next(steps) * 10**8, [person])
 
+    broker = Mosquitto(tmp_path)
+    request.addfinalizer(broker.die)
+    broker.listen()
+    ros.environment[PASSWORD_VARIABLE] = PASSWORD
     command = [
         "--ros-args",
+        "-p",
+        f"mqtt:={broker.url}/hall",
         "-p",
         f"scene:={scene}",
         "-p",
@@ -93,7 +101,9 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
     ros.wait_for(lambda: play((3, 3)) or counts[1:], "the counter")
     play((-3, 3))
     ros.wait_for(lambda: events, "the visit")
+    ros.wait_for(lambda: {"state": "online"} in broker.heard("hall/availability"), "the broker")
     counter.kill()
+    ros.wait_for(lambda: broker.heard("hall/availability")[-1] == {"state": "offline"}, "the will")
     play((-3, -3), *[(-3, -3)] * 600, (3, -3))
     ros.start("mcmtt_ros.nodes.counter_node", *command)
     ros.wait_for(
@@ -102,6 +112,7 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
     with closing(Store(tmp_path / "site.db")) as store:
         stored = [(one.kind, round(one.dwell, 3)) for one in store.events()]
     assert (stored, list(counts[-1].entered)) == ([("enter", 0), ("to_right", 0), ("leave", 60.2)], [1])
+    ros.wait_for(lambda: {one["serial"] for one in broker.heard("hall/events")} == {1, 2, 3}, "the events")
 
 
 def test_everybody_leaves_when_the_tracks_stop(ros, scene):
