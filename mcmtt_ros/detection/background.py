@@ -14,6 +14,8 @@ _SIGMAS = 3.0  # a difference must also exceed the pixel's own noise by this fac
 _SHADOW_DEPTH, _SHADOW_EVIDENCE = 0.6, 0.3  # the darkest shadow; what a pixel that may be one is worth
 _GHOST_RATIO = 1.5
 _LIGHT_GRID, _LOCAL_LIGHT = 64, 0.2  # samples across the image; the largest local change of light
+_SUDDEN = 0.03  # if so much more of the image differs than usual, a lamp may have been switched
+_SAME_PATTERN = 0.5  # a correlation
 
 
 class Background:
@@ -26,11 +28,18 @@ class Background:
         self._lit = self._mean.copy()
         self._variance = np.zeros(image.shape[:2], np.float32)
         self._age = np.zeros(image.shape[:2], np.float32)  # seconds for which a pixel has differed
+        self._people = np.zeros(image.shape[:2], np.bool_)
+        self._usual = 0.0  # the share of the image that has lately differed, apart from people
 
     def evidence(self, image: Image) -> Floats32:
         """For each pixel, from 0 for background to 1 for something in front of it."""
-        self._follow_light(image)
-        return _evidence(image, self._lit, self._variance, self._contrast)
+        evidence = self._compare(image)
+        changed = np.asarray(evidence > 0) & ~self._people
+        if changed.mean() > self._usual + _SUDDEN and _keeps_pattern(self._mean, image, changed):
+            self._mean = _in_new_light(self._mean, image, self._people)
+            self._age[:] = 0
+            evidence = self._compare(image)
+        return evidence
 
     def outlines(self, image: Image, foreground: Flags) -> Floats32:
         """Positive where an outline is much sharper in the background than in the image.
@@ -45,8 +54,16 @@ class Background:
 
     def learn(self, image: Image, evidence: Floats32, people: Flags, interval: float) -> None:
         """Move towards the image, except where people are."""
+        self._usual += (1 - math.exp(-interval / _MEMORY)) * (
+            float(((evidence > 0) & ~people).mean()) - self._usual
+        )
+        self._people = people
         state = self._mean, self._lit, self._variance, self._age
         _learn(image, evidence, people, *state, interval, self._patience)
+
+    def _compare(self, image: Image) -> Floats32:
+        self._follow_light(image)
+        return _evidence(image, self._lit, self._variance, self._contrast)
 
     def _follow_light(self, image: Image) -> None:
         """Scale the background by the median change of light: for each colour overall, then locally."""
@@ -62,6 +79,29 @@ class Background:
         levels = cv2.medianBlur(np.rint(128 + 127 * local.clip(-1, 1)).astype(np.uint8), 21)
         gains = 1 + (levels.astype(np.float32) - 128) * np.float32(_LOCAL_LIGHT / 127)
         _scale(self._mean, overall.astype(float), cv2.resize(gains, image.shape[1::-1]), self._lit)
+
+
+def _keeps_pattern(mean: Floats32, image: Image, where: Flags) -> bool:
+    """Whether the background's edges still show there. New light keeps them; people and vehicles hide them."""
+
+    def edges(picture: np.ndarray) -> Floats32:
+        grey = np.log(picture.mean(axis=2, dtype=np.float32) + 8)
+        return np.asarray(cv2.blur(grey, (3, 3)) - cv2.blur(grey, (7, 7)))[where]
+
+    known, seen = edges(mean), edges(image)
+    return bool(known @ seen > _SAME_PATTERN * math.sqrt((known @ known) * (seen @ seen)))
+
+
+def _in_new_light(mean: Floats32, image: Image, people: Flags) -> Floats32:
+    """The image. Behind people it is the old background, changed as the background round them has."""
+    if (np.ptp(image, axis=2) < 8).mean() > 0.99:  # the camera has switched to infrared
+        mean = np.repeat(mean.mean(axis=2, keepdims=True), 3, axis=2)
+    shown, window = (
+        np.repeat(~people[..., None], 3, axis=2).astype(np.float32),
+        (max(people.shape) // 8 + 1,) * 2,
+    )
+    gains = (cv2.blur(image * shown, window) + 0.01) / (cv2.blur(mean * shown, window) + 0.01)
+    return np.where(people[..., None], np.minimum(mean * gains, 255), image).astype(np.float32)
 
 
 @kernel

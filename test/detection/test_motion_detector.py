@@ -97,3 +97,28 @@ def test_the_command_writes_the_file_that_the_scene_names(tmp_path):
 @pytest.mark.parametrize("mounting", ["on its side", "straight down from 6 m", "ceiling fisheye at 3 m"])
 def test_cameras_that_are_not_upright_serve(mounting):
     assert min(found(MOUNTINGS[mounting], 40)) > 85
+
+
+TILES = np.kron(np.random.default_rng(1).integers(-100, 60, (30, 40, 1)), np.ones((8, 8, 1), int))
+COLUMNS = np.arange(320)[:, None]
+LIGHTS = {
+    "some lamps go off": lambda image, _: image * (1 - 0.5 * np.clip((COLUMNS - 80) / 70, 0, 1)),
+    "they fade": lambda image, share: image * (1 - 0.55 * share * np.clip((COLUMNS - 80) / 70, 0, 1)),
+    "a warm lamp with a hard edge": lambda image, _: image * (1 + (COLUMNS > 130) * [0.1, 0.3, 0.5]),
+    "infrared": lambda image, _: (
+        (image @ [0.1, 0.2, 0.7])[..., None] * (1.3 - abs(COLUMNS - 160) / 200) * [1, 1, 1]
+    ),
+}
+
+
+@pytest.mark.parametrize("change", LIGHTS)
+def test_lamps_and_infrared_give_no_phantom_and_hide_nobody(change):
+    def tiled(*places):
+        image = picture(*places)
+        return image + TILES * (image == GROUND).all(axis=2, keepdims=True)
+
+    images = [tiled(), tiled(1), *(LIGHTS[change](tiled(1), min(1, step / 10)) for step in range(1, 14))]
+    detector = make_detector("motion", CAMERA, resolve())
+    found = [detector.detect(i / 10, image.clip(0, 255).astype(np.uint8)) for i, image in enumerate(images)]
+    assert [len(boxes) for boxes in found[1:]] == [1] * 14
+    assert CAMERA.locate(found[-1][:, :4])[0][0] == pytest.approx([1, 10], abs=0.3)
