@@ -12,6 +12,7 @@ from mcmtt_ros.calibration.views import views_of
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
 from mcmtt_ros.diagnosis import diagnose
+from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.io.images import open_images
@@ -101,7 +102,9 @@ def _check_files(scene: Scene, parameters: Parameters, first_images: dict[str, I
             yield Finding(True, f"{name}: {error}")
         if image is not None and name in scene.cameras:
             first_images[name], (width, height) = image, scene.cameras[name].size
-            if abs(image.shape[1] / image.shape[0] * height / width - 1) > 0.02:
+            if cause := turned_images(image.shape[1::-1], (width, height)):
+                yield Finding(True, f"{name}: {cause}")
+            elif abs(image.shape[1] / image.shape[0] * height / width - 1) > 0.02:
                 shapes = f"{image.shape[1]} x {image.shape[0]}, the calibration {width} x {height}"
                 yield Finding(False, f"{name}: the images are {shapes}; if they are cropped, calibrate again")
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Collection, Iterator
 
 from mcmtt_ros.cli.options import overrides
 from mcmtt_ros.detection import with_detections
+from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.progress import progress
+from mcmtt_ros.io.progress import progress, say
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.io.scene import Scene, load_partial_scene, load_scene
 from mcmtt_ros.parameters import Parameters, resolve
@@ -57,11 +58,21 @@ def recorded_frames(
         with_images = [name for name, source in scene.sources.items() if source.images]
         served = _served(with_boxes, with_images, parameters, arguments)
         frames = progress(Recording(scene, images or served, parameters), description)
+    frames = _with_checked_images(frames, scene)
     if served:
         detect = detect or functools.partial(with_detections, area=scene.area)
         frames = detect(frames, {name: scene.cameras[name] for name in served}, parameters)
         frames = (f._replace(ids={n: ids for n, ids in f.ids.items() if n not in served}) for f in frames)
     return frames if images else (frame._replace(images={}) for frame in frames)
+
+
+def _with_checked_images(frames: Iterator[RecordedFrame], scene: Scene) -> Iterator[RecordedFrame]:
+    unchecked = dict(scene.cameras)
+    for frame in frames:
+        for name in unchecked.keys() & frame.images.keys():
+            if cause := turned_images(frame.images[name].shape[1::-1], unchecked.pop(name).size):
+                say(f"mcmtt: camera {name}: {cause}")
+        yield frame
 
 
 def _served(

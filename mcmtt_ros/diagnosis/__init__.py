@@ -45,6 +45,7 @@ class Diagnosis:
         self._tracks, self._has_tracks = TrackJudge(self._histories, area), False
         self._start: float | None = None
         self._time = 0.0
+        self._last: dict[str, bytes] = {}  # each camera's boxes
 
     def add(
         self, time: float, boxes: Mapping[str, ArrayLike], times: Mapping[str, float] | None = None
@@ -57,6 +58,9 @@ class Diagnosis:
                 rows = np.empty((0, 5))
             elif rows.shape[1] == 4:
                 rows = np.column_stack([rows, np.full(len(rows), NO_SCORE)])
+            before, self._last[name] = self._last.get(name), rows.tobytes()
+            if len(rows) and self._last[name] == before and name in self._tracks.tracked:
+                continue  # a frozen stream, which the tracker reports, would get advice on its boxes
             self._judges[name].add(time, rows)
             self._histories[name].add(times.get(name, time) if times else time, rows)
             if len(rows):

@@ -9,6 +9,7 @@ import numpy as np
 from mcmtt_ros.diagnosis.bodies import are_strong, fit_bodies
 from mcmtt_ros.diagnosis.finding import Finding
 from mcmtt_ros.diagnosis.misreading import misreading
+from mcmtt_ros.diagnosis.rescaling import Rescaling
 from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.box_convention import BoxConvention
@@ -19,6 +20,10 @@ from mcmtt_ros.results import NO_SCORE
 FEWEST_BOXES = 20  # sampled, before anything is said
 _SAMPLE_INTERVAL, _BOXES_PER_SAMPLE, _SAMPLES = 0.24, 10, 240  # seconds; the newest samples are kept
 _JUDGED = 160  # boxes
+_RECENT, _CHANGE = (
+    20,
+    1.25,
+)  # samples; the factor by which their people's stature may differ from those before
 
 
 class BoxJudge:
@@ -31,12 +36,16 @@ class BoxJudge:
         self._parameters, self._stated = parameters, stated
         self._samples: deque[Floats] = deque(maxlen=_SAMPLES)
         self._time, self._random = -math.inf, np.random.default_rng(0)
-        self._count = self._judged = 0
+        self._count = self._judged = self._compared = 0
+        self._stature = 0.0  # the median in the recent samples
         # Once boxes have passed a filter, a spell without any is just a quiet room.
         self._passed: set[str] = set()
         self._findings: list[Finding] = []
+        self._rescaling = Rescaling(stated.size or camera.size)
+        self._began_wrong = False  # then a change of scale may be the cure
 
     def add(self, time: float, boxes: Floats) -> None:
+        self._rescaling.add(boxes)
         if len(boxes) and abs(time - self._time) >= _SAMPLE_INTERVAL:
             self._time = time
             if len(boxes) > _BOXES_PER_SAMPLE:
@@ -47,11 +56,27 @@ class BoxJudge:
 
     def findings(self, final: bool = False) -> list[Finding]:
         """Judged anew whenever the sample has tripled, or all of it is new."""
-        if self._count - self._judged > (0 if final else min(max(2 * self._judged, 20), _SAMPLES)):
+        self._forget_before_a_change()
+        if self._count - self._judged > (0 if final else min(max(2 * self._judged, _RECENT), _SAMPLES)):
             self._judged, boxes = self._count, np.concatenate(self._samples)
             if len(boxes) >= (3 if final else FEWEST_BOXES):
                 self._findings = [Finding(self.name, *found) for found in self._judge(boxes, final)][:1]
+        self._began_wrong |= bool(self._findings) and not self._rescaling.cause
+        if not (self._findings or self._began_wrong) and (cause := self._rescaling.cause):
+            return [Finding(self.name, "geometry", cause)]
         return self._findings
+
+    def _forget_before_a_change(self) -> None:
+        """Boxes that change their scale in mid-run would be outvoted by the earlier ones for a minute."""
+        if self._count < self._compared + _RECENT:
+            return
+        self._compared, recent = self._count, list(self._samples)[-_RECENT:]
+        boxes = np.concatenate(recent)
+        statures = fit_bodies(self._camera, boxes[are_strong(boxes)]).statures
+        before, self._stature = self._stature, float(np.median(np.nan_to_num(statures).clip(0.1, 10)))
+        if before and not 1 / _CHANGE < self._stature / before < _CHANGE:
+            self._samples = deque(recent[_RECENT // 2 :], _SAMPLES)
+            self._count, self._judged, self._compared = len(self._samples), 0, len(self._samples)
 
     def _usable(self) -> Floats:
         """The sampled boxes that a user's filters let through."""

@@ -64,7 +64,9 @@ def _convinces(given: Fit, other: Fit, reading: Reading, is_impossible: bool) ->
     if other.possible < 0.8 or (is_impossible and given.uniform > max(other.adult, _GOOD_FIT)):
         return False  # the latter are people of one wrong size, which the units explain
     if is_impossible:
-        return True
+        return gain >= 0
+    if "stretch" in reading.changes and given.adult > _GOOD_FIT:
+        return False  # a stretch fits slim or broad people better by chance
     if reading.changes == {"lens"}:
         # The wrong lens makes people grow or shrink towards the image's border.
         is_steadier = other.scatter < min(0.75 * given.scatter, given.scatter - 0.004)
@@ -73,7 +75,10 @@ def _convinces(given: Fit, other: Fit, reading: Reading, is_impossible: bool) ->
     if given.beyond > 0.05 and other.beyond < given.beyond / 5 and gain > 0.1:
         return True
     if "centre" in reading.changes:  # hidden legs and seated people also fit better when moved up
-        return gain > 0.45 and given.adult < 0.12 and given.width < 0.25
+        is_no_steadier = (
+            other.uniform < given.uniform and other.scatter > given.scatter
+        )  # as for short people
+        return gain > 0.45 and given.adult < 0.12 and given.width < 0.25 and not is_no_steadier
     if given.reach < 0.72 and other.reach > 0.9 and other.beyond == 0:
         if other.adult > _GOOD_FIT and gain > (-0.05 if other.cut > 0.04 else 0.08):
             return True

@@ -107,7 +107,7 @@ class TrackJudge:
         self._histories, self._area = histories, area
         self._frames: Counter[str] = Counter()  # with boxes, since a track last took one
         self._since: dict[str, float] = {}
-        self._tracked: set[str] = set()
+        self.tracked: set[str] = set()
         self._verdicts: dict[str, tuple[float, list[Finding]]] = {}
 
     def add(self, name: str, time: float) -> None:
@@ -116,14 +116,14 @@ class TrackJudge:
 
     def add_tracks(self, tracks: Iterable[Track]) -> None:
         for name in {name for track in tracks for name in track.boxes}:
-            self._tracked.add(name)
+            self.tracked.add(name)
             self._frames[name] = 0
             self._since.pop(name, None)
             self._verdicts.pop(name, None)
 
     def findings(self, time: float, final: bool) -> Iterator[Finding]:
         for name, since in self._since.items():
-            never = final and name not in self._tracked
+            never = final and name not in self.tracked
             if never or (time - since >= _UNTRACKED and self._frames[name] >= _UNTRACKED):
                 if never or time - self._verdicts.get(name, (-math.inf,))[0] >= _UNTRACKED / 2:
                     self._verdicts[name] = time, list(self._judge(name, never))
@@ -136,7 +136,7 @@ class TrackJudge:
         if self._area is not None:
             boxes = boxes[depths_inside(self._area, fit_bodies(camera, boxes).places) > 0.5]
         # A stray false box now and then is no reason to speak.
-        if len(boxes) >= self._histories[name].frame_count / 2 > 0 or (never and not self._tracked):
+        if len(boxes) >= self._histories[name].frame_count / 2 > 0 or (never and not self.tracked):
             scores = boxes[boxes[:, 4] >= 0, 4]
             scored = f", which score about {np.median(scores):.2g}," if len(scores) else ""
             yield Finding(

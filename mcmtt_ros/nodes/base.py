@@ -98,10 +98,12 @@ class SceneNode(Node):
         options = QoSOverridingOptions.with_default_policies()
         return self.create_publisher(kind, topic, qos, qos_overriding_options=options)
 
-    def warn(self, kind: str, text: str) -> None:
-        if time.monotonic() - self._logged.get(kind, -LOG_PERIOD) >= LOG_PERIOD:
+    def warn(self, kind: str, text: str) -> bool:
+        """Returns whether it was logged, which it is not if one of its kind has just been."""
+        if is_due := time.monotonic() - self._logged.get(kind, -LOG_PERIOD) >= LOG_PERIOD:
             self._logged[kind] = time.monotonic()
             self.get_logger().warning(text)
+        return is_due
 
     def _take_overrides(self) -> dict[str, Any]:
         """Undeclares them, so that each can be declared again with its descriptor."""

@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from vision_msgs.msg import Detection2DArray
 
 from mcmtt_ros.detection import Detector, make_detector
+from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.stand_in import stand_in_camera
@@ -35,6 +36,7 @@ class DetectorNode(SceneNode):
         self._images: deque[Any] = deque(maxlen=64 if self.settings["lossless"] else 2)
         self._origin = self._last_stamp = self._arrivals = self._frames = 0
         self._dropped = self._dropped_before = 0
+        self._doubt: str | None = None
         self._source, self._bit_depth = self.scene.sources[self.camera_name], BitDepth()
         self._detections = self.publisher(Detection2DArray, self._source.detections_topic, 64)
         listen_to_images(self, self._source, self._on_image, self._is_wanted)
@@ -55,6 +57,7 @@ class DetectorNode(SceneNode):
         except InputError as error:
             self.warn("image", f"camera {self.camera_name}: {error}")
             return 0.0
+        self._doubt = turned_images(image.shape[1::-1], camera.size)
         boxes, convention = self._detector.detect((stamp - self._origin) / SECOND, image), self._source.boxes
         if self.parameters.box_pixels == "image" and not convention.size:
             convention = replace(convention, size=(image.shape[1], image.shape[0]))
@@ -78,7 +81,9 @@ class DetectorNode(SceneNode):
 
     def _health(self) -> list[DiagnosticStatus]:
         level, text = OK, "running"
-        if self._dropped > self._dropped_before:
+        if self._doubt:
+            level, text = WARN, self._doubt
+        elif self._dropped > self._dropped_before:
             level, text = WARN, "overloaded: drops images; raise detector_every"
         self._dropped_before = self._dropped
         values = {"frames": self._frames, "dropped": self._dropped}

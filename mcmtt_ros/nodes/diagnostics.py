@@ -1,4 +1,4 @@
-"""Health on /diagnostics, once a second. What is not OK is also logged, throttled."""
+"""Health on /diagnostics, once a second. What is not OK is also logged, throttled, and so is its end."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -17,6 +17,7 @@ class Diagnostics:
         self._node, self._health = node, health
         self._publisher = node.publisher(DiagnosticArray, "/diagnostics", 10)
         self._timer, self._published, self._frame_done = node.every(1.0, self._publish), 0, 0
+        self._troubled: dict[str, float] = {}  # since when, by the name of the status
 
     def after_frame(self) -> None:
         """Judging takes a while, so the last frame before a report brings that forward, into the pause."""
@@ -32,11 +33,19 @@ class Diagnostics:
         message = DiagnosticArray(status=self._health())
         message.header.stamp = self._node.get_clock().now().to_msg()
         for one in message.status:
-            if one.level != OK:
-                self._node.warn(f"{one.name} {one.message[:8]}", f"{one.name}: {one.message}")
+            self._log(one)
             one.hardware_id = self._node.get_fully_qualified_name()
             one.name = _prefix(self._node) + one.name
         self._publisher.publish(message)
+
+    def _log(self, one: DiagnosticStatus) -> None:
+        """Also the end of a trouble that was logged."""
+        now = time.monotonic()
+        if one.level != OK:
+            if self._node.warn(f"{one.name} {one.message[:8]}", f"{one.name}: {one.message}"):
+                self._troubled.setdefault(one.name, now)
+        elif (since := self._troubled.pop(one.name, None)) is not None:
+            self._node.get_logger().info(f"{one.name}: is back to normal after {now - since:.0f} s")
 
 
 def status(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:

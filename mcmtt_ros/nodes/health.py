@@ -53,6 +53,9 @@ class SiteHealth:
         offsets, moved = (engine.camera_offsets(), engine.drift.moved) if engine else ({}, {})
         doubts = {one.camera: (WARN, one.cause) for one in reversed(self._judge())}
         doubts |= {name: (WARN if one.trusted else ERROR, one.message) for name, one in moved.items()}
+        doubts |= (
+            {name: (ERROR, text) for name, text in engine.drift.freezes.frozen.items()} if engine else {}
+        )
         reports = []
         for name, stream in streams.items():
             camera, (x, y) = self.cameras[name], offsets.get(name, (0.0, 0.0))

@@ -23,9 +23,14 @@ class TrackletHealth:
         self._refusal = cause
 
     def report(
-        self, fault: str, dropped: Mapping[str, int], other_classes: Counter[str], has_images: bool
+        self,
+        fault: str,
+        doubt: str | None,
+        dropped: Mapping[str, int],
+        other_classes: Counter[str],
+        has_images: bool,
     ) -> DiagnosticStatus:
-        """`fault` is what stops the node from working, if it knows of anything."""
+        """`fault` is what stops the node from working, if it knows of anything; a `doubt` is less sure."""
         totals = Counter({**self.counts, **dropped, "other classes": other_classes.total()})
         recent, self._before = totals - self._before, totals
         findings = self.diagnosis.box_findings() if self.diagnosis else []
@@ -34,6 +39,8 @@ class TrackletHealth:
             level, text = ERROR, fault
         elif recent["unusable messages"]:
             level, text = WARN if recent["frames"] else ERROR, f"unusable messages: {self._refusal}"
+        elif doubt:
+            text = doubt
         elif findings:
             text = findings[0].cause
         elif recent["skipped boxes"] > max(recent["boxes"] / 2, 2):

@@ -9,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from mcmtt_ros.diagnosis import Diagnosis, warm_up_diagnosis
+from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.cadence import Cadence
@@ -39,6 +40,7 @@ OWN = {
     **LOSSLESS,
     "use_images": Declaration(True, "Use the camera's images, if they are published."),
 }
+_SILENCE = 5.0  # seconds without detections that are worth a warning
 
 
 class TrackletNode(SceneNode):
@@ -55,7 +57,7 @@ class TrackletNode(SceneNode):
         self._backlog = Backlog(None if lossless else round(parameters.max_backlog * SECOND))
         self._cadence, self._bit_depth = Cadence(), BitDepth()
         self._front_end: FrontEnd | None = None
-        self._origin = self._last_time = 0
+        self._origin, self._last_time, self._heard = 0, 0, time.monotonic_ns()
         self._image_size: tuple[int, int] | None = None
         self._health, self._embeddings = TrackletHealth(name), EmbeddingPublisher(self)
         self._tracklets = self.publisher(TrackletArray, f"{name}/tracklets", 64)
@@ -94,6 +96,7 @@ class TrackletNode(SceneNode):
             )
 
     def _on_detections(self, message: Any) -> None:
+        self._heard = time.monotonic_ns()
         try:
             message = read_detections(message) if isinstance(message, bytes) else message
         except InputError as error:
@@ -173,7 +176,23 @@ class TrackletNode(SceneNode):
             fault = FROZEN
         has_images = self.settings["lossless"] or self._pairing.images_flow(time.monotonic_ns())
         dropped = {**self._gate.dropped, "dropped": self._backlog.dropped}
-        return [self._health.report(fault, dropped, self._boxes.ignored, has_images)]
+        return [self._health.report(fault, self._doubt(), dropped, self._boxes.ignored, has_images)]
+
+    def _doubt(self) -> str | None:
+        """Why no boxes come, or what is wrong with the images."""
+        now, topic = time.monotonic_ns(), self.resolve_topic_name(self._source.detections_topic)
+        if self.settings["lossless"] or not self._is_wanted():
+            self._heard = now
+        if (
+            now - self._heard
+            > max(_SILENCE, 3 * self.parameters.detector_every / self.scene.frame_rate) * SECOND
+        ):
+            if not self.count_publishers(topic):
+                return f"no detector publishes {topic}"
+            has_images = self._pairing.images_flow(now)
+            return f"images come, but no boxes on {topic}" if has_images else f"nothing comes on {topic}"
+        camera = self._calibrations.cameras.get(self.camera_name)
+        return turned_images(self._image_size, camera.size) if self._image_size and camera else None
 
 
 def _rehearse(parameters: Parameters) -> None:

@@ -31,12 +31,13 @@ from mcmtt_ros.render.trails import Trails
 from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.viewing import HOST, PERIOD, PORT, check_view
+from mcmtt_ros.viewing.health import CameraReports
 
 OWN = {
     "host": Declaration(HOST, "The address that the page is served on."),
     "port": Declaration(PORT, "The first port to try.", limits=(0, 65535)),
 }
-_STALE = 3.0  # seconds after which a report is no longer shown
+_STALE = 3.0  # seconds after which tracks are no longer shown
 _KEPT_IMAGES = 16
 
 
@@ -56,7 +57,7 @@ class ViewNode(SceneNode):
         self._shown: object = None
         self._counts: Counts | None = None
         self._counter_state = ""
-        self._health: dict[str, tuple[float, str, str]] = {}
+        self._health = CameraReports()
         self._images: deque[tuple[str, Any]] = deque(maxlen=_KEPT_IMAGES)
         TrackSubscription(self, False, self._on_tracks)
         self._counts_topic = self.create_subscription(
@@ -93,9 +94,12 @@ class ViewNode(SceneNode):
             self.warn("counts", "the counter node has other zones or lines; give both nodes one scene file")
 
     def _on_health(self, name: str, health: DiagnosticStatus) -> None:
-        if name.startswith("camera "):
+        node, _, camera = name.partition(" ")
+        if camera in self.scene.sources:
             level = {OK: "ok", WARN: "warning"}.get(health.level, "error")
-            self._health[name.removeprefix("camera ")] = time.monotonic(), level, health.message
+            self._health.add(
+                time.time(), node, camera, level, health.message, value_of(health, "working") != "0"
+            )
         elif name == "counter" and (since := value_of(health, "since")):
             trouble = "" if health.level == OK else f". {health.message}"
             self._counter_state = f"Counting since {as_iso(float(since), precision='minutes')}{trouble}"
@@ -136,12 +140,7 @@ class ViewNode(SceneNode):
             self._shown = None
         if not self.count_publishers(self._counts_topic):
             self._counts = None
-        fresh = {
-            name: (level, text)
-            for name, (at, level, text) in self._health.items()
-            if time.monotonic() - at < _STALE
-        }
-        self._page.show_health({name: fresh.get(name, ("", "not known")) for name in self.scene.sources})
+        self._page.show_health({name: self._health.verdict(time.time(), name) for name in self.scene.sources})
 
 
 def main() -> int:

@@ -1,12 +1,16 @@
 """Wrong input is named with its cure, and right input is left in peace."""
 
+import re
+from argparse import Namespace
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from stage import AREA, boxes_of, camera_at
 
 from mcmtt_ros import Track, load_scene
+from mcmtt_ros.cli.inputs import recorded_frames
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.diagnosis import Diagnosis, diagnose
 from mcmtt_ros.io.box_convention import BoxConvention, from_xywh
@@ -63,6 +67,51 @@ def test_misread_boxes_are_named_with_their_cure(change, cure):
 @pytest.mark.parametrize("height", [1.75, 1.0])
 def test_adults_and_children_raise_no_alarm(height):
     assert said(recording(height=height)) == []
+
+
+def test_short_people_before_a_level_camera_are_not_taken_for_centres():
+    cameras = {"b": camera_at((0, -12, 1.5), target=(0, 0, 0.5))}
+    assert said(recording(filmed=cameras, height=1.1), cameras) == []
+
+
+@pytest.mark.parametrize("scale", [0.5, 1.5])
+def test_boxes_that_change_their_scale_are_named_at_once_and_until_it_is_back(scale):
+    diagnosis, causes = Diagnosis({"b": CAMERAS["b"]}, SQUARE, resolve()), []
+    for frame in recording(seconds=12):
+        factor = scale if 10 <= frame.time < 11 else 1
+        diagnosis.add(frame.time, {"b": frame.boxes["b"] * [factor, factor, factor, factor, 1]})
+        causes.append([finding.cause for finding in diagnosis.box_findings()])
+    assert not any(causes[:100] + causes[110:])
+    width = re.search(r"suddenly changed their scale.* about (\d+) x", causes[100][0])[1]
+    assert int(width) == pytest.approx(960 * scale, rel=0.05)
+
+
+def test_a_scale_that_changed_while_nobody_was_there_is_named_within_seconds():
+    diagnosis, named = Diagnosis({"b": CAMERAS["b"]}, SQUARE, resolve()), []
+    for time in np.arange(0, 90, 0.25):
+        boxes = boxes_of(CAMERAS["b"], places(time) if time < 70 else places(time + 9))
+        diagnosis.add(time, {"b": boxes if time < 70 else seen_in((320, 180))(boxes)})
+        named += [time for one in diagnosis.box_findings() if "set 'box_size: [320, 180]'" in one.cause]
+    assert 70 < named[0] < 85
+
+
+def test_images_that_are_turned_against_the_calibration_are_named(tmp_path, capsys):
+    (tmp_path / "images").mkdir()
+    cv2.imwrite(str(tmp_path / "images" / "1.png"), np.zeros((96, 54, 3), np.uint8))
+    cameras = {"b": {"calibration": calibration_of(CAMERAS["b"]), "images": "images"}}
+    write_scene(tmp_path / "s.yaml", {"frame_rate": 10, "area": AREA, "cameras": cameras})
+    flags = Namespace(bag=None, detector="motion")
+    list(
+        recorded_frames(
+            load_scene(tmp_path / "s.yaml"),
+            flags,
+            resolve("default", {"detector": "motion"}),
+            True,
+            "",
+            lambda f, *_: f,
+        )
+    )
+    assert "camera b: its images are 54 x 96, but the calibration is 960 x 540" in capsys.readouterr().err
 
 
 def test_hidden_legs_raise_no_alarm():
@@ -128,7 +177,16 @@ def test_track_says_it_once(tmp_path, capsys, method):
     assert capsys.readouterr().err.count("'box_format: xyxy'") == 1
 
 
-@pytest.mark.parametrize("name", ["pets_s2l1_v157", "cepdof_lunch1"])
+@pytest.mark.parametrize("name", ["pets_s2l1_v157", "cepdof_lunch1", "ucla_published"])
 def test_real_scenes_raise_no_alarm(shared_data, name):
     scene = load_scene(shared_data / "scenes" / f"{name}.yaml")
     assert said(Recording(scene, images=False), scene.cameras, scene.area) == []
+
+
+def test_slim_people_in_a_part_of_the_image_are_not_told_to_stretch():
+    camera = camera_at((0, -10, 3.5), target=(1.5, 0, 0.5))
+    for start in range(0, 40, 4):
+        frames = list(
+            recording(lambda boxes: boxes * [1, 1, 0.8, 1, 1], seconds=start + 4, filmed={"b": camera})
+        )
+        assert said(frames[-40:], {"b": camera}) == []

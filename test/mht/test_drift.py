@@ -55,6 +55,14 @@ def test_a_camera_that_no_turn_cures_stays_left_out():
     assert {name: one.trusted for name, one in moved.items()} == {"cam2": False}
 
 
+def test_a_frozen_camera_has_not_moved(caplog):
+    case = scene()
+    stuck = case.frames[START].boxes["cam2"]
+    frames = [one._replace(boxes={**one.boxes, "cam2": stuck}) for one in case.frames[START:]]
+    assert moved_in(replace(case, frames=case.frames[:START] + frames)) == {}
+    assert "'cam2' seems frozen" in caplog.text and "moved" not in caplog.text
+
+
 def test_a_camera_that_is_put_back_keeps_its_calibration(caplog):
     calm = scene(frames=350)
     case = bumped(calm, "cam1", turned(calm.cameras["cam1"], (5, 0, 0)), START)

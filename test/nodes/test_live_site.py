@@ -65,8 +65,12 @@ def test_a_camera_stops_for_ten_seconds_and_returns(rig):
     assert rig.status("camera west")[0] >= WARN
     assert {"rate (Hz)", "age (s)", "dropped", "offset x (m)"} <= rig.status("camera south")[2].keys()
     assert rig.status("solver")[2]["mean (ms)"] > 0
+    assert [rig.status(f"camera {name}")[2]["working"] for name in ("south", "west")] == [1, 0]
+    why = "tracklets west: nothing comes on /yolo/people"
+    rig.play_until(lambda: why in rig.processes["west"].output, "the cause", cameras=["south", "east"])
     rig.play_until_all_see()
     assert ids(rig.tracks[-1:]) == ids([before])
+    rig.play_until(lambda: "camera west: is back to normal" in rig.processes["mht"].output, "its return")
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,18 @@ def test_a_slow_reader_gets_no_backlog(kind, start, tmp_path):
     assert max(ages) < STALE + 0.3
 
 
+def test_a_picture_that_never_changes_is_trouble_until_it_does(start, tmp_path, monkeypatch):
+    monkeypatch.setattr("mcmtt_ros.io.streams._FROZEN", 0.2)
+    picture = np.zeros((64, 100), np.uint8)
+    camera = start(lambda: HttpCamera(lambda: picture))
+    with closing(
+        Stream(address_of(scene_of(tmp_path, camera.address), "cam1"), 20, lambda *_: None)
+    ) as stream:
+        wait_for(lambda: "frozen" in (stream.trouble or ""))
+        frames, picture[:8] = stream.frames, 200
+        wait_for(lambda: stream.frames > frames)
+
+
 @pytest.mark.slow
 def test_a_recording_is_a_scene_on_one_clock_without_addresses(start, tmp_path):
     scene = scene_of(tmp_path, start(HttpCamera).address, start(HttpCamera).address)

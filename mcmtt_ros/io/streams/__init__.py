@@ -2,9 +2,12 @@
 
 import math
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from threading import Event, Thread
 from typing import Any
+
+import numpy as np
 
 from mcmtt_ros.io.streams.address import Address
 from mcmtt_ros.io.streams.clock import CaptureClock
@@ -18,6 +21,7 @@ _FIRST_RETRY, _LAST_RETRY, _RETRY_IF_REFUSED = (
     30.0,
 )  # cameras lock out those who try passwords fast
 _UNSTAMPED = ("mpjpeg", "mjpeg", "h264", "hevc")  # FFmpeg makes up their timestamps
+_FROZEN = 60.0  # seconds; an encoder may well repeat a still picture from one key frame to the next
 _NO_WAIT = 0.001  # seconds; a read that is done so soon came from a buffer
 
 
@@ -39,6 +43,7 @@ class Stream:
         self.clock = CaptureClock()
         self._address, self._period, self._deliver = address, 1 / rate, deliver
         self._due, self._stopping = -math.inf, Event()
+        self._digest, self._changed = -1, 0.0  # of the last picture, and since when it has been that
         self._thread = Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -73,12 +78,22 @@ class Stream:
             for frame, captured in self._stamped(source) if is_stamped else self._unstamped(source):
                 if captured >= self._due:
                     self._due = max(self._due + self._period, captured + self._period / 2)
+                    self._check_for_change(frame, captured)
                     self._deliver(frame, captured)
                     self.trouble, self.frames = None, self.frames + 1
         if not self._stopping.is_set():
             raise _StreamError(
                 "the stream ended" if self.frames > frames else "it ended at once; is it a file?"
             )
+
+    def _check_for_change(self, frame: Any, captured: float) -> None:
+        """A frozen picture of an empty room would otherwise count as an empty room."""
+        plane = frame.planes[0]
+        rows = np.frombuffer(plane, np.uint8, plane.height * plane.line_size).reshape(plane.height, -1)
+        if (digest := zlib.crc32(rows[:, : plane.width].tobytes())) != self._digest:
+            self._digest, self._changed = digest, captured
+        elif captured - self._changed > _FROZEN:
+            raise _StreamError(f"it is frozen or blind, since no pixel has changed for {_FROZEN:.0f} s")
 
     def _stamped(self, source: Any) -> Iterator[tuple[Any, float]]:
         opened, fresh, clock = time.monotonic(), None, self.clock

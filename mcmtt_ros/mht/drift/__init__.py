@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.mht.drift.frozen import FreezeWatch
 from mcmtt_ros.mht.drift.sightings import (
     Sample,
     Sightings,
@@ -83,10 +84,12 @@ class DriftMonitor:
         self._batches: deque[list[Sample]] = deque([[]], _POOLED_REVIEWS)
         self._pace, self._sampled, self._frames, self._weight = _CALM, -math.inf, 0, 0.0
         self._doubted: set[str] = set()
+        self.freezes = FreezeWatch()
         self._blamed: tuple[set[str], int] = (set(), 0)
 
     def trusted(self, time: float, reports: Sequence[CameraFrame]) -> Sequence[CameraFrame]:
         """The reports to track with. Call it with those of every frame."""
+        reports = self.freezes.fresh(reports) if self._active else reports
         self._frames += 1
         is_due = self._frames >= self._pace[1] and time >= self._sampled + self._pace[0]
         if is_due and self._active and len(reports) > 1:

@@ -1,0 +1,67 @@
+"""Notices boxes that all change their scale between two frames, as when a camera falls back on its substream."""
+
+import numpy as np
+
+from mcmtt_ros.io.box_convention import Size
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.tracklets.overlap import overlaps
+
+_CHANGE = np.log(1.2)  # the smallest that is looked for
+_MOST_BOXES, _FEWEST_MATCHES = 8, 2
+_SAME_PLACE, _SAME_HEIGHT = 0.3, np.log(1.1)  # intersection over union; people move, but hardly grow
+_OTHER_SHAPE = np.log(1.5)  # as from 16:9 to 5:4
+
+
+class Rescaling:
+    """`scale` is that of the boxes now, in x and y, against those of the first frame."""
+
+    def __init__(self, size: Size) -> None:
+        self.scale, self._size = np.ones(2), size
+        self._boxes, self._height = np.empty((0, 5)), 0.0
+
+    @property
+    def cause(self) -> str | None:
+        if np.abs(np.log(self.scale)).max() < _CHANGE:
+            return None
+        width, height = self.scale * self._size
+        return (
+            f"its boxes suddenly changed their scale, as if from an image of {self._size[0]} x {self._size[1]} "
+            f"to one of about {round(width, -1):.0f} x {round(height, -1):.0f}; keep the detector's image at one "
+            "size, and give that as 'box_size'"
+        )
+
+    def add(self, boxes: Floats) -> None:
+        if len(boxes) < _FEWEST_MATCHES:
+            return
+        before, height_before = self._boxes, self._height
+        self._boxes, self._height = boxes, float(boxes[:, 3].max())
+        if (
+            height_before > 0
+            and 0 < self._height < np.inf
+            and abs(np.log(self._height / height_before)) > _CHANGE
+        ):
+            self.scale *= _step(_strongest(before), _strongest(boxes))
+
+
+def _strongest(boxes: Floats) -> Floats:
+    boxes = boxes[np.isfinite(boxes[:, :4]).all(axis=1) & (boxes[:, 2:4] > 0).all(axis=1)]
+    boxes = boxes[(boxes[:, :2] + boxes[:, 2:4] / 2 > 0).all(axis=1)]
+    return boxes[np.lexsort((-boxes[:, 3], -boxes[:, 4].round(1)))[:_MOST_BOXES], :4]
+
+
+def _step(before: Floats, after: Floats) -> Floats:
+    """The factors that lay most boxes of one frame on those of the next, if none lies there without them."""
+
+    def matches(factors: Floats) -> int:
+        scaled = before * np.tile(factors, 2)
+        is_same = overlaps(scaled, after) > _SAME_PLACE
+        is_same &= np.abs(np.log(scaled[:, None, 3] / after[:, 3])) < _SAME_HEIGHT
+        return int(min(is_same.any(axis=0).sum(), is_same.any(axis=1).sum()))
+
+    fewest = max(_FEWEST_MATCHES, 0.7 * min(len(before), len(after)))
+    if min(len(before), len(after)) < fewest or matches(np.ones(2)):
+        return np.ones(2)
+    middles_before, middles_after = (boxes[:, :2] + boxes[:, 2:] / 2 for boxes in (before, after))
+    best = max((middles_after[:, None] / middles_before).reshape(-1, 2), key=matches)
+    is_rescaled = np.abs(np.log(best)).min() > _CHANGE and abs(np.log(best[0] / best[1])) < _OTHER_SHAPE
+    return np.asarray(best) if is_rescaled and matches(best) >= fewest else np.ones(2)
