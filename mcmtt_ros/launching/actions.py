@@ -66,16 +66,14 @@ def describe(arguments: Mapping[str, tuple[str | None, str]]) -> LaunchDescripti
 def _actions(request: Request, graph: Graph) -> list[Any]:
     actions = [LogInfo(msg=note) for note in graph.notes]
     for process in graph.processes:
-        files = [str(file) for file in process.parameter_files]
-        users = [str(graph.params_file)] if graph.params_file else []
         actions.append(
             Node(
                 package="mcmtt_ros",
                 executable=process.executable,
                 name=None if process.is_container else process.names[0],
                 namespace=request.namespace or None,  # a relative one follows PushRosNamespace
-                arguments=[process.kind, *files] if process.is_container else None,
-                parameters=users if process.is_container else users + files,
+                arguments=process.arguments,
+                parameters=[str(graph.params_file)] if graph.params_file else [],
                 additional_env=process_settings(),
                 output="screen",
                 sigterm_timeout=_GRACE_SECONDS,

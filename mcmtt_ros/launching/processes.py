@@ -34,6 +34,12 @@ class Process:
         return "container_node" if self.is_container else self.kind
 
     @property
+    def arguments(self) -> list[str]:
+        """Those that come before --ros-args."""
+        files = [str(file) for file in self.parameter_files]
+        return [self.kind, *files] if self.is_container else files
+
+    @property
     def ends_run(self) -> bool:
         return self.kind == "player_node"
 

@@ -115,8 +115,18 @@ class SceneNode(Node):
         return given
 
 
-def run_node(make: Callable[[], SceneNode]) -> int:
-    return run_nodes(lambda: [make()])
+def run_node(make: Callable[..., SceneNode]) -> int:
+    """A parameter file may come before --ros-args."""
+    files = [word for word in sys.argv[1:2] if word.endswith(".yaml")]
+    return run_nodes(lambda: [make(cli_args=overruling(files[0]) if files else None)])
+
+
+def overruling(file: str) -> list[str]:
+    """A node's own arguments, which ROS applies after all of the process's.
+
+    Among those a later file may lose, since ROS merges sections of one name into the place of the first.
+    """
+    return ["--ros-args", "--params-file", file]
 
 
 def run_nodes(make: Callable[[], Sequence[SceneNode]]) -> int:

@@ -8,15 +8,13 @@ from importlib import import_module
 from itertools import takewhile
 from pathlib import Path
 
-from mcmtt_ros.nodes.base import run_nodes
+from mcmtt_ros.nodes.base import overruling, run_nodes
 
 
 def main() -> int:
     executable, *files = takewhile(lambda word: word != "--ros-args", sys.argv[1:])
     kind = getattr(import_module(f"mcmtt_ros.nodes.{executable}"), executable.title().replace("_", ""))
-    return run_nodes(
-        lambda: [kind(name=Path(file).stem, cli_args=["--ros-args", "--params-file", file]) for file in files]
-    )
+    return run_nodes(lambda: [kind(name=Path(file).stem, cli_args=overruling(file)) for file in files])
 
 
 if __name__ == "__main__":

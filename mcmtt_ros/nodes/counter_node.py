@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -47,8 +48,8 @@ _LIFETIME = 3  # seconds, of a marker
 class CounterNode(SceneNode):
     """It publishes an event once that is saved. If the store fails it says so, and goes on."""
 
-    def __init__(self) -> None:
-        super().__init__("counter", OWN)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("counter", OWN, **options)
         scene, parameters = self.scene, self.parameters
         if not (scene.zones or scene.lines):
             raise InputError(f"{scene.path}: has no 'zones' or 'lines' to count at")

@@ -39,8 +39,8 @@ _MOST_STEPS = 60  # frames from one run of a detector to the next
 
 
 class MhtNode(SceneNode):
-    def __init__(self) -> None:
-        super().__init__("mht", OWN)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("mht", OWN, **options)
         names, parameters = list(self.scene.sources), self.parameters
         self._lossless, self._period = self.settings["lossless"], SECOND / self.scene.frame_rate
         self.warm_up(self._rehearse)

@@ -40,8 +40,8 @@ _SETTLING = 0.5  # seconds for both ends of a connection to learn of it
 
 
 class PlayerNode(SceneNode):
-    def __init__(self) -> None:
-        super().__init__("player", OWN)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("player", OWN, **options)
         if live := self.scene.uncalibrated:
             raise InputError(f"camera {min(live)} is calibrated from a topic; replay a bag that holds it")
         self._rate = self.settings["rate"]

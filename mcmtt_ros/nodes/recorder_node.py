@@ -43,8 +43,8 @@ _KEPT_IMAGES = 300  # by camera, besides those of `reid_delay`
 class RecorderNode(SceneNode):
     """It never ends for what it cannot write: it says so, and its exit status is 1 in the end."""
 
-    def __init__(self) -> None:
-        super().__init__("recorder", OWN)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("recorder", OWN, **options)
         output, video, state = (
             Path(self.settings[key]) if self.settings[key] else None
             for key in ("output", "video", "state_file")

@@ -42,8 +42,8 @@ _KEPT_IMAGES = 16
 
 
 class ViewNode(SceneNode):
-    def __init__(self) -> None:
-        super().__init__("view", OWN)
+    def __init__(self, **options: Any) -> None:
+        super().__init__("view", OWN, **options)
         check_view()
         from mcmtt_ros.viewing.page import Page
         from mcmtt_ros.viewing.server import Server

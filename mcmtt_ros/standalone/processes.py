@@ -19,11 +19,7 @@ _PR_SET_PDEATHSIG = 1
 class _Child:
     def __init__(self, plan: Process, shared: Sequence[str], environment: Mapping[str, str]) -> None:
         self.plan, self.name, self.has_died = plan, ", ".join(plan.names), False
-        files = [str(file) for file in plan.parameter_files]
-        if plan.is_container:
-            arguments = [plan.kind, *files, *shared]
-        else:
-            arguments = [*shared, "-r", f"__node:={self.name}", "--params-file", *files]
+        arguments = [*plan.arguments, *shared, *(() if plan.is_container else ("-r", f"__node:={self.name}"))]
         self._command = [sys.executable, "-m", f"mcmtt_ros.nodes.{plan.executable}", *arguments]
         self._environment = environment
         self.start()

@@ -135,8 +135,13 @@ def test_a_lossless_replay_of_cameras_with_their_own_ways_equals_track(ros, tmp_
     np.savetxt(tmp_path / three["detections"], rows[rows[:, 0] % 3 == 1], "%g", ",")
     scene.write_text(yaml.safe_dump(document, sort_keys=False))
     assert main(["track", str(scene), "-o", str(offline)]) == 0
-    process = ros.mcmtt("live", scene, "--rate", 0, "--processes", 1, "-o", live)
+    # A flag overrules even a node's own section that follows one for all nodes.
+    sections = {"/**": {"max_backlog": 9.0}, "recorder": {"output": str(tmp_path / "filed.csv")}}
+    params = tmp_path / "params.yaml"
+    params.write_text(yaml.safe_dump({name: {"ros__parameters": one} for name, one in sections.items()}))
+    process = ros.mcmtt("live", scene, "--rate", 0, "--processes", 1, "-o", live, "--params-file", params)
     assert process.wait(400) == 0, process.output
+    assert "filed.csv gives way" in process.output and not (tmp_path / "filed.csv").exists()
     assert live.read_text() == offline.read_text()
     assert offline.read_text().count("\n") > 100
     assert offline.read_text().endswith(",1792891804.100000\n")  # the late camera's last frame
