@@ -57,6 +57,8 @@ class RtspCamera:
 class HttpCamera:
     """Motion JPEG at 20 Hz. After a stall it sends all that it held back, as a congested network does."""
 
+    has_boundaries = True
+
     def __init__(self, draw=None):
         self.port, self._draw, self._flowing = 0, draw or self._bars, Event()
         self.start()
@@ -99,20 +101,30 @@ class HttpCamera:
             request.end_headers()
             return
         request.send_response(200)
-        request.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
+        request.send_header(
+            "Content-Type",
+            "multipart/x-mixed-replace; boundary=frame" if self.has_boundaries else "image/jpeg",
+        )
         request.end_headers()
         held, dead = b"", self._dead
         while not dead.wait(0.05):
             jpeg = cv2.imencode(".jpg", self._draw())[1].tobytes()
-            held += b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b\r\n" % (
-                len(jpeg),
-                jpeg,
-            )
+            head = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
+            held += head + jpeg + b"\r\n" if self.has_boundaries else jpeg
             if self._flowing.is_set():
                 request.wfile.write(held)
                 held = b""
 
-    @staticmethod
-    def _bars():
+    def _bars(self):
         bits = round(1000 * time.time()) >> np.arange(20) & 1
         return np.tile(np.repeat(255 * bits, 16).astype(np.uint8), (64, 1))
+
+
+class BareJpegCamera(HttpCamera):
+    """One JPEG after the other, with nothing between them."""
+
+    has_boundaries = False
+
+    def _bars(self):
+        """With noise below them, for a JPEG of a real size: FFmpeg needs many bytes to tell this format."""
+        return np.vstack([super()._bars(), np.random.default_rng(0).integers(0, 255, (64, 320), np.uint8)])

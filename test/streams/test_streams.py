@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 import yaml
-from stream_servers import PASSWORD, HttpCamera, RtspCamera, shown_time
+from stream_servers import PASSWORD, BareJpegCamera, HttpCamera, RtspCamera, shown_time
 
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.errors import InputError
@@ -90,6 +90,22 @@ def test_a_slow_reader_gets_no_backlog(kind, start, tmp_path):
     with closing(Stream(address_of(scene_of(tmp_path, start(kind).address), "cam1"), 20, take)):
         wait_for(lambda: len(ages) > 4)
     assert max(ages) < STALE + 0.3
+
+
+@pytest.mark.slow
+def test_jpegs_without_boundaries_are_stamped_on_arrival(start, tmp_path):
+    errors = []
+
+    def take(frame, captured):
+        errors.append(
+            time.time() - shown_time(frame.to_ndarray(format="bgr24")) - (time.monotonic() - captured)
+        )
+
+    with closing(
+        Stream(address_of(scene_of(tmp_path, start(BareJpegCamera).address), "cam1"), 20, take)
+    ) as stream:
+        wait_for(lambda: len(errors) > 40 or stream.failures)
+    assert stream.failures == 0 and np.median(np.abs(errors[20:])) < 0.15
 
 
 def test_a_picture_that_never_changes_is_trouble_until_it_does(start, tmp_path, monkeypatch):

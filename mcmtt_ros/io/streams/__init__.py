@@ -20,7 +20,7 @@ _FIRST_RETRY, _LAST_RETRY, _RETRY_IF_REFUSED = (
     2.0,
     30.0,
 )  # cameras lock out those who try passwords fast
-_UNSTAMPED = ("mpjpeg", "mjpeg", "h264", "hevc")  # FFmpeg makes up their timestamps
+_UNSTAMPED = ("jpeg", "_pipe", "h264", "hevc")  # the endings of formats whose timestamps FFmpeg makes up
 _FROZEN = 60.0  # seconds; an encoder may well repeat a still picture from one key frame to the next
 _NO_WAIT = 0.001  # seconds; a read that is done so soon came from a buffer
 
@@ -74,7 +74,7 @@ class Stream:
         with av.open(address.secret, "r", address.format, dict(address.options), timeout=timeouts) as source:
             if not source.streams.video:
                 raise _StreamError("it holds no video")
-            is_stamped, frames = source.format.name not in _UNSTAMPED, self.frames
+            is_stamped, frames = not source.format.name.endswith(_UNSTAMPED), self.frames
             for frame, captured in self._stamped(source) if is_stamped else self._unstamped(source):
                 if captured >= self._due:
                     self._due = max(self._due + self._period, captured + self._period / 2)
