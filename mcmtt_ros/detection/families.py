@@ -22,7 +22,7 @@ class Family(NamedTuple):
     """`decode` gives rows of left, top, right, bottom and score, for one class, in the input's pixels."""
 
     decode: Callable[[Floats, int, Size], Floats]
-    raw_bgr: bool = False  # takes BGR from 0 to 255, not RGB from 0 to 1
+    pixels: str = "rgb"  # from 0 to 1; or "bgr" from 0 to 255, or RGB normalised as for "imagenet"
     fit: str = "centre"  # of the image in the input: padded all round, in the "corner", or "stretch"ed
 
 
@@ -123,6 +123,7 @@ FAMILIES = {
     "yolov5": Family(_yolov5),
     "yolov7": Family(_yolov7),
     "end2end": Family(_end_to_end),
-    "yolox": Family(_yolox, raw_bgr=True, fit="corner"),
+    "yolox": Family(_yolox, "bgr", fit="corner"),
+    "bytetrack": Family(_yolox, "imagenet", fit="corner"),
     "rtdetr": Family(_rtdetr, fit="stretch"),
 }

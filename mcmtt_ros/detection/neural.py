@@ -17,7 +17,7 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.images import as_bgr, checked
-from mcmtt_ros.tracklets.network import Network
+from mcmtt_ros.tracklets.network import Network, as_imagenet
 from mcmtt_ros.tracklets.overlap import overlaps
 
 _log = logging.getLogger(__name__)
@@ -107,10 +107,12 @@ class NeuralDetector:
         return canvas, (left, top), (width, height)
 
     def _run(self, canvas: Image, family: Family) -> dict[str, Any]:
-        if family.raw_bgr:
+        if family.pixels == "bgr":
             return self._network.run(canvas)
         rgb = cv2.cvtColor(canvas, cv2.COLOR_BGR2RGB)
-        return self._network.run(rgb if self._network.takes_bytes else rgb / np.float32(255))
+        if self._network.takes_bytes:
+            return self._network.run(rgb)
+        return self._network.run(as_imagenet(rgb) if family.pixels == "imagenet" else rgb / np.float32(255))
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Tells the family of a detection model: by its metadata, or else by what it makes of a blank image."""
 
+import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,9 +17,11 @@ from mcmtt_ros.detection.families import (
 )
 from mcmtt_ros.numerics.arrays import Floats
 
+_log = logging.getLogger(__name__)
 _MOST_PICKED = 1000  # a model that picks its own boxes gives no more rows
 _END_TO_END_COLUMNS = (6, 38, 57)  # detection, segmentation, pose
 _COCO_CLASSES = 80
+_BYTETRACK_SIZES = ((1088, 608), (1440, 800), (1600, 896))
 _ENOUGH_ROWS = 20  # of centres and sizes, so many never all look like corners
 
 
@@ -40,7 +43,7 @@ def recognise(metadata: Mapping[str, str], probe: Callable[[str], dict[str, Any]
         return "yolo"
     if has_cell_rows:
         if is_undecoded(table) or is_undecoded(as_table(probe("yolox"))):
-            return "yolox"
+            return _of_yolox_head(columns - 5, size)
         if _is_decoded_head(table):
             return _of_decoded_head(table)
     if columns >= 6 and rows > _MOST_PICKED:
@@ -48,6 +51,17 @@ def recognise(metadata: Mapping[str, str], probe: Callable[[str], dict[str, Any]
     if columns < 5:
         raise LayoutError(f"the shape [1, {rows}, {columns}]")
     return _of_few_rows(table, size)
+
+
+def _of_yolox_head(classes: int, size: Size) -> str:
+    """ByteTrack trains an early YOLOX, which takes other pixels. Only its class and its sizes give it away."""
+    if classes == 1 and size in _BYTETRACK_SIZES:
+        return "bytetrack"
+    if classes == 1:
+        _log.warning(
+            "this YOLOX model has one class: set detector_family to bytetrack if it is from there, or to yolox"
+        )
+    return "yolox"
 
 
 def _is_decoded_head(table: Floats) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mcmtt_ros.parameters.declaration import parameter
 
 DETECTORS = ("motion", "onnx")
-FAMILIES = ("yolo", "yolov5", "yolov7", "end2end", "yolox", "rtdetr")
+FAMILIES = ("yolo", "yolov5", "yolov7", "end2end", "yolox", "bytetrack", "rtdetr")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.frame import CameraFrame, Embeddings
 from mcmtt_ros.tracklets.images import as_bgr, checked
-from mcmtt_ros.tracklets.network import Network
+from mcmtt_ros.tracklets.network import Network, as_imagenet
 from mcmtt_ros.tracklets.overlap import intersections
 
 _log = logging.getLogger(__name__)
@@ -23,10 +23,6 @@ _EAGER_CROPS = 4  # of a tracklet that is new, or was hidden
 _BURST = 0.3  # seconds for which the budget may be saved up
 _PATIENCE = 1000  # boxes without a single embedding, after which the user is told
 _DEFAULT_SIZE, _RETAIL_LENGTH = (128, 256), 256
-_IMAGENET_MEAN, _IMAGENET_STD = (
-    np.array([123.675, 116.28, 103.53], "f"),
-    np.array([58.395, 57.12, 57.375], "f"),
-)
 
 
 class ReidModel:
@@ -54,7 +50,7 @@ class ReidModel:
         if self.pixels != "bgr":
             pixels = cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
         if self.pixels == "imagenet":
-            pixels = (pixels - _IMAGENET_MEAN) / _IMAGENET_STD
+            pixels = as_imagenet(pixels)
         vector = np.ravel(self._run(pixels)).astype(np.float32)
         return np.asarray(vector / np.float32(np.linalg.norm(vector) or np.nan))
 

@@ -1,5 +1,6 @@
 """Runs a network on images, from an ONNX file that the user supplies."""
 
+import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from mcmtt_ros.errors import InputError
 
 _GPU_PROVIDERS = ("CUDA", "MIGraphX", "ROCM", "Dml", "CoreML")
 _PIXEL_TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(uint8)": np.uint8}
+_IMAGENET_MEAN, _IMAGENET_STD = np.array([[123.675, 116.28, 103.53], [58.395, 57.12, 57.375]], "f")
 _SIZE_INPUT = "orig_target_sizes"  # RT-DETR scales its boxes to it
 
 
@@ -54,6 +56,11 @@ class Network:
         return dict(zip(self.output_names, firsts, strict=True))
 
 
+def as_imagenet(rgb: np.ndarray) -> np.ndarray:
+    """Pixels from 0 to 255, normalised by ImageNet's mean and deviation."""
+    return np.asarray((rgb - _IMAGENET_MEAN) / _IMAGENET_STD)
+
+
 def providers(available: list[str]) -> list[str]:
     """The GPU providers that this installation has, then the CPU."""
     wanted = [f"{name}ExecutionProvider" for name in _GPU_PROVIDERS]
@@ -75,4 +82,9 @@ def _session(path: str, modified: int, threads: int) -> Any:
     try:
         return onnxruntime.InferenceSession(path, options, providers(onnxruntime.get_available_providers()))
     except Exception as error:  # onnxruntime's errors share no narrower base
+        if newer := re.search(r"Opset \d+(?= is under development)|IR version: \d+", str(error)):
+            raise InputError(
+                f"{path}: has {newer[0].replace(':', '')}, for which onnxruntime {onnxruntime.__version__} is too old; "
+                'pip install --no-deps --upgrade "onnxruntime>=1.23", or export the model for an older opset'
+            ) from None
         raise InputError(f"{path}: is no usable ONNX model: {' '.join(str(error).split())}") from None

@@ -7,6 +7,8 @@ from stage import AREA, boxes_of, camera_at
 
 from mcmtt_ros import Camera, load_scene
 from mcmtt_ros.detection import make_detector, with_detections
+from mcmtt_ros.detection.families import grid
+from mcmtt_ros.detection.recognition import recognise
 from mcmtt_ros.detection.tiles import Tiling, plan_tiles
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.recording import RecordedFrame, Recording
@@ -102,6 +104,26 @@ def test_yolox_gets_raw_bgr_in_the_corner_and_its_head_is_decoded(tmp_path):
     model = detector(tmp_path, yolox_head(), wanted=(0, 200))
     assert model.detect(0, plain((200, 0, 0))) == pytest.approx(np.array([[64, 96, 32, 32, 0.9]]))
     assert model.detect(0, plain((0, 0, 200))).shape == (0, 5)
+
+
+def test_bytetrack_gets_rgb_normalised_as_for_imagenet(tmp_path, caplog):
+    head, red = yolox_head()[..., :6], (np.float32(200) - np.float32(123.675)) / np.float32(58.395)
+    model = detector(tmp_path, head, wanted=(0, red), detector_family="bytetrack")
+    assert model.detect(0, plain((0, 0, 200))) == pytest.approx(np.array([[64, 96, 32, 32, 0.9]]))
+    assert model.detect(0, plain((200, 0, 0))).shape == (0, 5)
+    table = np.full((1, len(grid((1088, 608))), 6), -0.1)
+    assert (recognise({}, lambda _: {"output": table}, (1088, 608)), caplog.text) == ("bytetrack", "")
+    assert detector(tmp_path, head).family == "yolox" and "detector_family to bytetrack" in caplog.text
+
+
+@pytest.mark.parametrize(("opset", "ir_version", "cause"), [(99, 8, "Opset 99"), (13, 99, "IR version 99")])
+def test_a_model_that_is_newer_than_onnxruntime_is_not_blamed(tmp_path, opset, ir_version, cause):
+    detector(tmp_path, LAYOUTS["v8"])
+    model = onnx.load(tmp_path / "m.onnx")
+    model.opset_import[0].version, model.ir_version = opset, ir_version
+    onnx.save(model, tmp_path / "new.onnx")
+    with pytest.raises(InputError, match=rf"has {cause}, for which onnxruntime [\d.]+ is too old; pip"):
+        make_detector("onnx", CAMERA, resolve("default", {"detector_model": str(tmp_path / "new.onnx")}))
 
 
 @pytest.mark.parametrize(
