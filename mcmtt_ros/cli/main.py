@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from mcmtt_ros import __version__
 from mcmtt_ros.errors import InputError, suggest, without_passwords
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`, loaded only when used.
@@ -68,6 +69,7 @@ def parser_for(command: str) -> argparse.ArgumentParser:
     if command and not command.startswith("-") and command not in COMMANDS:
         raise InputError(f"unknown command '{command}'; {suggest(command, COMMANDS)}")
     parser = _Parser(prog="mcmtt", description="Tracks people across overlapping, calibrated cameras.")
+    parser.add_argument("--version", action="version", version=f"mcmtt {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
         # No abbreviations: one that works today could clash with a later flag.

@@ -14,6 +14,8 @@ from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters.limits import MAX_SETTINGS_BYTES
 
 MATRIX_KEYS = "camera_matrix intrinsic_matrix intrinsics intrinsic matrix mtx K"
+# OpenCV writes and reads comments in JSON. Strings are matched too, so that a // in one stays.
+_JSON_COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*"?)|//.*|/\*[\s\S]*?(?:\*/|\Z)')
 
 
 class Entries:
@@ -88,7 +90,9 @@ def _document(path: Path, text: str) -> Any:
     if path.suffix.lower() == ".toml":
         return parse_toml(path, text)
     if path.suffix.lower() == ".json":
-        text = text.replace("\t", " ")
+        text = _JSON_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text).replace(
+            "\t", " "
+        )
     return parse_yaml(path, text.rstrip().removesuffix("\n---"))  # so ends a message of `ros2 topic echo`
 
 

@@ -108,6 +108,19 @@ def test_one_pose_places_a_whole_kalibr_chain(read):
     )
 
 
+def test_opencv_json_may_have_comments(read, tmp_path):
+    file = cv2.FileStorage(str(tmp_path / "k.json"), cv2.FILE_STORAGE_WRITE)
+    file.writeComment('flags: +fix_aspect "ratio')
+    file.write("camera_matrix", INTRINSICS)
+    file.write("source", "//server/a /* b")
+    file.writeComment("by the door", True)
+    file.write("distortion_coefficients", np.array([D]))
+    file.release()
+    text = "/* two\nlines */\n" + (tmp_path / "k.json").read_text()
+    assert text.count("// ") == 2
+    assert_same(read({"size": SIZE, "intrinsics": "l.json", "pose": POSE}, l_json=text), RIG[0])
+
+
 @pytest.mark.parametrize("suffix", ["yml", "xml", "json"])
 def test_easymocap(read, tmp_path, suffix):
     lenses, poses = {}, {}

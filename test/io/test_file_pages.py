@@ -49,3 +49,10 @@ def test_every_flag_is_explained(command, capsys):
     flags = set(re.findall(r"--[a-z][a-z-]*", capsys.readouterr().out)) - {"--help", "--output"}
     section = page("commands").split(f"\n## {command}\n")[1].split("\n## ")[0]
     assert flags == set(re.findall(r"--[a-z][a-z-]*", section))
+
+
+def test_the_version_is_that_of_the_ros_package(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    stated = re.search("<version>(.*)</version>", (DOCS.parent / "package.xml").read_text())[1]
+    assert capsys.readouterr().out == f"mcmtt {stated}\n"
