@@ -8,8 +8,8 @@ from difflib import get_close_matches
 class InputError(ValueError):
     """A file, parameter or argument is wrong. The message is one line: where, what and the cure."""
 
-    def __init__(self, message: str) -> None:
-        super().__init__(without_passwords(message))
+    def __init__(self, *parts: object) -> None:
+        super().__init__(*(without_passwords(part) if isinstance(part, str) else part for part in parts))
 
 
 def without_passwords(text: str) -> str:

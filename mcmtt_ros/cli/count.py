@@ -53,7 +53,9 @@ def run(arguments: Namespace) -> None:
         raise InputError("--to is not after --from; for one whole day, give the next day as --to")
     _check(scene, arguments)
     with closing(_open(scene, arguments)) as store:
-        _check_dates(store, arguments, zone, start, stop)
+        if arguments.every or arguments.start or arguments.stop:
+            start = max(start, EARLIEST)
+            _check_dates(store, arguments.sources[0], zone, start, stop)
         if arguments.every:
             _report_intervals(store, scene, arguments, zone, start, stop)
             return
@@ -96,7 +98,9 @@ def _open(scene: Scene, arguments: Namespace) -> Store:
             raise InputError(
                 f"{path}: is a store, which is counted alone and holds no positions for a heat map"
             )
-        return Store(path)
+        store = Store(path)
+        _check_places(store, scene)
+        return store
     counted = count_files(scene, arguments.sources)
     footfall = counted.footfall
     if arguments.heat_map:
@@ -111,19 +115,27 @@ def _open(scene: Scene, arguments: Namespace) -> Store:
     return counted.store
 
 
-def _check_dates(store: Store, arguments: Namespace, zone: tzinfo | None, start: float, stop: float) -> None:
-    if not (arguments.every or arguments.start or arguments.stop):
-        return
+def _check_places(store: Store, scene: Scene) -> None:
+    """A store holds no tracks, so it cannot count at a place that was added later."""
+    state = store.note("counter")
+    for kind, names in (("zones", scene.zones), ("lines", scene.lines)) if state else ():
+        for name in (name for name in names if name not in state[kind]):
+            say(f"mcmtt: the store's last run did not count at {name!r}; is it the right scene?")
+
+
+def _check_dates(store: Store, source: Path, zone: tzinfo | None, start: float, stop: float) -> None:
     if not (extent := store.extent(EARLIEST)):
         raise InputError(
-            f"{arguments.sources[0]}: holds nothing with a time of day; for a recording, give the scene a "
-            "'start_time'"
+            f"{source}: holds nothing with a time of day; for a recording, give the scene a 'start_time'"
         )
     if undated := sum(store.totals(stop=EARLIEST).values()):
         say(f"mcmtt: {undated} events have no time of day, and are left out")
     if start > extent[1] or stop <= extent[0]:
         first, last = (as_iso(time, zone, "seconds") for time in extent)
-        raise InputError(f"nothing is known of that time, but only from {first} to {last}")
+        cause = f"nothing is known of that time, but only from {first} to {last}"
+        if start == EARLIEST or stop == math.inf:
+            raise InputError(cause)
+        say(f"mcmtt: {cause}")  # a nightly report still gets its rows
 
 
 def _report_intervals(

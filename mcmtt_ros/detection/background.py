@@ -54,9 +54,8 @@ class Background:
 
     def learn(self, image: Image, evidence: Floats32, people: Flags, interval: float) -> None:
         """Move towards the image, except where people are."""
-        self._usual += (1 - math.exp(-interval / _MEMORY)) * (
-            float(((evidence > 0) & ~people).mean()) - self._usual
-        )
+        differing = float(((evidence > 0) & ~people).mean())
+        self._usual += (1 - math.exp(-interval / _MEMORY)) * (differing - self._usual)
         self._people = people
         state = self._mean, self._lit, self._variance, self._age
         _learn(image, evidence, people, *state, interval, self._patience)
@@ -96,10 +95,8 @@ def _in_new_light(mean: Floats32, image: Image, people: Flags) -> Floats32:
     """The image. Behind people it is the old background, changed as the background round them has."""
     if (np.ptp(image, axis=2) < 8).mean() > 0.99:  # the camera has switched to infrared
         mean = np.repeat(mean.mean(axis=2, keepdims=True), 3, axis=2)
-    shown, window = (
-        np.repeat(~people[..., None], 3, axis=2).astype(np.float32),
-        (max(people.shape) // 8 + 1,) * 2,
-    )
+    shown = np.repeat(~people[..., None], 3, axis=2).astype(np.float32)
+    window = (max(people.shape) // 8 + 1,) * 2
     gains = (cv2.blur(image * shown, window) + 0.01) / (cv2.blur(mean * shown, window) + 0.01)
     return np.where(people[..., None], np.minimum(mean * gains, 255), image).astype(np.float32)
 

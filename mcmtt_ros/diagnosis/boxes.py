@@ -20,10 +20,8 @@ from mcmtt_ros.results import NO_SCORE
 FEWEST_BOXES = 20  # sampled, before anything is said
 _SAMPLE_INTERVAL, _BOXES_PER_SAMPLE, _SAMPLES = 0.24, 10, 240  # seconds; the newest samples are kept
 _JUDGED = 160  # boxes
-_RECENT, _CHANGE = (
-    20,
-    1.25,
-)  # samples; the factor by which their people's stature may differ from those before
+_RECENT = 20  # samples
+_CHANGE = 1.25  # the factor by which their people's stature may differ from that of those before
 
 
 class BoxJudge:
@@ -61,8 +59,9 @@ class BoxJudge:
             self._judged, boxes = self._count, np.concatenate(self._samples)
             if len(boxes) >= (3 if final else FEWEST_BOXES):
                 self._findings = [Finding(self.name, *found) for found in self._judge(boxes, final)][:1]
-        self._began_wrong |= bool(self._findings) and not self._rescaling.cause
-        if not (self._findings or self._began_wrong) and (cause := self._rescaling.cause):
+        cause = self._rescaling.cause
+        self._began_wrong |= not cause and any(one.kind == "geometry" for one in self._findings)
+        if cause and not (self._findings or self._began_wrong):
             return [Finding(self.name, "geometry", cause)]
         return self._findings
 

@@ -7,6 +7,7 @@ from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.tracklets.overlap import overlaps
 
 _CHANGE = np.log(1.2)  # the smallest that is looked for
+_PATIENCE = 1000  # frames with boxes
 _MOST_BOXES, _FEWEST_MATCHES = 8, 2
 _SAME_PLACE, _SAME_HEIGHT = 0.3, np.log(1.1)  # intersection over union; people move, but hardly grow
 _OTHER_SHAPE = np.log(1.5)  # as from 16:9 to 5:4
@@ -18,6 +19,7 @@ class Rescaling:
     def __init__(self, size: Size) -> None:
         self.scale, self._size = np.ones(2), size
         self._boxes, self._height = np.empty((0, 5)), 0.0
+        self._inside = 0  # frames in a row whose boxes lie on an image of the first size
 
     @property
     def cause(self) -> str | None:
@@ -31,16 +33,21 @@ class Rescaling:
         )
 
     def add(self, boxes: Floats) -> None:
-        if len(boxes) < _FEWEST_MATCHES:
-            return
-        before, height_before = self._boxes, self._height
-        self._boxes, self._height = boxes, float(boxes[:, 3].max())
-        if (
-            height_before > 0
-            and 0 < self._height < np.inf
-            and abs(np.log(self._height / height_before)) > _CHANGE
-        ):
-            self.scale *= _step(_strongest(before), _strongest(boxes))
+        if len(boxes) >= _FEWEST_MATCHES:
+            before, height = self._boxes, self._height
+            self._boxes, self._height = boxes, float(boxes[:, 3].max())
+            if height > 0 and not np.exp(-_CHANGE) < self._height / height < np.exp(_CHANGE):
+                self.scale *= _step(_strongest(before), _strongest(boxes))
+        if len(boxes) and self.scale[1] != 1:
+            self._check(boxes)
+
+    def _check(self, boxes: Floats) -> None:
+        """The scale may also change back while nobody is there. Then the boxes reach as far as they used to."""
+        reach = (boxes[:, :2] + boxes[:, 2:4] / 2).max(axis=0) / self._size
+        self._inside = 0 if (reach > 1).any() else self._inside + 1
+        has_grown_back = self.scale[1] < 1 and (reach > 1.1 * self.scale).any()
+        if has_grown_back or (self.scale[1] > 1 and self._inside > _PATIENCE):
+            self.scale, self._inside = np.ones(2), 0
 
 
 def _strongest(boxes: Floats) -> Floats:

@@ -41,10 +41,13 @@ def read_observed(tracks: Path) -> list[tuple[float, float]]:
 
 
 class ObservedWriter:
-    """Keeps the file beside `tracks` that `read_observed` reads."""
+    """Keeps the file beside `tracks` that `read_observed` reads. One whose `tracks` are gone is replaced."""
 
     def __init__(self, tracks: Path, frame_rate: float) -> None:
-        self._path, self._spans = observed_file(tracks), read_observed(tracks)
+        self._path = observed_file(tracks)
+        if not tracks.stat().st_size:
+            self._path.unlink(missing_ok=True)
+        self._spans = read_observed(tracks)
         self._period, self._gap = 1 / frame_rate, longest_gap(frame_rate)
         self._last, self._saved = -math.inf, -math.inf
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.dates import LATEST
 
 VERSION = 1
 LONGEST_SPAN = 3600.0  # seconds; so the spans that reach into an interval can be found by their start
@@ -90,7 +91,7 @@ class Store:
                 fcntl.flock(opened.enter_context(path.open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
             # A reader too opens it for writing if it may, to roll back what a power cut left half done.
             address = f"{path.absolute().as_uri()}?mode=rw" if path else ""
-            self._connection = sqlite3.connect(address, _READER_PATIENCE, uri=True)
+            self._connection = sqlite3.connect(address, timeout=_READER_PATIENCE, uri=True)
             opened.callback(self._connection.close)
             self._prepare(may_create=writes or not path)
             if writes:
@@ -155,7 +156,7 @@ class Store:
             self._value("SELECT max(stamp) FROM events"),
             self._value(recent, _TOUCH, 2 * LONGEST_SPAN),
         )
-        times = [time for time in found if time is not None and time >= earliest]
+        times = [time for time in found if time is not None and earliest <= time < LATEST]
         return (min(times), max(times)) if times else None
 
     def _prepare(self, may_create: bool) -> None:

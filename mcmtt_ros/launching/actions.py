@@ -28,10 +28,7 @@ SHARED_ARGUMENTS = {
     "output": ("", "A CSV file for the deferred tracks"),
     "video": ("", "An MP4 file that shows them"),
     "store": ("", "An SQLite file that keeps the counts of zones and lines across restarts"),
-    "mqtt": (
-        "",
-        "An MQTT broker for the counts, as mqtt://host/prefix; the password is in MCMTT_MQTT_PASSWORD",
-    ),
+    "mqtt": ("", "An MQTT broker to tell of the counts, as mqtt://host/prefix"),
     "rviz": ("false", "Show the tracks in RViz"),
     "view": ("false", "Show the tracks in a web browser"),
     "view_host": (HOST, "The address that the page is served on"),

@@ -1,5 +1,6 @@
 """Which nodes run, with which parameters: the one description for `mcmtt live` and the launch files."""
 
+import fcntl
 import os
 from collections import defaultdict
 from collections.abc import Mapping
@@ -45,6 +46,8 @@ class Graph:
 
 def make_graph(request: Request, folder: Path) -> Graph:
     """Bad input is refused here, before any process starts. `folder` must last as long as the nodes run."""
+    # systemd clears old files out of /tmp, but not out of a locked folder. A node may be restarted after months.
+    fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_SH)
     scene, given = load_scene(request.scene or simulated_scene(folder)), ParameterFile(request.params_file)
     preset = request.preset or str(given.of("mht").get("preset", "default"))
     overrides = _overrides(request, scene)

@@ -88,9 +88,8 @@ class CounterNode(SceneNode):
 
     def close(self, spin: Callable[[float], None]) -> None:
         self._tracks.drain(spin)
-        if (
-            not self._frames_are_kept()
-        ):  # otherwise tracking goes on, and the next counter takes the visits over
+        # If tracking goes on, the next counter takes the visits over.
+        if not self._frames_are_kept():
             self._note(self._ledger.finish())
         self._ledger.save()
         self._publish()
@@ -160,9 +159,8 @@ class CounterNode(SceneNode):
         if not self._markers.get_subscription_count():
             return
         markers, drawn = [], shapes(self.scene.zones, self.scene.lines)
-        for number, (shape, caption) in enumerate(
-            zip(drawn, self._ledger.counter.counts.captions(), strict=True)
-        ):
+        captions = self._ledger.counter.counts.captions()
+        for number, (shape, caption) in enumerate(zip(drawn, captions, strict=True)):
             border = Marker(ns="zones" if shape.colour == ZONE else "lines", type=Marker.LINE_LIST)
             border.points = [Point(x=x, y=y, z=0.02) for x, y in shape.segments.reshape(-1, 2).tolist()]
             text = Marker(ns="counts", type=Marker.TEXT_VIEW_FACING, text=caption)

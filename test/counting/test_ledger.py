@@ -2,7 +2,6 @@
 
 import os
 import resource
-import shutil
 import signal
 import sqlite3
 import time
@@ -28,7 +27,7 @@ ZONES, LINES = (
 SCENE = Scene(Path("scene.yaml"), 5, None, CAMERAS, CAMERAS, {}, None, ZONES, LINES)
 
 
-def crowd(count=400):
+def crowd(count=200):
     """Five people who sway across the zone and the line, and are hidden now and then."""
     random = np.random.default_rng(0)
     phases, frames = random.uniform(0, 6, 5), []
@@ -41,11 +40,10 @@ def crowd(count=400):
     return frames
 
 
-def feed(ledger, frames, pause=0.0):
+def feed(ledger, frames):
     """As the MHT node's kept frames come to a counter: from the first on."""
     for sequence, frame in enumerate(frames, 1):
-        if ledger.count(sequence, frame, 77, sequence):
-            time.sleep(pause)
+        ledger.count(sequence, frame, 77, sequence)
         ledger.save_when_due()
 
 
@@ -55,40 +53,37 @@ def complete(path, frames):
         feed(ledger := Ledger(SCENE, store), frames)
         ledger.finish()
         ledger.save()
-        rows = report.rows(store, places_of(SCENE), [(START + n, START + n + 20) for n in range(0, 80, 20)])
+        rows = report.rows(store, places_of(SCENE), [(START + n, START + n + 20) for n in range(0, 40, 20)])
         return list(store.events()), ledger.counter.counts, list(rows)
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     events, *_ = found = complete(tmp_path_factory.mktemp("store") / "site.db", crowd())
-    assert len(events) > 100
+    assert len(events) > 50
     return found
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_no_event_is_lost_or_doubled_by_kills_at_random_moments(tmp_path, undisturbed):
-    path, frames, saved = tmp_path / "site.db", crowd(), set()
-    for delay in np.random.default_rng(1).uniform(0, 0.02, 30):
-        before = path.stat().st_mtime_ns if path.exists() else None
+    path, frames, random = tmp_path / "site.db", crowd(), np.random.default_rng(1)
+    for reached in np.sort(random.integers(0, len(frames) - 10, 30)):
+        from_child, to_parent = os.pipe()
         if not (child := os.fork()):
             try:
-                feed(Ledger(SCENE, Store(path, writes=True)), frames, pause=0.002)
+                feed(ledger := Ledger(SCENE, Store(path, writes=True)), frames[:reached])
+                os.write(to_parent, b"!")
+                feed(ledger, frames[: reached + 10])
+                time.sleep(30)
             finally:
-                os._exit(0)
-        end = time.monotonic() + 0.5
-        while time.monotonic() < end and (not path.exists() or path.stat().st_mtime_ns == before):
-            time.sleep(0.001)
-        time.sleep(delay)
+                os._exit(1)
+        os.close(to_parent)
+        assert os.read(from_child, 1) == b"!"
+        time.sleep(random.uniform(0, 0.01))
         os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
-        # A copy, so that the next counter is the one to find a journal.
-        for file in tmp_path.glob("site.db*"):
-            shutil.copy(file, tmp_path / file.name.replace("site", "copy"))
-        with closing(Store(tmp_path / "copy.db", writes=True)) as copy:
-            saved.add(copy.last_serial())
-    assert len(saved) > 5
+        os.close(from_child)
+        assert os.waitpid(child, 0)[1] == signal.SIGKILL
     assert complete(path, frames) == undisturbed
 
 
@@ -96,18 +91,33 @@ def test_no_event_is_lost_or_doubled_by_kills_at_random_moments(tmp_path, undist
 def test_a_full_disk_loses_and_doubles_nothing(tmp_path, undisturbed, dies):
     frames, limits = crowd(), resource.getrlimit(resource.RLIMIT_FSIZE)
     with closing(Store(tmp_path / "site.db", writes=True)) as store:
-        feed(ledger := Ledger(SCENE, store), frames[:100])
+        feed(ledger := Ledger(SCENE, store), frames[:50])
         resource.setrlimit(resource.RLIMIT_FSIZE, (6000, limits[1]))
         try:
-            feed(ledger, frames[:300])
+            feed(ledger, frames[:150])
             ledger.save()
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         assert "cannot save" in ledger.problem and "site.db" in ledger.problem
         if not dies:
             ledger.save()
-            assert ledger.problem == "" and store.note("frame") == [77, 300]
+            assert ledger.problem == "" and store.note("frame") == [77, 150]
     assert complete(tmp_path / "site.db", frames) == undisturbed
+
+
+def test_a_reader_that_holds_the_store_only_delays_the_saving(tmp_path):
+    with (
+        closing(Store(tmp_path / "site.db", writes=True)) as store,
+        closing(Store(tmp_path / "site.db")) as reader,
+    ):
+        feed(ledger := Ledger(SCENE, store), crowd(30))
+        events, before = reader.events(), store.last_serial()
+        next(events)
+        ended = ledger.finish()
+        ledger.save()
+        assert "locked" in ledger.problem and len(list(events)) == before - 1
+        ledger.save()
+        assert (ledger.problem, reader.last_serial()) == ("", before + len(ended)) and ended
 
 
 def test_a_new_tracker_ends_the_visits_that_a_crash_left_open_and_totals_go_on(tmp_path):

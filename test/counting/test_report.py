@@ -237,3 +237,28 @@ def test_a_database_that_is_not_ours_or_is_newer_is_refused(change, cause, capsy
         database.execute(change)
     assert main(["count", "scene.yaml", "site.db"]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_place_that_the_store_does_not_know_is_named(capsys):
+    write_scene(lines={"gate": SHAPES["lines"]["door"]})
+    assert column(
+        count("--every", "1h", source=shutil.copy(SAMPLE / "site.db", "."), name="gate"), "observed"
+    ) == ["0.0"]
+    assert capsys.readouterr().err.count("did not count at 'gate'") == 1
+
+
+def test_events_without_a_time_of_day_are_left_out_of_any_period_with_a_warning(capsys):
+    rows = "1,0,1,4,1,\n2,1,1,6,1,\n3,2,2,4,1,1800000000\n4,3,2,6,1,1800000001\n"
+    Path("tracks.csv").write_text("frame,time,id,x,y,stamp\n" + rows)
+    assert column(count("--timezone", "UTC"), "datetime") == ["", "2027-01-15T08:00:01.000+00:00"]
+    assert column(count("--to", "2028-01-01"), "id") == ["2"]
+    assert "1 events have no time of day" in capsys.readouterr().err
+
+
+def test_a_day_on_which_nothing_ran_has_its_rows_and_a_warning(capsys):
+    record("2026-06-01T08:00Z", range(10), [0])
+    assert (
+        column(count("--every", "12h", "--from", "2026-06-05", "--to", "2026-06-06"), "observed")
+        == ["0.0"] * 2
+    )
+    assert "nothing is known of that time" in capsys.readouterr().err

@@ -13,6 +13,7 @@ from mcmtt_ros import Track, load_scene
 from mcmtt_ros.cli.inputs import recorded_frames
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.diagnosis import Diagnosis, diagnose
+from mcmtt_ros.diagnosis.rescaling import Rescaling
 from mcmtt_ros.io.box_convention import BoxConvention, from_xywh
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.detections import mot_line
@@ -84,6 +85,17 @@ def test_boxes_that_change_their_scale_are_named_at_once_and_until_it_is_back(sc
     assert not any(causes[:100] + causes[110:])
     width = re.search(r"suddenly changed their scale.* about (\d+) x", causes[100][0])[1]
     assert int(width) == pytest.approx(960 * scale, rel=0.05)
+
+
+@pytest.mark.parametrize("scale", [0.5, 1.5])
+def test_a_scale_that_changes_back_unseen_is_forgotten(scale):
+    rescaling, boxes = Rescaling((960, 540)), boxes_of(CAMERAS["b"], places(10))
+    for factor in (1, scale):
+        rescaling.add(boxes * [factor, factor, factor, factor, 1])
+    assert rescaling.cause
+    for time in range(1100):
+        rescaling.add(boxes[time % 4][None])
+    assert rescaling.cause is None
 
 
 def test_a_scale_that_changed_while_nobody_was_there_is_named_within_seconds():

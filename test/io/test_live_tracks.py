@@ -105,6 +105,12 @@ def test_a_restart_goes_on_in_the_partial_file_of_a_crash(tmp_path, torn):
     assert (rows(path), partial.exists()) == ([(1, 7, 0), (2, 7, 0.1), (51, 8, 5)], False)
 
 
+def test_the_note_of_a_file_that_was_removed_is_not_taken_over(tmp_path):
+    run(tmp_path / "out.csv", 0)
+    (tmp_path / "out.partial.csv").unlink()
+    assert read_observed(run(tmp_path / "out.csv", 50).close()) == [(EVENING + 50, EVENING + 50.1)]
+
+
 def test_the_file_of_an_earlier_release_gets_the_new_columns_and_a_foreign_one_is_left_alone(tmp_path):
     path = Path(shutil.copy(Path(__file__).parents[1] / "formats" / "v1" / "tracks.csv", tmp_path))
     run(path, 0, person=2).close()

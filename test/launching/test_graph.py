@@ -1,6 +1,7 @@
 """Which processes start, with which parameters."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -107,3 +108,12 @@ def test_a_store_gives_the_next_ids_and_needs_places_to_count_at(tmp_path):
     assert IdFile(Path(nodes["mht"]["id_file"])).next_id > 1000
     with pytest.raises(InputError, match="needs 'zones' or 'lines'"):
         graph_of(tmp_path, store=store)
+
+
+@pytest.mark.skipif(not shutil.which("systemd-tmpfiles"), reason="needs the package systemd")
+def test_the_parameter_files_outlast_the_cleaning_of_old_temporary_files(tmp_path):
+    for name in ("run", "other"):
+        (tmp_path / name).mkdir()
+    graph = graph_of(tmp_path / "run")
+    subprocess.run(["systemd-tmpfiles", "--clean", "-"], input=f"e {tmp_path} - - - 0", text=True, check=True)
+    assert not (tmp_path / "other").exists() and "mht" in nodes_of(graph)
