@@ -71,6 +71,7 @@ def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
 
 
 def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_path, request):
+    from diagnostic_msgs.msg import DiagnosticArray
     from mcmtt_ros.msg import CountEvent, Counts
 
     from mcmtt_ros.nodes.settled_frames import SettledFrames
@@ -95,6 +96,7 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
         "-p",
         "lossless:=true",
     ]
+    health = ros.collect(DiagnosticArray, "/diagnostics")
     frames, steps = SettledFrames(ros.node), count()
     events, counts = ros.collect(CountEvent, "mcmtt/events"), ros.collect(Counts, "mcmtt/counts")
     counter = ros.start("mcmtt_ros.nodes.counter_node", *command)
@@ -113,6 +115,7 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
         stored = [(one.kind, round(one.dwell, 3)) for one in store.events()]
     assert (stored, list(counts[-1].entered)) == ([("enter", 0), ("to_right", 0), ("leave", 60.2)], [1])
     ros.wait_for(lambda: {one["serial"] for one in broker.heard("hall/events")} == {1, 2, 3}, "the events")
+    ros.wait_for(lambda: "key='since', value='1800000000.000'" in str(health[-1:]), "the store's first time")
 
 
 def test_everybody_leaves_when_the_tracks_stop(ros, scene):
