@@ -1,6 +1,6 @@
 """Improves poses that are nearly right, from people whom several cameras see at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ CLEARLY_LESS = 0.8  # of an error; a smaller gain may only fit the habits of the
 _SLACKS = (0.5, 0.3, 0.2)  # metres, by round
 
 
-def refine(given: Sequence[View]) -> dict[str, Camera]:
+def refine(given: Sequence[View], say: Callable[[str], None] = lambda _: None) -> dict[str, Camera]:
     """The poses that best explain the boxes; the given ones, unless others explain them clearly better.
 
     People cannot tell a shift, turn or scaling of the whole site. A heavy-tailed prior on each camera's
@@ -41,9 +41,10 @@ def refine(given: Sequence[View]) -> dict[str, Camera]:
 
     views, is_free = list(given), np.ones((len(given), UNKNOWNS), bool)
     is_free[:, LENS] = is_free[:, OFFSET] = False
-    for slack in _SLACKS:  # with lenses and scale given, widths would add only their bias
+    for number, slack in enumerate(_SLACKS, 1):
+        say(f"Adjusting all cameras together, round {number} of {len(_SLACKS)}.")
         crowd, shown = _shared(views, slack)
-        for _ in range(3):
+        for _ in range(3):  # with lenses and scale given, widths would add only their bias
             views, _, after = adjust(views, crowd, shown, is_free, prior, steps=3, width_worth=0.0)
             stiffness |= {view.name: 3 / (np.sum(change(view) ** 2) + 0.01) for view in views}
     is_free[:, :OFFSET] = False

@@ -52,9 +52,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--person-height", type=float, metavar="METRES", help="gives --auto the scale; default: 1.7"
     )
     walkers.add_argument("--refine", action="store_true", help="improve every pose; needs -o")
-    walkers.add_argument(
-        "--recording", type=Path, metavar="DIR", help="what `mcmtt record` made of the scene"
-    )
+    options.add_recording(parser)
     options.add_input(parser)
 
 

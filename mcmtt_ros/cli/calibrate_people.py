@@ -16,18 +16,19 @@ from mcmtt_ros.calibration.pictures import draw_site, picture_files
 from mcmtt_ros.calibration.refine import refine
 from mcmtt_ros.calibration.single_view import guessed_camera
 from mcmtt_ros.calibration.views import View, views_of
-from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
+from mcmtt_ros.cli.inputs import files_read, open_scene, read_parameters, recorded_frames
 from mcmtt_ros.detection import with_detections
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.overwriting import check_distinct, input_files
+from mcmtt_ros.io.overwriting import check_distinct
 from mcmtt_ros.io.progress import say
 from mcmtt_ros.io.recording import RecordedFrame
-from mcmtt_ros.io.scene import Scene, load_partial_scene
-from mcmtt_ros.io.scene_editing import edit_scene, files_named
+from mcmtt_ros.io.scene import Scene, load_scene
+from mcmtt_ros.io.scene_editing import edit_scene
+from mcmtt_ros.io.stills import take_stills
 from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.render.site import Site
 
 MAX_TIME = 600  # seconds of the recording
 DETECTOR_RATE = 5.0  # images a second; more tell no more
@@ -37,7 +38,7 @@ def run_auto(arguments: Namespace) -> None:
     stature = View.stature if arguments.person_height is None else arguments.person_height
     if not 0.8 <= stature <= 2.2:
         raise InputError(f"--person-height: {stature:g} is not from 0.8 to 2.2 metres")
-    scene, folder = _recorded_scene(arguments, partial=True), arguments.output.with_suffix(".check")
+    scene, folder = open_scene(arguments, partial=True), arguments.output.with_suffix(".check")
     if not scene.unposed:
         raise InputError(
             f"{scene.path}: every camera has a pose; use --refine, or cut a camera's calibration down to its 'size'"
@@ -53,16 +54,17 @@ def run_auto(arguments: Namespace) -> None:
             )
     cameras = {view.name: view.camera for view in found.views}
     edit_scene(arguments.scene, arguments.output, entries)
-    files = {name: source.images for name, source in scene.sources.items() if source.images}
-    images = {name: open_images(path).read(1) for name, path in files.items() if path.exists()}
-    draw_site(folder, cameras, scene.area, images)
     _report(found, scene)
-    print(f"Wrote {arguments.output}, and drew the ground grid of each view and the coverage in {folder}/.")
+    print(f"Wrote {arguments.output}.")
+    # Only the new scene has the shapes that are given in pixels.
+    site = Site.of(replace(load_scene(arguments.output), cameras=cameras))
+    draw_site(folder, site, take_stills(scene, arguments.bag).images)
+    print(f"Drew the ground grid of each view and the coverage in {folder}/.")
 
 
 def run_refine(arguments: Namespace) -> None:
-    scene = _recorded_scene(arguments, partial=False)
-    better = refine(_read_views(scene, arguments, []))
+    scene = open_scene(arguments)
+    better = refine(_read_views(scene, arguments, []), say)
     changed = {name: camera for name, camera in better.items() if camera is not scene.cameras[name]}
     edit_scene(
         arguments.scene, arguments.output, {n: {"calibration": calibration_of(c)} for n, c in changed.items()}
@@ -75,23 +77,9 @@ def run_refine(arguments: Namespace) -> None:
     print(f"Wrote {arguments.output}.")
 
 
-def _recorded_scene(arguments: Namespace, partial: bool) -> Scene:
-    if not arguments.recording:
-        return open_scene(arguments, partial)
-    recorded = open_scene(
-        Namespace(**vars(arguments) | {"scene": arguments.recording / "scene.yaml"}), partial
-    )
-    if set(recorded.sources) != set(load_partial_scene(arguments.scene).sources):
-        raise InputError(
-            f"{recorded.path}: has other cameras than {arguments.scene}; record that scene again"
-        )
-    return recorded
-
-
 def _read_views(scene: Scene, arguments: Namespace, pictures: Iterable[Path]) -> list[View]:
     parameters, cameras = read_parameters(scene, arguments), dict(scene.cameras)
-    inputs = [*input_files(scene, parameters), arguments.scene, *files_named(arguments.scene), arguments.bag]
-    check_distinct([arguments.output, *pictures], inputs)
+    check_distinct([arguments.output, *pictures], files_read(scene, parameters, arguments))
     for name, (size, lens) in ((name, (known.size, known.lens)) for name, known in scene.unposed.items()):
         if size is None:
             raise InputError(
@@ -160,5 +148,11 @@ def _report(found: Calibration, scene: Scene) -> None:
         return
     first = found.views[0]
     print(f"The origin is below {first.name}. All lengths assume that people are {first.stature:g} m tall.")
-    if scene.area is not None or scene.zones or scene.lines:
-        print("The scene's area, zones and lines are kept as written: check that they are in this frame.")
+    # No camera had a pose, so the scene holds only the shapes that are given in metres.
+    moved = ["the area"] * (scene.area is not None)
+    moved += [*(f"zone {name!r}" for name in scene.zones), *(f"line {name!r}" for name in scene.lines)]
+    if moved:
+        say(
+            f"mcmtt: the frame is new, so what is given in metres now lies elsewhere: {', '.join(moved)}. "
+            "Shapes in a camera's pixels stay in place"
+        )

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -10,18 +11,20 @@ from mcmtt_ros.calibration.findings import Finding, check_coverage, check_people
 from mcmtt_ros.calibration.pictures import draw_site, picture_files
 from mcmtt_ros.calibration.views import views_of
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
+from mcmtt_ros.cli.inputs import files_read, open_scene, read_parameters, recorded_frames
 from mcmtt_ros.diagnosis import diagnose
 from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.overwriting import check_distinct, input_files
+from mcmtt_ros.io.overwriting import check_distinct
 from mcmtt_ros.io.recording import read_boxes
 from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.io.stills import Stills, take_stills
 from mcmtt_ros.io.tracks import read_truth
-from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.render.site import Site
 
 MAX_TIME = 120  # seconds of the recording that are examined
 
@@ -32,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "-o", "--output", type=Path, default=Path("check"), metavar="DIR", help="for the pictures"
     )
     options.add_input(parser)
+    options.add_recording(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -48,21 +52,20 @@ def run(arguments: Namespace) -> int:
 
 
 def _examine(arguments: Namespace) -> Iterator[Finding]:
-    scene, first_images = open_scene(arguments), dict[str, Image]()
+    scene = open_scene(arguments)
     # Boxes are needed, so the motion detector stands in where the scene names no other.
     parameters = read_parameters(
         replace(scene, parameters={"detector": "motion", **scene.parameters}), arguments
     )
-    check_distinct(
-        picture_files(arguments.output, scene.cameras), [*input_files(scene, parameters), arguments.bag]
-    )
+    check_distinct(picture_files(arguments.output, scene.cameras), files_read(scene, parameters, arguments))
     if arguments.output.resolve() in [
         source.images.resolve() for source in scene.sources.values() if source.images
     ]:
         raise InputError(
             f"{arguments.output}: the pictures would pass for a camera's images; give another -o"
         )
-    faults = list(_check_files(scene, parameters, first_images))
+    stills = take_stills(scene, arguments.bag)
+    faults = [*_check_files(scene, parameters), *_check_stills(scene, stills)]
     yield from faults
     for name in scene.uncalibrated:
         yield Finding(False, f"{name} is calibrated from a topic, so it was not checked; give --bag")
@@ -76,32 +79,36 @@ def _examine(arguments: Namespace) -> Iterator[Finding]:
         )
     else:
         yield from check_coverage(coverage(scene.cameras, area), len(scene.cameras))
-    draw_site(arguments.output, scene.cameras, scene.area, first_images)
+    draw_site(arguments.output, Site.of(scene), stills.images)
     print(f"Drew the ground grid of each view and the coverage in {arguments.output}/.")
     if not any(fault.is_wrong for fault in faults):
         yield from _check_recording(scene, area, parameters, arguments)
 
 
-def _check_files(scene: Scene, parameters: Parameters, first_images: dict[str, Image]) -> Iterator[Finding]:
+def _check_files(scene: Scene, parameters: Parameters) -> Iterator[Finding]:
     try:
         if scene.truth:
             read_truth(scene.truth)
     except InputError as error:
         yield Finding(True, f"truth: {error}")
     for name, source in scene.sources.items():
-        images = image = None
-        try:
-            if source.images:
-                image = (images := open_images(source.images)).read(1)
-        except InputError as error:
-            yield Finding(True, f"{name}: {error}")
+        images = None
+        with suppress(InputError):  # the stills tell of that
+            images = open_images(source.images) if source.images and source.detections else None
         try:
             if source.detections:
                 read_boxes(scene, name, parameters.classes, images)
         except InputError as error:
             yield Finding(True, f"{name}: {error}")
-        if image is not None and name in scene.cameras:
-            first_images[name], (width, height) = image, scene.cameras[name].size
+
+
+def _check_stills(scene: Scene, stills: Stills) -> Iterator[Finding]:
+    for name, trouble in stills.troubles.items():
+        # A stream may well be out of reach from where the scene is checked.
+        yield Finding(not scene.sources[name].stream, f"{name} gave no picture: {trouble}")
+    for name, camera in scene.cameras.items():
+        if (image := stills.images.get(name)) is not None:
+            width, height = camera.size
             if cause := turned_images(image.shape[1::-1], (width, height)):
                 yield Finding(True, f"{name}: {cause}")
             elif abs(image.shape[1] / image.shape[0] * height / width - 1) > 0.02:
@@ -114,7 +121,8 @@ def _check_recording(
 ) -> Iterator[Finding]:
     if not (arguments.bag or any(source.detections or source.images for source in scene.sources.values())):
         yield Finding(
-            False, "there is no recording, so heights, agreement and clocks were not checked; give --bag"
+            False,
+            "there is no recording, so heights, agreement and clocks were not checked; give --recording or --bag",
         )
         return
     recording = recorded_frames(scene, arguments, parameters, images=False, description="checking")
@@ -125,4 +133,7 @@ def _check_recording(
     sound = {
         name: camera for name, camera in scene.cameras.items() if all(one.camera != name for one in misread)
     }
+    if not any(len(boxes) for frame in frames for boxes in frame.boxes.values()):
+        yield Finding(False, "no camera saw a person, so heights, agreement and clocks were not checked")
+        return
     yield from check_people(views_of(sound, frames), area)

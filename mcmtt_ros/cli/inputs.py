@@ -3,14 +3,17 @@
 import functools
 from argparse import Namespace
 from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
 
 from mcmtt_ros.cli.options import overrides
 from mcmtt_ros.detection import with_detections
 from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.overwriting import input_files
 from mcmtt_ros.io.progress import progress, say
-from mcmtt_ros.io.recording import RecordedFrame, Recording
-from mcmtt_ros.io.scene import Scene, load_partial_scene, load_scene
+from mcmtt_ros.io.recording import RecordedFrame, Recording, with_recording
+from mcmtt_ros.io.scene import Scene, load_partial_scene, load_scene, with_poses
+from mcmtt_ros.io.scene_editing import files_named
 from mcmtt_ros.parameters import Parameters, resolve
 
 
@@ -19,12 +22,25 @@ def open_scene(arguments: Namespace, partial: bool = False) -> Scene:
 
     `partial` admits cameras that have no pose yet.
     """
+    if recording := _recorded_scene_file(arguments):
+        if arguments.bag:
+            raise InputError("give --recording or --bag, not both")
+        scene = with_recording(load_partial_scene(arguments.scene), load_partial_scene(recording))
+        return scene if partial else with_poses(scene)
     scene = (load_partial_scene if partial else load_scene)(arguments.scene)
     if not (arguments.bag and scene.uncalibrated):
         return scene
     from mcmtt_ros.io.bags.calibration import calibrated_from  # rosbags is slow to import
 
     return calibrated_from(arguments.bag, scene, read_parameters(scene, arguments).world_frame)
+
+
+def files_read(scene: Scene, parameters: Parameters, arguments: Namespace) -> list[Path | None]:
+    """What no output may replace."""
+    files = [*input_files(scene, parameters), arguments.bag]
+    if recording := _recorded_scene_file(arguments):
+        files += [recording, *files_named(arguments.scene)]
+    return files
 
 
 def read_parameters(scene: Scene, arguments: Namespace, preset: str = "default") -> Parameters:
@@ -64,6 +80,11 @@ def recorded_frames(
         frames = detect(frames, {name: scene.cameras[name] for name in served}, parameters)
         frames = (f._replace(ids={n: ids for n, ids in f.ids.items() if n not in served}) for f in frames)
     return frames if images else (frame._replace(images={}) for frame in frames)
+
+
+def _recorded_scene_file(arguments: Namespace) -> Path | None:
+    folder = getattr(arguments, "recording", None)  # not every command takes one
+    return folder and folder / "scene.yaml"
 
 
 def _with_checked_images(frames: Iterator[RecordedFrame], scene: Scene) -> Iterator[RecordedFrame]:

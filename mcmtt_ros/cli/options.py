@@ -21,6 +21,12 @@ def add_input(parser: ArgumentParser) -> None:
     add_set(parser)
 
 
+def add_recording(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--recording", type=Path, metavar="DIR", help="what `mcmtt record` made of the scene's streams"
+    )
+
+
 def add_tracking(parser: ArgumentParser) -> None:
     """The flags of both `track` and `live`, except the output."""
     add_input(parser)

@@ -11,13 +11,13 @@ from time import perf_counter
 import numpy as np
 
 from mcmtt_ros.cli import options
-from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
+from mcmtt_ros.cli.inputs import files_read, open_scene, read_parameters, recorded_frames
 from mcmtt_ros.diagnosis.watch import Watch
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.compiling import warm_up
-from mcmtt_ros.io.overwriting import check_distinct, input_files
+from mcmtt_ros.io.overwriting import check_distinct
 from mcmtt_ros.io.progress import say
 from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.scene import Scene
@@ -40,6 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--method", choices=METHODS, default="mht", help="the online tracker, or an offline one"
     )
     options.add_tracking(parser)
+    options.add_recording(parser)
     parser.add_argument("--stats", type=Path, metavar="OUT.json", help="write the time spent tracking")
 
 
@@ -48,7 +49,7 @@ def run(arguments: Namespace) -> None:
     parameters = read_parameters(scene, arguments, arguments.preset)
     if arguments.instant and arguments.method != "mht":
         raise InputError(f"--instant: the method {arguments.method} is offline and has no instant result")
-    inputs = [*input_files(scene, parameters), arguments.bag]
+    inputs = files_read(scene, parameters, arguments)
     check_distinct((arguments.output, arguments.video, arguments.stats), inputs)
     tracks_images = not arguments.no_images and arguments.method in ("mht", "stv")
     reads_images = tracks_images or bool(arguments.video and not arguments.no_images)
@@ -57,6 +58,7 @@ def run(arguments: Namespace) -> None:
     if parameters.reid_model and not (tracks_images and has_images and arguments.method == "mht"):
         say("mcmtt: 'reid_model' has no effect: it needs images, and the method mht")
     stats: dict[str, object] = {}
+    summary = _Summary()
     with ExitStack() as outputs:
         write = outputs.enter_context(writing_tracks(arguments.output, scene.frame_rate))
         stats_file = outputs.enter_context(replacing(arguments.stats)) if arguments.stats else None
@@ -73,11 +75,28 @@ def run(arguments: Namespace) -> None:
             number, stamp, images = pending.popleft()
             write(number, result, stamp)
             watch.add_tracks(result.tracks)
+            summary.add(result)
             if draw:
                 draw(result, images)
         stats.update(warnings=watch.finish())
         if stats_file:
             stats_file.write_text(json.dumps(stats, indent=2) + "\n")
+    say(f"{summary}. Wrote {arguments.output}.")
+
+
+class _Summary:
+    def __init__(self) -> None:
+        self._start, self._frames, self._most, self._ids = perf_counter(), 0, 0, set[int]()
+
+    def add(self, frame: Frame) -> None:
+        self._frames, self._most = self._frames + 1, max(self._most, len(frame.tracks))
+        self._ids.update(track.id for track in frame.tracks)
+
+    def __str__(self) -> str:
+        done = f"Tracked {self._frames:,} frames in {perf_counter() - self._start:.1f} s"
+        if not self._ids:
+            return f"{done} and found nobody; `mcmtt check` may tell why"
+        return f"{done}: {len(self._ids):,} {'id' if len(self._ids) == 1 else 'ids'}, at most {self._most} at once"
 
 
 def _noting(

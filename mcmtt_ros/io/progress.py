@@ -1,4 +1,4 @@
-"""Progress, as bars on a terminal."""
+"""Progress, as bars on a terminal and as occasional lines in a log."""
 
 import os
 import sys
@@ -11,13 +11,18 @@ from typing import TypeVar
 from tqdm import tqdm
 
 Item = TypeVar("Item")
-_LINE_PERIOD = 10.0  # seconds
+_LINE_PERIOD = 5.0  # seconds
 
 
 def progress(
     items: Iterable[Item], description: str, total: int | None = None, unit: str = "frame"
 ) -> Iterator[Item]:
-    return iter(tqdm(items, description, total, unit=unit, disable=None, leave=False, dynamic_ncols=True))
+    bar = tqdm(items, description, total, unit=unit, disable=None, leave=False, dynamic_ncols=True)
+    tell = _occasionally()
+    for done, item in enumerate(bar, 1):
+        yield item
+        if bar.disable:
+            tell(f"{description}: {unit} {done:,}" + (f" of {bar.total:,}" if bar.total else ""))
 
 
 def say(line: str) -> None:
@@ -44,17 +49,28 @@ def usable_cores() -> int:
 @contextmanager
 def long_task(description: str) -> Iterator[Callable[[float], None]]:
     """Gives `report(share)`. A log file gets a line now and then instead of the bar."""
-    said = time.monotonic()
+    tell = _occasionally()
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=100, desc=description, bar_format=layout, disable=None, leave=False) as bar:
 
         def report(share: float) -> None:
-            nonlocal said
             bar.update(max(0, round(100 * share) - bar.n))
-            if bar.disable and time.monotonic() - said > _LINE_PERIOD:
-                said = time.monotonic()
-                say(f"{description}: {share:.0%}")
+            if bar.disable:
+                tell(f"{description}: {share:.0%}")
 
         if bar.disable:
             say(description)
         yield report
+
+
+def _occasionally() -> Callable[[str], None]:
+    """A `say` that drops most lines, so that a log stays short."""
+    said = time.monotonic()
+
+    def tell(line: str) -> None:
+        nonlocal said
+        if time.monotonic() - said >= _LINE_PERIOD:
+            said = time.monotonic()
+            say(line)
+
+    return tell

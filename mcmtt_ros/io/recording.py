@@ -12,7 +12,7 @@ from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detections import Detections, read_detections
 from mcmtt_ros.io.images import Images, open_images
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.sources import Source
+from mcmtt_ros.io.sources import PartialCalibration, Source
 from mcmtt_ros.io.timeline import Timeline, make_timeline
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters, resolve
@@ -134,6 +134,26 @@ class Recording:
                 )
 
 
+def with_recording(scene: Scene, recorded: Scene) -> Scene:
+    """The scene as it is now, with the files that `mcmtt record` once made of it in place of its streams."""
+    if set(recorded.sources) != set(scene.sources):
+        raise InputError(f"{recorded.path}: has other cameras than {scene.path}; record that scene again")
+    sources = {}
+    for name, files in recorded.sources.items():
+        source = scene.sources[name]
+        if (partial := source.partial_calibration) and partial.size is None:
+            partial = files.partial_calibration or PartialCalibration(recorded.size_of(name))
+        sources[name] = replace(
+            files,
+            live_calibration=source.live_calibration,
+            partial_calibration=partial,
+            calibration_files=source.calibration_files,
+            time_offset=source.time_offset,
+            ignore=source.ignore,
+        )
+    return replace(scene, sources=sources, frame_rate=recorded.frame_rate, start_time=recorded.start_time)
+
+
 def read_boxes(scene: Scene, name: str, classes: str, images: Images | None = None) -> Detections:
     """A camera's detection file, in the pixels of its calibration."""
     source, size = scene.sources[name], scene.size_of(name)
@@ -159,7 +179,9 @@ def _has_own_clock(source: Source) -> bool:
 
 def _cure_for_nothing(scene: Scene) -> str:
     if any(source.stream for source in scene.sources.values()):
-        return "follow streams with `mcmtt live`, or save them with `mcmtt record`"
+        return (
+            "follow streams with `mcmtt live`, or save them with `mcmtt record` and give that as --recording"
+        )
     return "give its cameras 'detections' or 'images', or use a bag"
 
 

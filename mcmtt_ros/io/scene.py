@@ -10,7 +10,6 @@ from typing import Any
 import yaml
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.area import as_polygon
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.atomic import write_text
@@ -23,10 +22,10 @@ from mcmtt_ros.io.sources import KEYS, PartialCalibration, as_frame_rate, read_s
 from mcmtt_ros.io.sources import LiveCalibration as LiveCalibration
 from mcmtt_ros.io.sources import Source as Source
 from mcmtt_ros.io.text import read_text
-from mcmtt_ros.io.zones import read_lines, read_zones
+from mcmtt_ros.io.zones import ShapeReader, has_pixels
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import declarations, resolve
-from mcmtt_ros.parameters.limits import MAX_AREA_CORNERS, MAX_CAMERAS, MAX_SETTINGS_BYTES
+from mcmtt_ros.parameters.limits import MAX_CAMERAS, MAX_SETTINGS_BYTES
 
 VERSION = 1
 _KEYS = ("version", "frame_rate", "start_time", "area", "truth", "parameters", "cameras", "zones", "lines")
@@ -36,7 +35,7 @@ _MODELS = ("detector_model", "reid_model")
 
 @dataclass(frozen=True)
 class Scene:
-    """`cameras` lacks those that are calibrated live or not yet; `sources` has all."""
+    """`cameras` lacks those that are calibrated live or not yet; `sources` has all. Shapes are in metres."""
 
     path: Path
     frame_rate: float
@@ -79,17 +78,13 @@ class Scene:
 
 def load_scene(path: str | os.PathLike[str]) -> Scene:
     """Read a scene and its calibrations. Detections, images and truth are not opened."""
-    scene = _load(Path(path))
-    for name in scene.unposed:
-        raise InputError(
-            f"{path}: camera {name}: no calibration with a pose; `mcmtt calibrate --auto` finds one from the "
-            "people in view, `mcmtt calibrate --points` from a few ground points"
-        )
-    return scene
+    return with_poses(_load(Path(path)))
 
 
 def load_uncalibrated_scene(path: Path) -> Scene:
-    """With no `cameras`, whose calibrations take most of a second to read and check."""
+    """With no `cameras`, whose calibrations take most of a second to read, unless a shape needs them."""
+    if has_pixels(parse_yaml(path, read_text(path, MAX_SETTINGS_BYTES))):
+        return load_scene(path)
     return _load(path, calibrates=False)
 
 
@@ -110,6 +105,16 @@ def load_partial_scene(path: str | os.PathLike[str]) -> Scene:
                 f"{path}: camera {name}: give 'calibration: {{size: [width, height]}}' or 'images'"
             )
     return replace(scene, sources=sources)
+
+
+def with_poses(scene: Scene) -> Scene:
+    """The scene, or an error if a camera has no pose."""
+    for name in scene.unposed:
+        raise InputError(
+            f"{scene.path}: camera {name}: no calibration with a pose; `mcmtt calibrate --auto` finds one from "
+            "the people in view, `mcmtt calibrate --points` from a few ground points"
+        )
+    return scene
 
 
 def model_files(parameters: Mapping[str, object]) -> list[Path]:
@@ -135,7 +140,12 @@ def check_camera_name(name: str) -> None:
 
 
 def _load(path: Path, calibrates: bool = True) -> Scene:
-    document = parse_yaml(path, read_text(path, MAX_SETTINGS_BYTES))
+    return parse_scene(path, read_text(path, MAX_SETTINGS_BYTES), calibrates)
+
+
+def parse_scene(path: Path, text: str, calibrates: bool = True) -> Scene:
+    """The scene that the file would be with this text."""
+    document = parse_yaml(path, text)
     try:
         return _scene(path, document, calibrates)
     except InputError as error:
@@ -163,20 +173,18 @@ def _scene(path: Path, document: Any, calibrates: bool) -> Scene:
                 check_mounting(cameras[name])
         except InputError as error:
             raise InputError(f"camera {name}: {error}") from None
-    area = as_polygon(given["area"]) if "area" in given else None
-    if area is not None and len(area) > MAX_AREA_CORNERS:
-        raise InputError(f"area: more than the limit of {MAX_AREA_CORNERS} corners")
+    shapes = ShapeReader(cameras, sources)
     truth = as_path("truth", given["truth"], path.parent) if "truth" in given else None
     return Scene(
         path=path,
         frame_rate=frame_rate,
-        area=area,
+        area=shapes.area(given["area"]) if "area" in given else None,
         cameras=cameras,
         sources=sources,
         parameters=_parameters(given.get("parameters", {}), path.parent),
         truth=truth,
-        zones=read_zones(given.get("zones", {})),
-        lines=read_lines(given.get("lines", {})),
+        zones=shapes.named("zone", given.get("zones", {})),
+        lines=shapes.named("line", given.get("lines", {})),
         start_time=_start_time(given["start_time"]) if "start_time" in given else None,
     )
 

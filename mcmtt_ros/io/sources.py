@@ -102,7 +102,7 @@ def read_source(name: str, spec: Mapping[str, Any], folder: Path) -> Source:
         time_offset=_time_offset(spec.get("time_offset", "0")),
         frame_rate=as_frame_rate(spec["frame_rate"]) if "frame_rate" in spec and not video_times else None,
         video_times=video_times,
-        ignore=_polygons(spec.get("ignore", [])),
+        ignore=read_ignore(spec.get("ignore", [])),
     )
 
 
@@ -159,7 +159,7 @@ def _time_offset(given: Any) -> float:
     return offset
 
 
-def _polygons(given: Any) -> tuple[Floats, ...]:
+def read_ignore(given: Any) -> tuple[Floats, ...]:
     def is_polygon(corners: Any) -> bool:
         is_list = isinstance(corners, list) and len(corners) >= 3
         return is_list and all(isinstance(corner, list) and len(corner) == 2 for corner in corners)

@@ -9,7 +9,7 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.render.colours import BACKGROUND, GRID, LINE, OUTLINE, TEXT, ZONE, colour_of
 from mcmtt_ros.render.drawing import label, point, polygon, polyline
-from mcmtt_ros.render.site import Site, shapes
+from mcmtt_ros.render.site import Site, edges, shapes
 from mcmtt_ros.results import Box, Track
 
 # A person on the map, in units of a body's radius. The direction in which someone lies is not known.
@@ -31,14 +31,23 @@ def grid_lines(area: Floats) -> tuple[float, list[Floats]]:
 
 
 def outline(area: Floats) -> Floats:
-    """A polygon's border in short steps, because a lens bends it."""
-    return np.concatenate(
-        [np.linspace(a, b, 40) for a, b in zip(area, np.roll(area, -1, axis=0), strict=True)]
-    )
+    return along(edges(area))
 
 
 def on_ground(camera: Camera, places: Floats) -> Floats:
     return camera.project(np.c_[places, np.zeros(len(places))])
+
+
+def along(segments: Floats) -> Floats:
+    """Segments (n, 2, 2) in short steps, because a lens bends them. NaN parts one from the next."""
+    steps = np.linspace(segments[:, 0], segments[:, 1], 40, axis=1)
+    return np.insert(steps, 40, np.nan, axis=1).reshape(-1, 2)
+
+
+def label_spot(pixels: Floats, size: tuple[int, int]) -> Floats | None:
+    """The lowest of an outline's pixels that is in the image, where a name hides nobody who is inside."""
+    shown = pixels[((pixels >= 0) & (pixels <= size)).all(axis=1)]
+    return shown[shown[:, 1].argmax()] if len(shown) else None
 
 
 def caption(track: Track) -> str:

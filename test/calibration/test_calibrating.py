@@ -57,10 +57,14 @@ def test_auto_finds_cameras_and_clocks_despite_children_hidden_feet_and_a_poster
 
     record(tmp_path / "walk", cameras, {}, see)
     streams = {name: {"images": f"rtsp://user:${{PASSWORD}}@{name}.invalid/1"} for name in cameras}
-    Path("site.yaml").write_text(yaml.safe_dump({"frame_rate": RATE, "cameras": streams}))
+    pixels = SOUTH.project(np.c_[GROUND[:4], np.zeros(4)]).tolist()
+    zones = {"drawn": {"camera": "south", "pixels": pixels}, "typed": AREA}
+    site = {"frame_rate": RATE, "cameras": streams, "zones": zones}
+    Path("site.yaml").write_text(yaml.safe_dump(site))
     for output in ("a/out.yaml", "b/out.yaml"):
         code, printed = mcmtt("calibrate", "site.yaml", "--auto", "--recording", "walk", "-o", output)
         assert (code, "+-" in printed) == (0, True)
+        assert "now lies elsewhere: zone 'typed'. " in printed
     assert Path("a/out.yaml").read_text() == Path("b/out.yaml").read_text()
     assert cv2.imread("a/out.check/grid_east.png") is not None
     scene = load_scene("a/out.yaml")
@@ -70,6 +74,7 @@ def test_auto_finds_cameras_and_clocks_despite_children_hidden_feet_and_a_poster
     for name, camera in cameras.items():  # x is the way that south looks
         expected = np.c_[GROUND[:, 1] + 9, -GROUND[:, 0]]
         np.testing.assert_allclose(ground_as_seen(scene.cameras[name], camera), expected, atol=0.3)
+    np.testing.assert_allclose(scene.zones["drawn"], expected[:4], atol=0.3)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from functools import partial
 
 import cv2
 import numpy as np
@@ -10,11 +11,12 @@ import yaml
 
 from mcmtt_ros import InputError, load_scene
 from mcmtt_ros.cli.main import main
-from mcmtt_ros.io.zones import read_lines, read_zones
+from mcmtt_ros.io.zones import ShapeReader
 from mcmtt_ros.render.panels import MapPanel
 from mcmtt_ros.render.site import Site
 
 QUEUE, DOOR = [[0, 0], [3, 0], [3, 2], [0, 2]], [[5, 0], [5, 2]]
+read_zones, read_lines = (partial(ShapeReader({}, {}).named, kind) for kind in ("zone", "line"))
 
 
 @pytest.fixture

@@ -3,13 +3,16 @@
 import time
 from contextlib import closing
 
+import cv2
 import numpy as np
 import pytest
 import yaml
 from stream_servers import PASSWORD, BareJpegCamera, HttpCamera, RtspCamera, shown_time
+from walks import SOUTH
 
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.scene import load_partial_scene
 from mcmtt_ros.io.streams import STALE, Stream
@@ -135,6 +138,17 @@ def test_a_recording_is_a_scene_on_one_clock_without_addresses(start, tmp_path):
     assert np.percentile(starts, 80) - np.percentile(starts, 20) < 0.05
     assert np.median(starts) == pytest.approx(recorded.start_time, abs=0.2)
     assert "hunter2" not in recorded.path.read_text()
+
+
+def test_check_draws_on_a_still_and_names_the_stream_that_gives_none(start, tmp_path, capsys):
+    address = start(lambda: HttpCamera(lambda: np.full((270, 480, 3), (200, 0, 0), np.uint8))).address
+    refused = address.replace("${CAMERA_PASSWORD}", "hunter2")
+    scene = scene_of(tmp_path, address, refused, calibration=calibration_of(SOUTH))
+    assert main(["check", str(scene.path), "-o", str(tmp_path)]) == 0
+    colour = np.median(cv2.imread(str(tmp_path / "grid_cam1.png")), axis=(0, 1))
+    assert colour == pytest.approx([200, 0, 0], abs=8)
+    said = capsys.readouterr().out
+    assert "cam2 gave no picture" in said and "password was refused" in said and "hunter2" not in said
 
 
 @pytest.mark.parametrize("kind", [HttpCamera, RtspCamera])

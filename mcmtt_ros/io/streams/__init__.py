@@ -3,7 +3,7 @@
 import math
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from threading import Event, Thread
 from typing import Any
 
@@ -22,6 +22,7 @@ _FIRST_RETRY, _LAST_RETRY, _RETRY_IF_REFUSED = (
 )  # cameras lock out those who try passwords fast
 _UNSTAMPED = ("jpeg", "_pipe", "h264", "hevc")  # the endings of formats whose timestamps FFmpeg makes up
 _FROZEN = 60.0  # seconds; an encoder may well repeat a still picture from one key frame to the next
+_PATIENCE, _ATTEMPTS = 20.0, 3  # seconds and failed connections, until every camera must have sent a frame
 _NO_WAIT = 0.001  # seconds; a read that is done so soon came from a buffer
 
 
@@ -134,6 +135,17 @@ class Stream:
             arrival = time.monotonic()
             yield packet, arrival, arrival - asked
             asked = time.monotonic()
+
+
+def wait_for_frames(streams: Mapping[str, Stream]) -> dict[str, str]:
+    """Until all send, or the rest are given up. Returns the trouble of those."""
+    end = time.monotonic() + _PATIENCE
+    while silent := {name: trouble for name, stream in streams.items() if (trouble := stream.trouble)}:
+        have_failed = all(streams[name].failures >= _ATTEMPTS or streams[name].is_refused for name in silent)
+        if have_failed or time.monotonic() > end:
+            break
+        time.sleep(0.05)
+    return silent
 
 
 def _decoded(packet: Any) -> list[Any]:

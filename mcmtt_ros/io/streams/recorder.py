@@ -14,11 +14,10 @@ from mcmtt_ros.io.atomic import write_text
 from mcmtt_ros.io.dates import as_iso
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.scene_editing import edit_scene
-from mcmtt_ros.io.streams import Stream
+from mcmtt_ros.io.streams import Stream, wait_for_frames
 from mcmtt_ros.io.streams.address import address_of
 
 _TICK = Fraction(1, 1000)  # seconds
-_PATIENCE, _ATTEMPTS = 20.0, 3  # seconds and failed connections, until every camera must have sent a frame
 
 
 class Video:
@@ -82,7 +81,9 @@ def record(scene: Scene, folder: Path, seconds: float, report: Callable[[float],
         for opened in (streams, videos):  # the videos are closed first, so that all end together
             for one in opened.values():
                 open_things.callback(one.close)
-        _wait_for_all(streams)
+        if silent := wait_for_frames(streams):
+            troubles = "; ".join(f"camera {name}: {trouble}" for name, trouble in silent.items())
+            raise InputError(f"nothing was recorded: {troubles}")
         start = time.monotonic()
         _write_scene(scene, folder / "scene.yaml", videos, time.time())
         for video in videos.values():
@@ -94,15 +95,6 @@ def record(scene: Scene, folder: Path, seconds: float, report: Callable[[float],
                 report(done / seconds)
                 time.sleep(min(0.1, seconds - done))
     return videos
-
-
-def _wait_for_all(streams: dict[str, Stream]) -> None:
-    end = time.monotonic() + _PATIENCE
-    while silent := {name: stream for name, stream in streams.items() if stream.trouble}:
-        if time.monotonic() > end or all(s.failures >= _ATTEMPTS or s.is_refused for s in silent.values()):
-            troubles = "; ".join(f"camera {name}: {stream.trouble}" for name, stream in silent.items())
-            raise InputError(f"nothing was recorded: {troubles}")
-        time.sleep(0.05)
 
 
 def _write_scene(scene: Scene, path: Path, videos: dict[str, Video], start_time: float) -> None:
