@@ -8,5 +8,5 @@ SHARED = {f"mcmtt_ros._share.{folder}": folder for folder in ("config", "msg", "
 setup(
     packages=[*find_packages(include=["mcmtt_ros", "mcmtt_ros.*"]), *SHARED],
     package_dir=SHARED,
-    package_data={package: ["**/*"] for package in SHARED},
+    package_data={"mcmtt_ros.viewing.editor": ["page.*"], **{package: ["**/*"] for package in SHARED}},
 )

@@ -25,6 +25,7 @@ COMMANDS = {
     "simulate": "Generate a scene with calibration, boxes, truth and images",
     "detect": "Find people in the images of a scene and write MOTChallenge files",
     "calibrate": "Calibrate cameras from the people in view, or from ground points",
+    "draw": "Click the area, zones and lines of a scene in a web browser",
     "check": "Say what is wrong or weak in a scene",
     "record": "Record a scene's camera streams as videos, with a scene file for them",
     "compile": "Compile the tracker and build the ROS messages now, instead of at the first start",

@@ -1,4 +1,4 @@
-"""Reads a text file, however it was saved."""
+"""Reads a text file, however it was saved, and writes it back the same way."""
 
 import codecs
 import gc
@@ -9,6 +9,7 @@ from io import TextIOWrapper
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.io.atomic import replacing
 
 _BLOCK = 1 << 20  # characters
 _MARKS = (
@@ -33,6 +34,18 @@ def read_lines(path: Path) -> Iterator[str]:
         text = TextIOWrapper(file, _marked_encoding(file.peek(4)) or "utf-8", errors="replace")
         while block := text.read(_BLOCK) + text.readline(_BLOCK):
             yield from _plain(block).removesuffix("\n").split("\n")
+
+
+def rewrite_text(path: Path, text: str) -> None:
+    """Replace a file's text, and keep its encoding, byte-order mark and line ends."""
+    old = path.read_bytes()
+    text = text.replace("\n", "\r\n") if "\r\n" in _decode(old) else text
+    try:
+        new = text.encode("utf-8-sig" if old.startswith(codecs.BOM_UTF8) else _encoding(old))
+    except UnicodeEncodeError:  # an old code page lacks a new letter
+        new = text.encode("utf-8")
+    with replacing(path) as temporary:
+        temporary.write_bytes(new)
 
 
 @contextmanager
@@ -79,11 +92,17 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes) -> str:
+def _encoding(data: bytes) -> str:
     if encoding := _marked_encoding(data):
-        return data.decode(encoding)
+        return encoding
     try:
-        return data.decode("utf-8")
+        data.decode("utf-8")
     except UnicodeDecodeError:
         # An old code page. A wrong guess can only misspell a title, or a path that is then reported missing.
-        return data.decode("cp1252", errors="replace")
+        return "cp1252"
+    return "utf-8"
+
+
+def _decode(data: bytes) -> str:
+    encoding = _encoding(data)
+    return data.decode(encoding, errors="replace" if encoding == "cp1252" else "strict")

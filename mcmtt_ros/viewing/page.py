@@ -17,7 +17,7 @@ from mcmtt_ros.viewing.scenery import HEALTH_COLOURS, Scenery
 from mcmtt_ros.viewing.server import Server
 
 _NO_CAMERA = "(none)"
-_MARGIN, _ASPECT = 1.2, 1.2  # metres shown round the area, and the narrowest window that it should fit
+_MARGIN, _ASPECT = 1.2, 1.2  # metres shown round the site, and the narrowest window that it should fit
 _IMAGE_SIZE = 560, 560
 # The angle of view, and the angle from straight down. A narrow view from far above is a map.
 _VIEWPOINTS = {"3D": (math.radians(40), math.radians(45)), "From above": (math.radians(5), 1e-3)}
@@ -114,12 +114,17 @@ class Page:
         """Move one browser's camera, or the one that new browsers start with."""
         camera = client.camera if client else self.server.initial_camera
         angle, tilt = _VIEWPOINTS[viewpoint]
-        width, depth = self._scenery.extent / 2 + _MARGIN
-        distance = max(width / _ASPECT, depth * math.cos(tilt)) / math.tan(angle / 2) + depth * math.sin(tilt)
+        cos, sin = math.cos(tilt), math.sin(tilt)
+        axes = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])  # right, up, and towards the viewer
+        points = self._scenery.landmarks @ axes.T
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        right, up, nearer = (points - middle).T
+        reach = np.maximum((np.abs(right) + _MARGIN) / _ASPECT, np.abs(up) + _MARGIN)
+        distance = float(np.max(nearer + reach / math.tan(angle / 2)))
         with (client or self.server).atomic():
             camera.fov, camera.near, camera.far = angle, distance / 50, 20 * distance
-            camera.position = 0.0, -distance * math.sin(tilt), distance * math.cos(tilt)
-            camera.look_at = 0.0, 0.0, 0.0
+            camera.position = middle @ axes + distance * axes[2]
+            camera.look_at = middle @ axes
 
 
 def _table(titles: Sequence[str], rows: Iterable[tuple[Sequence[object], Sequence[int] | None]]) -> str:

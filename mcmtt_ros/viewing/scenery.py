@@ -26,7 +26,8 @@ class Scenery:
     def __init__(self, scene: viser.SceneApi, site: Site) -> None:
         self._scene, self._area = scene, site.area
         self.origin = (site.area.min(axis=0) + site.area.max(axis=0)) / 2
-        self.extent = np.ptp(site.area, axis=0)
+        centres = [self._lifted(camera.centre[:2], camera.centre[2]) for camera in site.cameras.values()]
+        self.landmarks = np.vstack([self._lifted(site.area, 0.0), *centres])  # what a whole view must show
         self._lines("/grid", self._lifted(np.array(grid_lines(site.area)[1])[:, [0, -1]], 0.0), GRID[::-1], 1)
         self._lines("/area", self._lifted(edges(site.area), 0.01), OUTLINE[::-1], 2)
         self._cameras = {name: self._add_camera(name, camera) for name, camera in site.cameras.items()}

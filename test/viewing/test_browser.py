@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import sys
 import time
 
@@ -13,26 +12,12 @@ from ros_processes import Process
 from mcmtt_ros.cli.main import main
 
 NAME = "<img src=x onerror=alert(1)> **Tür**"
-FLAGS = "--disable-gpu --enable-unsafe-swiftshader --disable-quic --disable-background-networking"
-
-
-@pytest.fixture
-def page():
-    pytest.importorskip("viser", reason='needs pip install ".[view]"')
-    api = pytest.importorskip("playwright.sync_api")
-    if not (program := next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)):
-        pytest.skip("needs chromium on the PATH")
-    with api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=FLAGS.split())
-        page = browser.new_page(viewport={"width": 800, "height": 600})
-        page.set_default_timeout(90_000)
-        yield page
-        browser.close()
 
 
 @pytest.fixture
 def url(tmp_path):
     """Two people for 1000 s; one sits down in the zone at 900 s."""
+    pytest.importorskip("viser", reason='needs pip install ".[view]"')
     assert (
         main(["simulate", "-o", str(tmp_path / "site"), "--frames", "2", "--cameras", "2", "--no-images"])
         == 0
@@ -65,6 +50,7 @@ def test_a_recording_plays_and_seeks_without_the_internet(page, url):
     page.on("console", lambda line: errors.append(line.text) if line.type == "error" else None)
     page.goto(url)
     page.get_by_role("button", name="Pause").click()
+    assert page.title() == "mcmtt view"
     page.get_by_role("button", name="Play").wait_for()
     page.get_by_text("2 people", exact=True).wait_for()
     row = page.get_by_role("row").filter(has_text=NAME)

@@ -3,9 +3,14 @@
 import socket
 from http.client import HTTPConnection
 
+import numpy as np
 import pytest
+from stage import CAMERAS
+from walks import camera_at
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.render.site import Site
+from mcmtt_ros.viewing.access import listen
 
 viser = pytest.importorskip("viser", reason='needs pip install ".[view]"')
 
@@ -67,9 +72,18 @@ def test_no_tunnel_opens_when_a_client_asks_for_one(server, monkeypatch):
 
 
 def test_a_taken_port_is_passed_over_and_a_bad_host_is_named(server):
-    from mcmtt_ros.viewing.server import _listen
-
-    with _listen("127.0.0.1", server.get_port()) as listener:
+    with listen("127.0.0.1", server.get_port()) as listener:
         assert listener.family == socket.AF_INET and listener.getsockname()[1] > server.get_port()
     with pytest.raises(InputError, match="host is empty"):
-        _listen("", 0)
+        listen("", 0)
+
+
+def test_the_page_starts_with_the_area_and_all_cameras_in_view(server):
+    from mcmtt_ros.viewing.page import Page
+
+    area = np.array([[-2.0, -2], [2, -2], [2, 2], [-2, 2]])
+    Page(server, Site(CAMERAS, area, {}, {}), "title")
+    start = server.initial_camera
+    eye = camera_at(start.position, start.look_at, focal=300 / np.tan(start.fov / 2), size=(720, 600))
+    pixels = eye.project([*(camera.centre for camera in CAMERAS.values()), *np.c_[area, np.zeros(4)]])
+    assert ((pixels > 0) & (pixels < eye.size)).all() and (np.ptp(pixels, axis=0) / eye.size).max() > 0.6
