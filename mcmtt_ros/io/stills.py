@@ -14,6 +14,7 @@ from mcmtt_ros.io.streams import Stream, wait_for_frames
 from mcmtt_ros.io.streams.address import address_of
 from mcmtt_ros.numerics.arrays import Image
 
+_TRIES = 10  # images of a folder or a video, since the first may be damaged
 _BAG_TIME = 10  # seconds of a bag in which each camera's first image is looked for
 
 
@@ -30,12 +31,17 @@ def take_stills(scene: Scene, bag: Path | None = None) -> Stills:
     for name, source in scene.sources.items():
         if source.images and name not in stills.images:
             try:
-                if (image := open_images(source.images).read(1)) is None:
-                    raise InputError(f"{source.images}: the first image is not readable")
-                stills.images[name] = image
+                stills.images[name] = _from_files(source.images)
             except InputError as error:
                 stills.troubles[name] = str(error)
     return stills
+
+
+def _from_files(path: Path) -> Image:
+    for image in map(open_images(path).read, range(1, _TRIES + 1)):
+        if image is not None:
+            return image
+    raise InputError(f"{path}: its first images are not readable")
 
 
 def _from_bag(scene: Scene, bag: Path) -> Stills:

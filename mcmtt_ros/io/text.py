@@ -37,13 +37,16 @@ def read_lines(path: Path) -> Iterator[str]:
 
 
 def rewrite_text(path: Path, text: str) -> None:
-    """Replace a file's text, and keep its encoding, byte-order mark and line ends."""
+    """Write back a changed `read_text`, in the file's encoding. Lines that are unchanged keep their bytes."""
     old = path.read_bytes()
-    text = text.replace("\n", "\r\n") if "\r\n" in _decode(old) else text
+    written = _decode(old).removeprefix("\ufeff")
+    as_written = {_plain(line): line for line in written.splitlines(keepends=True)}
+    end = "\r\n" if "\r\n" in written else "\n"
+    text = "".join(as_written.get(line, line.replace("\n", end)) for line in text.splitlines(keepends=True))
     try:
         new = text.encode("utf-8-sig" if old.startswith(codecs.BOM_UTF8) else _encoding(old))
-    except UnicodeEncodeError:  # an old code page lacks a new letter
-        new = text.encode("utf-8")
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: its old code page would lose letters; save it as UTF-8 first") from None
     with replacing(path) as temporary:
         temporary.write_bytes(new)
 

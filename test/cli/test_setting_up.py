@@ -50,6 +50,15 @@ def test_check_draws_on_the_first_image_of_a_bag(mcmtt):
     assert "no camera saw a person" in printed
 
 
+def test_check_passes_over_a_damaged_first_image_and_names_missing_ones(mcmtt):
+    Path("site.yaml").write_text(Path("site.yaml").read_text().replace("${NOT_SET}", "frames"))
+    assert "wrong: south gave no picture: frames: no such folder" in mcmtt("check site.yaml")[1]
+    Path("frames").mkdir()
+    Path("frames/1.png").write_text("damaged")
+    cv2.imwrite("frames/2.png", np.full((54, 96, 3), 200, np.uint8))
+    assert mcmtt("check site.yaml")[0] == 0 and np.median(cv2.imread("check/grid_south.png")) == 200
+
+
 def test_the_plan_shows_a_zone_where_its_axes_say(monkeypatch):
     labels = []
     monkeypatch.setattr(pictures, "label", lambda _, text, at, *__: labels.append((text, at)))

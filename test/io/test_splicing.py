@@ -54,8 +54,16 @@ def test_an_entry_that_others_share_is_refused(key):
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
 def test_a_rewritten_file_keeps_its_encoding_line_ends_and_permissions(tmp_path, encoding, end):
     path = tmp_path / "scene.yaml"
-    path.write_bytes(f"# Tür{end}".encode(encoding))
+    path.write_bytes(f"# Tür\xa01{end}".encode(encoding))
     path.chmod(0o600)
     rewrite_text(path, read_text(path, 100) + "x: 1\n")
-    assert path.read_bytes() == f"# Tür{end}x: 1{end}".encode(encoding)
+    assert path.read_bytes() == f"# Tür\xa01{end}x: 1{end}".encode(encoding)
     assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_letters_that_the_code_page_lacks_are_refused(tmp_path):
+    path = tmp_path / "scene.yaml"
+    path.write_bytes(b"# T\xfcr\n")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        rewrite_text(path, read_text(path, 100) + "入口: 1\n")
+    assert path.read_bytes() == b"# T\xfcr\n"
