@@ -35,9 +35,9 @@ class Engine:
         cameras = dict(sorted(cameras.items(), key=lambda named: named[1].packed.tobytes()))
         self.area = covered_area(cameras.values()) if area is None else as_polygon(area)
         self.effort = 1.0
-        self._cameras, self._parameters, self._area_is_given = dict(cameras), parameters, area is not None
+        self._cameras, self._parameters, self._area_is_given = cameras, parameters, area is not None
         self._model, self._best_hypotheses = make_strategy(list(cameras.values()), self.area, parameters)
-        self._identities, self._persons = Identities(first_id), Persons(parameters)
+        self._identities, self._persons = Identities(first_id), Persons(parameters, self.area)
         self.drift = DriftMonitor(cameras, parameters.watch_cameras)
         self._start()
 
@@ -65,7 +65,7 @@ class Engine:
         """Replace a camera's calibration, or add a camera. Tracks and ids go on."""
         cameras, is_new = {**self._cameras, name: camera}, name not in self._cameras
         if not self._area_is_given:
-            self.area = covered_area(cameras.values())
+            self.area = self._persons.area = covered_area(cameras.values())
             self._model.set_area(self.area)
         self._cameras = cameras
         self._model.set_camera(list(cameras).index(name), camera)

@@ -11,7 +11,7 @@ class IdentityParameters:
 
     blind_gap: float = parameter(
         10.0,
-        "Whoever walks on unseen for up to this long keeps their id, if course and timing leave no doubt; 0 never.",
+        "Whoever is unseen for up to this long, or 3 times that at rest, keeps their id if no doubt is left; 0 never.",
         "s",
         (0, 60),
     )

@@ -14,7 +14,9 @@ from mcmtt_ros.results import Frame, Result, Track
 from mcmtt_ros.tracklets.frame import CameraFrame, Embeddings
 
 RATE, LAG = 4, 6  # Hz, and frames until one is settled
+AREA = np.array([[-20.0, -20], [20, -20], [20, 20], [-20, 20]])
 REID = {"reid_model": "any"}
+BY_LOOKS = REID | {"blind_gap": 0}  # so that coming back to the same place says nothing
 CLOTHES = np.random.default_rng(0).normal(size=(12, 64))
 
 
@@ -46,7 +48,7 @@ def frame_at(visits, step):
 
 def play(visits, common=0.0, seed=0, persons=None, **parameters):
     """The settled frames, and the results. `common` is a part that all embeddings share."""
-    persons, random = persons or Persons(resolve("default", parameters)), np.random.default_rng(seed)
+    persons, random = persons or Persons(resolve("default", parameters), AREA), np.random.default_rng(seed)
     steps, results = int(max(one.end for one in visits) * RATE) + LAG, []
     for step in range(steps):
         now = frame_at(visits, step)
@@ -103,27 +105,72 @@ def test_two_who_cross_a_gap_together_leave_doubt(behind, wanted):
     assert ids_of([WALKER, follower[0], Visit(11, 16, velocity=EAST), follower[1]])[2:] == wanted
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "wanted"),
+    [
+        (Visit(0, 5), Visit(30, 35, (0.5, 0.3)), 1),
+        (Visit(0, 5), Visit(11, 16, (-13.2, 0), EAST), 1),  # walks off from there
+        (Visit(0, 5), Visit(11, 16, (1.5, 0)), 2),  # elsewhere
+        (Visit(0, 5), Visit(37, 42), 2),  # too late
+        (Visit(0, 5), Visit(3, 16, (0.5, 0)), 2),  # both were seen at once
+        (Visit(0, 0.75, velocity=(7, 0)), Visit(4, 9, (3.5, 0)), 2),  # the first rode by
+        (WALKER, Visit(11, 16, (5.7, 0)), 2),  # the first walked on
+        (Visit(0, 5, (20.2, 0)), Visit(11, 16, (20.2, 0)), 2),  # the visit had ended
+    ],
+)
+def test_someone_lost_at_rest_keeps_their_id_on_coming_back_there(first, second, wanted):
+    assert ids_of([first, second]) == [[1], [wanted]]
+
+
+def test_two_who_were_lost_side_by_side_leave_doubt():
+    assert ids_of([Visit(0, 5, (-0.3, 0)), Visit(0, 5, (0.3, 0)), Visit(8, 12)])[2] == [3]
+
+
+def test_a_lost_track_that_is_still_shown_gives_way_to_its_person_until_it_has_a_box_again():
+    def frame(step):
+        """The first track has no box from 5 to 15 s. The second begins beside it at 7 s."""
+        made = frame_at([Visit(0, 20), Visit(7, 20, (0.5, 0))], step)
+        if 5 <= made.time < 15:
+            made.tracks[0].boxes = {}
+        return made
+
+    persons = Persons(resolve(), AREA)
+    results = [
+        persons.update(Result(step / RATE, frame(step).tracks, [frame(step - LAG)] * (step >= LAG)), [])
+        for step in range(20 * RATE)
+    ]
+    settled = {one.time: one for result in results for one in result.settled}
+    shown = {
+        time: [(track.id, track.position[0]) for track in settled[time].tracks] for time in (6, 7, 12, 16)
+    }
+    assert shown == {6: [(1, 0)], 7: [(1, 0.5)], 12: [(1, 0.5)], 16: [(2, 0), (1, 0.5)]}
+    assert [track.id for track in results[12 * RATE].tracks] == [1]
+
+
 GROUP = [Visit(0, 10, (2 * n, 0), clothes=n) for n in range(4)]
 
 
 @pytest.mark.parametrize("common", [0, 1, 4])
 def test_those_who_return_get_their_ids_whatever_the_models_scale(common):
     later = [Visit(30, 40, (2 * n, 0), clothes=clothes) for n, clothes in enumerate((2, 7, 0))]
-    assert ids_of(GROUP + later, common=common, **REID)[4:] == [[3], [6], [1]]
+    assert ids_of(GROUP + later, common=common, **BY_LOOKS)[4:] == [[3], [6], [1]]
 
 
 @pytest.mark.parametrize(("clothes", "common", "wanted"), [(0, 0, 1), (1, 0, 2), (0, 4, 1), (1, 4, 2)])
 def test_visitors_who_never_meet_are_told_apart(clothes, common, wanted):
-    assert ids_of([Visit(0, 10), Visit(30, 40, clothes=clothes)], common=common, **REID) == [[1], [wanted]]
+    assert ids_of([Visit(0, 10), Visit(30, 40, clothes=clothes)], common=common, **BY_LOOKS) == [
+        [1],
+        [wanted],
+    ]
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_people_dressed_alike_are_never_merged(seed):
     uniforms = [Visit(8 * n, 8 * n + 12, (n % 3, 0)) for n in range(6)]
-    assert ids_of(uniforms, seed=seed, **REID) == [[n] for n in range(1, 7)]
+    assert ids_of(uniforms, seed=seed, **BY_LOOKS) == [[n] for n in range(1, 7)]
     twins = [*GROUP, Visit(0, 10, (9, 0)), Visit(30, 40), Visit(30, 40, (3, 0), clothes=2)]
-    assert ids_of(twins, seed=seed, **REID)[5:] == [[6], [3]]
-    assert ids_of([*GROUP, Visit(30, 40), Visit(30, 40, (3, 0))], seed=seed, **REID)[4:] == [[5], [6]]
+    assert ids_of(twins, seed=seed, **BY_LOOKS)[5:] == [[6], [3]]
+    assert ids_of([*GROUP, Visit(30, 40), Visit(30, 40, (3, 0))], seed=seed, **BY_LOOKS)[4:] == [[5], [6]]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +178,7 @@ def test_people_dressed_alike_are_never_merged(seed):
     [(Visit(30, 40, height=1.3), {}), (Visit(12, 20, (30, 0)), {}), (Visit(30, 40), {"reid_memory": 15})],
 )
 def test_height_distance_and_expiry_each_forbid_a_return(back, more):
-    assert ids_of([*GROUP, back], **REID, **more)[4] == [5]
+    assert ids_of([*GROUP, back], **BY_LOOKS, **more)[4] == [5]
 
 
 def test_a_correction_tells_the_live_ids_and_the_settled_frames_agree():
@@ -166,7 +213,7 @@ def test_memory_is_bounded_and_goes_with_finish(monkeypatch):
     monkeypatch.setattr(roster, "MOST_AWAY", 2)
     visits = [Visit(0, 8 + n, (2 * n, 0), clothes=n) for n in range(4)]
     assert ids_of([*visits, Visit(30, 40), Visit(45, 55, clothes=0)], **REID)[4:] == [[5], [5]]
-    persons = Persons(resolve("default", REID))
+    persons = Persons(resolve("default", REID), AREA)
     vectors = np.eye(1, 4, dtype=np.float32)
     alive, one = weakref.ref(vectors), np.ones(1, int)
     now = frame_at([Visit(0, 1)], 0)

@@ -1,17 +1,17 @@
-"""One id for a person: across blind gaps by course and timing, across returns and crossings by appearance.
+"""One id for a person: across blind gaps by course, timing and place, across returns and crossings by appearance.
 
-The engine gives each visit an id of its own. This layer reads the settled tracks and changes nothing but ids.
+The engine gives each visit an id of its own. This layer reads the settled tracks and changes their ids.
 """
 
 import math
 from collections.abc import Sequence
 
 from mcmtt_ros.mht.persons.gallery import Sample, gallery_of, samples_of
-from mcmtt_ros.mht.persons.gaps import BASELINE, Course, course, exit_course, sure_links
+from mcmtt_ros.mht.persons.gaps import BASELINE, STAYS, Course, course, exit_course, sure_links
 from mcmtt_ros.mht.persons.person import Person, point_of
 from mcmtt_ros.mht.persons.reid import Lineup, Strangers, is_described
 from mcmtt_ros.mht.persons.roster import Roster
-from mcmtt_ros.numerics.arrays import Floats32
+from mcmtt_ros.numerics.arrays import Floats, Floats32
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import Box, Frame, Result, Track
 from mcmtt_ros.tracklets.frame import CameraFrame
@@ -22,8 +22,8 @@ _TIDYING_PERIOD = 1.0  # seconds
 class Persons:
     """With a re-identification model, settled frames are held back for `reid_delay`."""
 
-    def __init__(self, parameters: Parameters) -> None:
-        self._parameters = parameters
+    def __init__(self, parameters: Parameters, area: Floats) -> None:
+        self.area, self._parameters = area, parameters
         self._delay = parameters.reid_delay if parameters.reid_model else 0.0
         self._start()
 
@@ -34,6 +34,7 @@ class Persons:
             self._embeddings[result.time] = _embeddings_by_box(tracklets)
         elif not self._parameters.blind_gap:
             return result
+        roster.note_boxes(result.time, result.tracks)
         for frame in result.settled:
             self._settle(frame, result.time, result.tracks)
         roster.relabel(result.tracks)
@@ -103,17 +104,15 @@ class Persons:
         entries = {one: entry for one, entry in self._entries.items() if entry and not one.earlier}
         decided = {one for one, entry in self._entries.items() if entry and entry[0] <= due + 1e-5}
         self._entries = {one: entry for one, entry in self._entries.items() if one not in decided}
-        if not (decided and entries and roster.away):
+        if not (decided and entries):
             return
-        away, newcomers = list(roster.away), list(entries)
-        exits = [exit_course(person) for person in away]
-        for row, column in sure_links(exits, list(entries.values()), self._parameters.blind_gap):
-            person, newcomer = away[row], newcomers[column]
-            if (
-                newcomer in decided
-                and person in roster.away
-                and not self._strangers.includes(person, newcomer)
-            ):
+        lost, newcomers = roster.lost(max(one.entry[0] for one in decided)), list(entries)
+        if not lost:
+            return
+        exits, longest = [exit_course(person) for person in lost], self._parameters.blind_gap
+        for row, column in sure_links(exits, list(entries.values()), longest, self.area):
+            person, newcomer = lost[row], newcomers[column]
+            if newcomer in decided and not self._strangers.includes(person, newcomer):
                 roster.merge(newcomer, person)
 
     def _forget(self, time: float) -> None:
@@ -122,7 +121,7 @@ class Persons:
         for person in (*roster.present.values(), *roster.away) if self._parameters.reid_model else ():
             if person.gallery and person.gallery.samples[0].time < oldest:
                 person.gallery = gallery_of(samples_of(person.gallery, begin=oldest))
-        roster.forget(time - self._parameters.blind_gap - self._delay - BASELINE)
+        roster.forget(time - STAYS * self._parameters.blind_gap - self._delay - BASELINE)
 
 
 def _embeddings_by_box(tracklets: Sequence[CameraFrame]) -> dict[tuple[str, Box], Floats32]:

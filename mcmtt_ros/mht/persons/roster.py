@@ -1,7 +1,6 @@
 """Who is here, who is away, and which id each of the engine's tracks carries."""
 
 from collections import deque
-from collections.abc import Iterable
 
 from mcmtt_ros.mht.persons.gallery import gallery_of, samples_of
 from mcmtt_ros.mht.persons.person import TRAIL_PERIOD, Person, point_of
@@ -9,6 +8,7 @@ from mcmtt_ros.results import Correction, Frame, Track
 
 MOST_AWAY = 500  # people; those who left first are forgotten first
 _MOST_SPANS = 50
+_COAST = 30.0  # s; no track is shown for longer without a box
 
 
 class Roster:
@@ -24,10 +24,25 @@ class Roster:
         self.corrections: list[Correction] = []
         self._ids: dict[int, int] = {}  # by visit, where the two differ
         self._visits: list[int] = []
+        self._last_boxes: dict[int, float] = {}  # when each visit last had a box, open frames included
+        self._replaced: set[int] = (
+            set()
+        )  # visits whose person goes on in another; hidden until they have a box
         self._next_point = -float("inf")
+
+    def note_boxes(self, time: float, tracks: list[Track]) -> None:
+        self._last_boxes.update((track.id, time) for track in tracks if track.boxes)
+
+    def lost(self, time: float) -> list[Person]:
+        """Those who are away, or are still shown but have had no box since that time."""
+        unseen = (one for one in self.present.values() if self._last_boxes.get(one.visit, time) < time)
+        return [*self.away, *(one for one in unseen if one.last_seen[0] < time)]
 
     def follow(self, frame: Frame) -> list[Person]:
         """Take a settled frame with the ids of visits. Returns those who are new in it."""
+        if self._replaced:
+            self._replaced -= {track.id for track in frame.tracks if track.boxes}
+            self._hide_replaced(frame.tracks)
         visits = [track.id for track in frame.tracks]
         newcomers = [] if visits == self._visits else self._note_comings_and_goings(frame)
         self._visits = visits
@@ -40,12 +55,14 @@ class Roster:
         self.held.append(frame)
         return newcomers
 
-    def relabel(self, tracks: Iterable[Track]) -> None:
+    def relabel(self, tracks: list[Track]) -> None:
+        if self._replaced:
+            self._hide_replaced(tracks)
         for track in tracks if self._ids else ():
             track.id = self._ids.get(track.id, track.id)
 
     def merge(self, newcomer: Person, person: Person) -> None:
-        """The newcomer is this person, who was away."""
+        """The newcomer is this person, who was lost."""
         for frame in self.held:  # a lost track coasts on for a while
             if any(track.id == newcomer.id for track in frame.tracks):
                 frame.tracks = [track for track in frame.tracks if track.id != person.id]
@@ -53,7 +70,10 @@ class Roster:
         self._exchange_ids(newcomer, person)
         newcomer.earlier = person.spans[-_MOST_SPANS:]
         newcomer.gallery = gallery_of(samples_of(person.gallery) + samples_of(newcomer.gallery))
-        del self.away[person]
+        self.away.pop(person, None)
+        if self.present.pop(person.visit, None):
+            self._replaced.add(person.visit)
+            self._visits = list(self.present)
 
     def swap(self, one: Person, other: Person, since: float) -> None:
         """Each one's track has followed the other since that time."""
@@ -70,10 +90,17 @@ class Roster:
         for person, since in list(self.away.items()):
             if (since < oldest and not person.gallery) or len(self.away) > MOST_AWAY:
                 del self.away[person]
+        self._last_boxes = {
+            visit: time for visit, time in self._last_boxes.items() if time >= oldest - _COAST
+        }
+        self._replaced &= self._last_boxes.keys()
         if self._ids:
             people = (*self.present.values(), *self.away)
-            in_use = {person.visit for person in people} | {person.id for person in people}
+            in_use = {person.visit for person in people} | {person.id for person in people} | self._replaced
             self._ids = {visit: one for visit, one in self._ids.items() if visit in in_use}
+
+    def _hide_replaced(self, tracks: list[Track]) -> None:
+        tracks[:] = [track for track in tracks if track.boxes or track.id not in self._replaced]
 
     def _note_comings_and_goings(self, frame: Frame) -> list[Person]:
         before, self.present, newcomers = self.present, {}, []
