@@ -35,7 +35,7 @@ def publishable(
             continue
         depth = depth_inside(area, x, y)
         if depth < -margin:
-            doubt = sigmas * math.sqrt(estimates[row, VAR_X] + estimates[row, VAR_Y])
+            doubt = sigmas * _spread_outwards(estimates[row], area, depth)
             outside[away], away = row, away + (depth < -margin - doubt)
         else:
             for column in range(ESTIMATE_WIDTH):
@@ -54,6 +54,15 @@ def publishable(
                 shown[kept, column] = shown[i, column]
             rows[kept], kept = rows[i], kept + 1
     return rows[:kept], shown[:kept], outside[:away]
+
+
+@subroutine
+def _spread_outwards(estimate: Floats, area: Floats, depth: float) -> float:
+    """The standard deviation of the distance from the area."""
+    x, y, step = estimate[X], estimate[Y], 0.01
+    by_x, by_y = depth_inside(area, x + step, y) - depth, depth_inside(area, x, y + step) - depth
+    variance = by_x**2 * estimate[VAR_X] + 2 * by_x * by_y * estimate[COV_XY] + by_y**2 * estimate[VAR_Y]
+    return math.sqrt(max(0.0, variance)) / step
 
 
 @subroutine
