@@ -112,6 +112,32 @@ def test_a_still_box_that_other_cameras_refute_is_false():
     only(frames[-100:])
 
 
+def test_someone_who_walks_behind_a_wall_and_waits_there_is_not_refuted():
+    def bodies(time, camera):
+        return [body((min(time, 5) - 3, -2))] * int(camera == "a" or time < 3)
+
+    only(settle(ROOM, bodies, 40))
+
+
+def test_walkers_show_where_walls_are_so_that_nobody_is_refuted_there():
+    def bodies(time, camera):
+        """Only one camera sees beyond x = 0. After the walker has gone, someone is found there who keeps still."""
+        x = 2 + 3 * np.sin(time / 3) if time < 60 else 2
+        return [body((x, -2))] * int((camera == "a" or x < 0) and not 60 <= time < 75)
+
+    only(settle(ROOM, bodies, 90)[-40:])
+
+
+def test_an_odd_shape_does_not_count_against_someone_who_walked_in():
+    def bodies(time, camera):
+        """One walks in, and then huddles to the size of a bag."""
+        squat = np.interp(time, [6, 8], [0, 1])
+        return [body((min(time, 5) - 3, 0), 1.72 - 0.9 * squat, radius=0.26 - 0.1 * squat)]
+
+    only(settle(ONE, bodies, 40, scores=(0.6,)))
+    assert not settle(ONE, lambda time, camera: bodies(10, camera), 20, scores=(0.6,))[-1].tracks
+
+
 def test_boxes_in_an_ignored_polygon_are_nobody():
     u, v = ROOM["a"].project([3.5, -1, 0.9])[0]
     poster = [[u - 30, v - 30], [u + 30, v - 30], [u + 30, v + 30], [u - 30, v + 30]]
@@ -201,6 +227,14 @@ def test_how_often_people_vanish_is_learned():
     )
     assert fixed["learned"][VANISH_RATE] == pytest.approx(Constants.vanish_rate)
     assert learned["learned"][VANISH_RATE] > 5 * Constants.vanish_rate
+
+
+@pytest.mark.parametrize("rate", [5, 15])
+@pytest.mark.parametrize("score", [0.65, 0.9])
+@pytest.mark.parametrize("place", [(-2, 0), (0, 3)])
+def test_someone_at_a_desk_whom_three_cameras_see_is_no_phantom_of_each(place, score, rate):
+    frames = settle(ROOM, lambda time, camera: [body(place, 1.3, 0.7)] * int(time > 2), 5, rate, (score,))
+    only(frames[3 * rate :])
 
 
 @pytest.mark.parametrize("cameras", [ONE, ROOM], ids=["one camera", "three"])

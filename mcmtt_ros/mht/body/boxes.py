@@ -14,9 +14,8 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.results import NO_SCORE
 
-Reports = tuple[
-    Flags, Floats, Ints, Floats, Floats, Ints
-]  # the fields of `Scan` from `reported` to `tracklets`
+# The fields of `Scan` from `reported` to `tracklets`.
+Reports = tuple[Flags, Floats, Ints, Floats, Floats, Ints]
 BORDER = 0.015  # of the image's height; detectors stop a little short of the border
 _SCORE_STEP = 1.5
 _NESTED = 0.6  # the share of a box that lies in a stronger one, if it is a second box for one person
@@ -38,13 +37,8 @@ def take_in(site: Site, cameras: Records, reports: Reports, boxes: Records) -> N
             proven_boxes += sensor.true_boxes[grade]
         for i in range(sensor.first_box, sensor.end_box):
             box = boxes[i]
-            box.camera, box.tracklet, box.first_bid, box.owned, box.proven = (
-                camera,
-                tracklets[i],
-                -1,
-                0.0,
-                0.0,
-            )
+            box.camera, box.tracklet, box.first_bid = camera, tracklets[i], -1
+            box.owned = box.proven = 0.0
             _undistort(box, cameras[camera], pixels[i, 0], pixels[i, 1], pixels[i, 2], pixels[i, 3])
             box.lens_error *= tuning.uses_lens_error
             box.is_inside = _shows_area(box, sensor, site.area)

@@ -25,7 +25,6 @@ from mcmtt_ros.mht.body.records import (
 from mcmtt_ros.mht.body.scores import log_add, total
 from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _POSTURE_DOUBT = 3.5  # times the learned growth of a camera's boxes
@@ -74,10 +73,8 @@ def _fill(node: Node, track: Track, parent: Parent, merged: Gaussian) -> None:
         node.place_covariance[i] = merged.covariance[row, column]
     node.person_odds = log_add(track.person, track.past_person) - log_add(track.phantom, track.past_phantom)
     # Nobody is shown on where no camera could tell that they have left.
-    node.present_odds, node.last_seen = (
-        track.person - track.past_person if parent.watched > 0.5 else -math.inf,
-        track.last_seen,
-    )
+    node.present_odds = track.person - track.past_person if parent.watched > 0.5 else -math.inf
+    node.last_seen = track.last_seen
 
 
 @subroutine
@@ -99,22 +96,20 @@ def _unfinished(pool: Pool, settled_time: float) -> Ints:
     A tree goes as a whole. Without its ended leaf to beat, any other leaf would win by the score of its past.
     """
     size = pool.counts[CHILDREN]
-    places, trees = np.empty(size), np.empty(size, np.int64)
-    for child in range(size):  # a restart joins the children of its leaf
-        index = pool.children[child].parent
-        places[child], trees[child] = (
-            index if pool.parents[index].leaf < 0 else pool.parents[index].leaf,
-            pool.parents[index].tree,
-        )
-    order, rows, count, begin, is_open = ascending(places), np.empty(size, np.int64), 0, 0, False
-    for i in range(size):
-        track = pool.children[order[i]]
+    rows, count, begin, is_open = np.empty(size, np.int64), 0, 0, False
+    for child in range(size):
+        track = pool.children[child]
         is_open |= max(track.person, track.phantom) > -math.inf or track.last_seen > settled_time
-        rows[count], count = order[i], count + 1
-        if i + 1 == size or trees[order[i + 1]] != trees[order[i]]:
+        rows[count], count = child, count + 1
+        if child + 1 == size or _tree(pool, child + 1) != _tree(pool, child):
             count = count if is_open else begin
             begin, is_open = count, False
     return rows[:count]
+
+
+@subroutine
+def _tree(pool: Pool, child: int) -> int:
+    return int(pool.parents[pool.children[child].parent].tree)
 
 
 @kernel
@@ -122,18 +117,14 @@ def _kinds(pool: Pool, rows: Ints, scores: Floats) -> Ints:
     """A track is of the kind of a better one in its tree that holds all of its boxes."""
     kinds, begin = np.full(len(rows), -1), 0
     for end in range(1, len(rows) + 1):
-        tree = pool.parents[pool.children[rows[begin]].parent].tree
-        if end < len(rows) and pool.parents[pool.children[rows[end]].parent].tree == tree:
+        if end < len(rows) and _tree(pool, rows[end]) == _tree(pool, rows[begin]):
             continue
         while True:
-            leader = -1
+            leader, highest = -1, -math.inf
             for row in range(begin, end):
-                if kinds[row] < 0 and (
-                    leader < 0
-                    or scores[row] - pool.children[rows[row]].cost
-                    > scores[leader] - pool.children[rows[leader]].cost
-                ):
-                    leader = row
+                value = scores[row] - pool.children[rows[row]].cost
+                if kinds[row] < 0 and (leader < 0 or value > highest):
+                    leader, highest = row, value
             if leader < 0:
                 break
             kinds[leader] = leader

@@ -16,6 +16,8 @@ from mcmtt_ros.numerics.subroutines import subroutine
 BEAM = 3  # children of one parent, besides the one that takes nothing
 MOST_CHILDREN = 2 * BEAM  # with ties
 _BEAM_SHARE = 0.8  # of `max_regret`
+_STILL = 0.1  # m/s; a box that only jitters seems to move this fast
+_PROVING_WALK = 1.0  # m
 
 
 @kernel
@@ -76,11 +78,8 @@ def _extend(site: Site, pool: Pool, beam: Records, extended: Records, k: int, va
             correct(child, innovation)
             child.person, child.phantom = after_hit(track, link, option, fit)
             child.past_person = child.past_phantom = -math.inf
-            child.options[k], child.hits, child.cost = (
-                link.first_option + j,
-                track.hits + 1,
-                track.cost + option.price,
-            )
+            child.options[k], child.hits = link.first_option + j, track.hits + 1
+            child.cost += option.price
     return size
 
 
@@ -120,15 +119,15 @@ def _adopt(site: Site, pool: Pool, beam: Records, i: int) -> None:
             track.person += pool.links[first + k].refutation * (track.options[k] < 0)
         since, track.last_seen = site.clock[0].time - track.last_seen, site.clock[0].time
         track.rested = (track.rested + since) * math.exp(-since * (1 - track.weights[REST]))
+        walked = min(since, 1.0) * max(0.0, parent.speed - _STILL)
+        track.has_walked = 1 - (1 - track.has_walked) * math.exp(-walked / _PROVING_WALK)
         for k in range(MAX_VIEWS):
             if track.options[k] >= 0:
                 link = pool.links[pool.options[track.options[k]].link]
                 track.home, track.lacks_feet = link.camera, link.is_cut and track.hits == 1
         # A person's track may stray onto a phantom, and the reverse, so neither is ever ruled out.
         score = present(track)
-        track.person, track.phantom = (
-            max(track.person, score - tuning.phantom_limit),
-            max(track.phantom, score - tuning.person_limit),
-        )
+        track.person = max(track.person, score - tuning.phantom_limit)
+        track.phantom = max(track.phantom, score - tuning.person_limit)
     pool.children[pool.counts[CHILDREN]] = beam[i]
     pool.counts[CHILDREN] += 1

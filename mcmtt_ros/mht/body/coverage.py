@@ -13,18 +13,17 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 _CELL, _MOST_CELLS = 1.5, 200  # metres; along one side
 _STRIDE = 1.5  # metres that a person may be from where their track is
-_SMALLEST, _SMALL = (
-    6.0,
-    15.0,
-)  # pixels; a camera that shows people so small is of no use beside two better ones
+_SMALLEST = 6.0  # pixels; no detector finds a smaller person
+_SMALL = 15.0  # pixels; a camera that shows people smaller is of no use beside two better ones
 
 
-def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16]]:
-    """`Site.grid`, and an empty `Site.coverage`."""
+def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16], Floats]:
+    """`Site.grid`, and empty `Site.coverage` and `Site.finds`."""
     margin = min(margin, 50.0)  # further out, the outermost cells hold
     low, extent = area.min(axis=0) - margin, np.ptp(area, axis=0) + 2 * margin
     side = max(_CELL, extent.max() / _MOST_CELLS)
-    return np.array([*low, side]), np.full((*np.ceil(extent / side).astype(int), MAX_VIEWS), -1, np.int16)
+    coverage = np.full((*np.ceil(extent / side).astype(int), MAX_VIEWS), -1, np.int16)
+    return np.array([*low, side]), coverage, np.zeros((coverage.size, 2))
 
 
 @kernel
@@ -35,35 +34,25 @@ def find_coverage(site: Site) -> None:
     state[STATURE] = ADULT_STATURE
     for cell in range(coverage.shape[0] * coverage.shape[1]):
         (column, row), count = divmod(cell, coverage.shape[1]), 0
-        state[X], state[Y] = (
-            site.grid[0] + (column + 0.5) * site.grid[2],
-            site.grid[1] + (row + 0.5) * site.grid[2],
-        )
+        state[X] = site.grid[0] + (column + 0.5) * site.grid[2]
+        state[Y] = site.grid[1] + (row + 0.5) * site.grid[2]
         for camera in range(len(site.sensors)):
             sensor = site.sensors[camera]
             distance = math.hypot(state[X] - sensor.centre[0], state[Y] - sensor.centre[1])
-            size, is_seen = (
-                1.7 * sensor.focal_length / math.hypot(distance, sensor.centre[2]),
-                distance < 2 * reach,
-            )
+            size = ADULT_STATURE * sensor.focal_length / math.hypot(distance, sensor.centre[2])
+            is_seen = distance < 2 * reach
             if not is_seen and size > _SMALLEST * (1 - reach / distance) and project(view, state, sensor):
-                slack, edges, bounds = reach * view.size, view.edges, sensor.bounds
-                is_seen = (
-                    max(
-                        bounds[0] - edges[2], bounds[1] - edges[3], edges[0] - bounds[2], edges[1] - bounds[3]
-                    )
-                    < slack
-                )
+                edges, bounds = view.edges, sensor.bounds
+                before = max(bounds[0] - edges[2], bounds[1] - edges[3])
+                is_seen = max(before, edges[0] - bounds[2], edges[1] - bounds[3]) < reach * view.size
                 size = size if covered(edges, bounds) > 0 else min(size, _SMALL + size / 10)
             if not is_seen:
                 continue
             place, count = count, min(count + 1, MAX_VIEWS)
             while place and sizes[place - 1] < size:
                 if place < MAX_VIEWS:
-                    sizes[place], coverage[column, row, place] = (
-                        sizes[place - 1],
-                        coverage[column, row, place - 1],
-                    )
+                    sizes[place] = sizes[place - 1]
+                    coverage[column, row, place] = coverage[column, row, place - 1]
                 place -= 1
             if place < MAX_VIEWS:
                 sizes[place], coverage[column, row, place] = size, camera

@@ -12,13 +12,13 @@ from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.results import POSTURES
 
 STANDING, SEATED, LYING = map(POSTURES.index, ("standing", "seated", "lying"))
-SEATED_DROP, LYING_DROP = 0.13, 0.6  # shares of the stature
+_SEATED_FROM, _LYING_FROM = 0.13, 0.6  # drops of the head, as shares of the stature
 _PLACE_ERROR = 0.18  # m, of one camera's calibration, beyond what the others reveal
 _DISAGREEMENT = 4.0  # times the variance of the cameras' learned errors, which their priors have shrunk
+_SHOWN_ODDS = -2.0  # nats, of person against phantom; of those in doubt, most are people
 _SMOOTHING = 1.0  # s of later boxes that move an estimate
 # An unseen person is shown while the log odds of being there are higher, and the place is surer, than these.
-_COAST_ODDS, _COAST_SPREAD = -2.5, 1.5
-_LATE_ODDS = -0.8  # the bar for those odds rises by a nat a second, up to this
+_COAST_ODDS, _COAST_SPREAD = -1.5, 1.5
 _LONGEST_COAST = 15.0  # s; whoever is unseen for longer keeps their id, but is not shown
 
 Lineage = tuple[Ints, Ints, Floats]  # the history's parents, steps and times
@@ -33,11 +33,11 @@ def estimate(sensors: Records, leaves: Ints, step: int, lineage: Lineage, nodes:
         leaf, node = nodes[leaves[row]], leaves[row]
         while steps[node] > step and parents[node] >= 0:
             node = parents[node]
-        if steps[node] != step or not leaf.person_odds > 0:
+        if steps[node] != step or not leaf.person_odds > _SHOWN_ODDS:
             continue
         covariance = nodes[node].place_covariance
         unseen = times[leaves[row]] - leaf.last_seen
-        least_odds = min(_LATE_ODDS, _COAST_ODDS + unseen) if unseen < _LONGEST_COAST else math.inf
+        least_odds = _COAST_ODDS if unseen < _LONGEST_COAST else math.inf
         # The leaf may be the surer one: whoever stays unseen for long has not walked.
         variance = min(covariance[0] + covariance[2], leaf.place_covariance[0] + leaf.place_covariance[2])
         is_sure = variance < _COAST_SPREAD**2 and leaf.present_odds > least_odds
@@ -52,7 +52,7 @@ def estimate(sensors: Records, leaves: Ints, step: int, lineage: Lineage, nodes:
         estimates[row, model.VAR_Y] = covariance[2] + offset_variance + lag_variance * vy * vy
         drop = state[0, DROP] / state[0, STATURE]
         estimates[row, model.POSTURE] = (
-            LYING if drop > LYING_DROP else SEATED if drop > SEATED_DROP else STANDING
+            LYING if drop > _LYING_FROM else SEATED if drop > _SEATED_FROM else STANDING
         )
     return estimates
 

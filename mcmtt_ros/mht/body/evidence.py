@@ -18,13 +18,16 @@ from mcmtt_ros.mht.body.records import (
     Link,
     Parent,
     Sensor,
+    Site,
+    Track,
 )
 from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _MOST_SCORE_ODDS = 4.0  # nats; higher scores, and boxes without one, are not told apart
 _LEAST_SCORE_ODDS = -4.75  # nats, of the lowest grade, which reaches down to the detector's threshold
-_GRADE_PRIOR = 0.4  # of `prior_boxes`, for the share of one grade among people
+_SUREST = 0.85  # the most that a camera is trusted to find someone, since anything may be in its way
+_GRADE_PRIOR = 0.2  # of `prior_boxes`, for the share of one grade among people
 
 
 @subroutine
@@ -44,17 +47,27 @@ def rate_score(box: Box, sensor: Sensor, proven_boxes: float, tuning: Tuning) ->
 
 
 @subroutine
-def box_evidence(box: Box, link: Link, parent: Parent, strain: float, tuning: Tuning) -> float:
+def box_evidence(box: Box, link: Link, parent: Parent, shape: float, tuning: Tuning) -> float:
     """The log likelihood ratio of person to phantom. A still box gets no credit for a score that walkers have too."""
     odds = min(tuning.most_evidence, box.odds + tuning.walker_credit * parent.speed * box.credit)
-    return novelty(link.fading, tuning) * (odds + tuning.shape_weight * (tuning.usual_strain - strain))
+    return novelty(link.fading, tuning) * (odds + shape)
 
 
 @subroutine
-def body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: Crowd, tuning: Tuning) -> float:
+def shape_evidence(site: Site, link: Link, track: Track, parent: Parent) -> float:
+    """The same ratio for the body's shape. An odd one does not count against someone who has walked."""
+    tuning = site.tuning[0]
+    strain = _body_strain(link, parent, site.sensors[link.camera], site.crowd[0], tuning)
+    odds = tuning.shape_weight * (tuning.usual_strain - strain)
+    return float(odds if odds > 0 else odds * (1 - track.has_walked))
+
+
+@subroutine
+def _body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: Crowd, tuning: Tuning) -> float:
     """Minus the log density of the stature, the bias and the cut, against the likeliest of each."""
-    excess = (parent.mean[STATURE] - crowd.learned[USUAL_STATURE]) / tuning.stature_spread
-    product = 1 + excess * excess / TAIL
+    # Chairs and bags are smaller than people. Too tall a body is more often a fault of the calibration.
+    shortfall = max(0.0, crowd.learned[USUAL_STATURE] - parent.mean[STATURE]) / tuning.stature_spread
+    product = 1 + shortfall * shortfall / TAIL
     for axis in range(2):
         if not (link.is_cut and (is_at_feet(link, axis) or is_at_feet(link, axis + 2))):
             shift, growth = shift_and_growth(link, axis)
@@ -65,10 +78,13 @@ def body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: Crowd, tuning
 
 
 @subroutine
-def miss_evidence(link: Link, parent: Parent, sensor: Sensor, tuning: Tuning) -> float:
-    """The same ratio if a camera gives no box, where that camera could not show the phantom anyway."""
-    chance = sensor.working * min(tuning.detection_rate, sensor.learned[DETECTION_RATE]) * link.exposure
-    return tuning.refutation * novelty(parent.fading, tuning) * math.log(1 - chance)
+def miss_evidence(link: Link, track: Track, parent: Parent, sensor: Sensor, tuning: Tuning) -> float:
+    """The same ratio if a camera gives no box, where it could not show the phantom anyway.
+
+    Someone who has walked is more likely behind something than a phantom.
+    """
+    chance = sensor.working * min(_SUREST, sensor.learned[DETECTION_RATE]) * link.exposure
+    return (1 - track.has_walked) * novelty(parent.fading, tuning) * math.log(1 - chance)
 
 
 @subroutine

@@ -41,7 +41,8 @@ from mcmtt_ros.mht.body.records import (
     Track,
 )
 from mcmtt_ros.mht.body.scores import total
-from mcmtt_ros.mht.body.tuning import Tuning
+from mcmtt_ros.mht.body.tuning import LONG_MEMORY, Tuning
+from mcmtt_ros.mht.body.visibility import past_people
 from mcmtt_ros.numerics.arrays import Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
@@ -49,24 +50,25 @@ from mcmtt_ros.numerics.subroutines import subroutine
 INDEPENDENT_TIME = 0.2  # s; a camera's boxes that are closer in time share their weight
 _HIGHEST_CEILING = 6.0  # m; a higher camera looks at open ground, without furniture
 _MOST_DETECTION_RATE = 0.98
+_REMEMBERED_FINDS = 200.0  # of one place, so that moved furniture is forgotten
 _PRIOR_SECONDS = 100.0  # of one person, that the priors of the crowd's rates are worth
 _STATURE_SECONDS = 5.0  # the same for the stature, which one glance tells
 
 
 @subroutine
-def count_sighting(sensor: Sensor, link: Link, is_found: bool, chance: float) -> None:
+def count_sighting(site: Site, link: Link, is_found: bool, chance: float) -> None:
+    """Count whether a camera found someone whom another camera did find."""
+    sensor, finds = site.sensors[link.camera], site.finds[link.cell]
     weight = chance * _independence(sensor)
+    expected = sensor.working * sensor.learned[DETECTION_RATE] * past_people(link, sensor)
+    kept = 1 - weight / _REMEMBERED_FINDS
+    finds[0], finds[1] = kept * finds[0] + weight * is_found, kept * finds[1] + weight * expected
     if link.in_view > 0.99:  # least squares, of the share that is missed on the share that is hidden
         hidden = weight * sensor.working * link.hidden
-        _note(
-            sensor, OCCLUSION, hidden * (1 - is_found / sensor.learned[DETECTION_RATE]), hidden * link.hidden
-        )
-    _note(
-        sensor,
-        DETECTION_RATE,
-        weight * is_found,
-        weight * (1.0 if is_found else link.exposure * sensor.working),
-    )
+        missed = 1 - is_found / sensor.learned[DETECTION_RATE]
+        _note(sensor, OCCLUSION, hidden * missed, hidden * link.hidden)
+    looks = 1.0 if is_found else link.exposure * sensor.working
+    _note(sensor, DETECTION_RATE, weight * is_found, weight * looks)
 
 
 @subroutine
@@ -91,12 +93,8 @@ def count_box(
         usual = growth_variance(link, axis, sensor, tuning)
         square = _tamed(growth, usual) + _variance(link, belief, axis, -1.0, 0.0) / 4
         _note(sensor, GROWTH_ALONG, weight * along * square, weight * along)
-        _note(
-            sensor,
-            GROWTH_ACROSS,
-            weight * (1 - along) * square * tuning.uses_width,
-            weight * (1 - along) * tuning.uses_width,
-        )
+        across = weight * (1 - along) * tuning.uses_width
+        _note(sensor, GROWTH_ACROSS, across * square, across)
         _regress(sensor, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1 - along), growth, usual, fresh)
         if is_shared:  # one camera cannot tell a shift from a place
             usual, (by_x, by_y) = shift_variance(link, axis, sensor, tuning), shift_slopes(link, axis)
@@ -106,21 +104,9 @@ def count_box(
             _note(sensor, SHIFT, share * square / usual * sensor.learned[SHIFT], share)
             # The track has absorbed a part of the shift; only the share `known` shows in the bias.
             by_lag = by_x * belief.mean[VX] + by_y * belief.mean[VY]
-            _regress(
-                sensor,
-                (
-                    by_x,
-                    by_y,
-                    by_lag,
-                    (1 - axis) / link.size,
-                    axis / link.size,
-                    -(link.legs[axis] + link.legs[axis + 2]) / 2,
-                    0.0,
-                ),
-                shift / known,
-                usual / known,
-                fresh,
-            )
+            by_feet = -(link.legs[axis] + link.legs[axis + 2]) / 2
+            slopes = (by_x, by_y, by_lag, (1 - axis) / link.size, axis / link.size, by_feet, 0.0)
+            _regress(sensor, slopes, shift / known, usual / known, fresh)
 
 
 @subroutine
@@ -131,18 +117,15 @@ def count_person(site: Site, track: Track, parent: Parent, belief: Gaussian, pro
     seconds = chance * min(1.0, site.clock[0].interval)
     if parent.watched > 0.99 and site.tuning[0].learns_exits:
         left = probability * (math.exp(track.past_person - score) - parent.absence)
-        _note(crowd, VANISH_RATE, left, seconds * (1 - parent.resting))
+        _note(crowd, VANISH_RATE, left, seconds * (1 - parent.resting) * min(1.0, parent.speed))
     if track.hits:
         turned = chance * track.weights[TURN]
         _note(crowd, TURN_RATE, turned * parent.turning, seconds * (1 - parent.resting))
-        _note(
-            crowd,
-            START_RATE,
-            turned * (1 - parent.turning),
-            seconds * parent.resting * restlessness(track, site.tuning[0]),
-        )
-    if track.hits > 1:
-        walked = seconds * track.weights[WALK]
+        rested = seconds * parent.resting * restlessness(track, site.tuning[0])
+        _note(crowd, START_RATE, turned * (1 - parent.turning), rested)
+    if track.hits > 1:  # with Student's weights, so that children do not make the adults seem tall
+        excess = (belief.mean[STATURE] - crowd.learned[USUAL_STATURE]) / site.tuning[0].stature_spread
+        walked = seconds * track.weights[WALK] / (1 + excess * excess / TAIL)
         _note(crowd, USUAL_STATURE, walked * belief.mean[STATURE], walked)
 
 
@@ -192,9 +175,10 @@ def _conclude_camera(sensor: Sensor, is_alone: bool, kept: float, tuning: Tuning
     learned[JITTER], learned[SHIFT] = max(learned[JITTER], priors[JITTER]), max(learned[SHIFT], priors[SHIFT])
     learned[DETECTION_RATE] = min(learned[DETECTION_RATE], _MOST_DETECTION_RATE)
     learned[OCCLUSION] = min(0.95, max(0.0, learned[OCCLUSION])) if tuning.occlusion else 0.0
+    longer_kept = kept ** (1 / LONG_MEMORY)  # with so many grades, each gets few boxes
     for grade in range(GRADES):
-        sensor.true_boxes[grade] *= kept
-        sensor.false_boxes[grade] *= kept
+        sensor.true_boxes[grade] *= longer_kept
+        sensor.false_boxes[grade] *= longer_kept
     offset, aim, margin = tuning.ground_shift, tuning.aim_spread, tuning.growth / 2
     spreads = (offset, offset, tuning.lag_spread, aim, aim, 6 * margin, margin)
     for i in range(ERRORS):  # one sweep of Gauss-Seidel, carried on from frame to frame

@@ -70,8 +70,9 @@ def weigh(innovation: Innovation, track: Track, link: Link, box: Box, sensor: Se
         for edge in range(4):
             error, noise = errors[mode, edge], link.bias_covariance[edge, edge] + jitter
             if is_cropped(box, edge, error):
-                # It counts as much as an edge that was predicted well, and moves nothing.
-                innovation.precisions[mode, edge], spread = 0.0, spread * 4 * jitter
+                # It moves nothing, and counts like a well predicted edge, however large the outline is.
+                innovation.precisions[mode, edge] = 0.0
+                spread *= 4 * jitter * (box.size * per_size) ** 2
                 continue
             variance = factors[mode, edge, edge] + jitter
             surprise = error * error / variance

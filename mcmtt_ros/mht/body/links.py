@@ -26,6 +26,7 @@ from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.subroutines import subroutine
 
+_SWING = 0.1  # m by which limbs come nearer to a camera, which makes a near box grow
 _CUT_MEAN, _CUT_SPREAD = 0.45, 0.25  # of the body below the shoulders; a cut may lie anywhere along it
 
 
@@ -76,9 +77,8 @@ def fade(link: Link, fading: float, sensor: Sensor, tuning: Tuning) -> None:
             covariance[other, edge] *= kept
     for edge in range(4):
         for other in range(4):
-            covariance[edge, other] += (1 - share * share) * _usual_covariance(
-                link, edge, other, sensor, tuning
-            )
+            usual = _usual_covariance(link, edge, other, sensor, tuning)
+            covariance[edge, other] += (1 - share * share) * usual
 
 
 @subroutine
@@ -94,9 +94,8 @@ def switch_cut(link: Link, sensor: Sensor, tuning: Tuning) -> None:
                 covariance[edge, other] = covariance[other, edge] = 0.0
                 if is_at_feet(link, other):
                     cut = link.is_cut * _CUT_SPREAD**2 * legs[edge] * legs[other]
-                    covariance[edge, other] = covariance[other, edge] = cut + _usual_covariance(
-                        link, edge, other, sensor, tuning
-                    )
+                    usual = _usual_covariance(link, edge, other, sensor, tuning)
+                    covariance[edge, other] = covariance[other, edge] = cut + usual
 
 
 @subroutine
@@ -113,9 +112,8 @@ def _usual_covariance(link: Link, edge: int, other: int, sensor: Sensor, tuning:
         jacobian[edge, X] * jacobian[other, X] + jacobian[edge, Y] * jacobian[other, Y]
     )
     if other % 2 == edge % 2:
-        covariance += tuning.image_shift**2 + growth_variance(link, edge, sensor, tuning) * (
-            1 if other == edge else -1
-        )
+        growth = growth_variance(link, edge, sensor, tuning)
+        covariance += tuning.image_shift**2 + (growth if other == edge else -growth)
     return float(covariance)
 
 
@@ -129,7 +127,8 @@ def switch_chance(link: Link, sensor: Sensor, tuning: Tuning) -> float:
 @subroutine
 def growth_variance(link: Link, edge: int, sensor: Sensor, tuning: Tuning) -> float:
     along, across = share_along(link, edge), sensor.learned[GROWTH_ACROSS] if tuning.uses_width else 0.1
-    return float(along * sensor.learned[GROWTH_ALONG] + (1 - along) * across + link.sprawl)
+    limbs = _SWING / link.distance
+    return float(along * sensor.learned[GROWTH_ALONG] + (1 - along) * across + link.sprawl + limbs * limbs)
 
 
 @subroutine

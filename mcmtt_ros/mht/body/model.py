@@ -60,9 +60,8 @@ class BodyModel:
         sensors = np.concatenate([_sensor(camera) for camera in cameras])
         beams = Track.array(2 * MOST_CHILDREN).reshape(2, -1)
         scratch = Innovation.array(2), Gaussian.array(3), Link.array(MAX_VIEWS + 1), beams
-        self.site = Site(
-            sensors, area, *ground_grid(area, 0), tuning, Crowd.array(1), Clock.array(1), *scratch
-        )
+        ground = ground_grid(area, self._margin)
+        self.site = Site(sensors, area, *ground, tuning, Crowd.array(1), Clock.array(1), *scratch)
         self.set_area(area)
         self._pools = Pools()
         self._cues = (Cue(by_camera=True), Cue(by_camera=False)) if tuning["uses_appearance"][0] else ()
@@ -122,8 +121,8 @@ class BodyModel:
 
     def set_area(self, area: Floats) -> None:
         self.claim_width = min(MAX_VIEWS, len(self._cameras))
-        grid, coverage = ground_grid(area, self._margin)
-        self.site = self.site._replace(area=area, grid=grid, coverage=coverage)
+        grid, coverage, finds = ground_grid(area, self._margin)
+        self.site = self.site._replace(area=area, grid=grid, coverage=coverage, finds=finds)
         find_coverage(self.site)
 
     def _take_in(self, scan: Scan, pool: Pool) -> None:

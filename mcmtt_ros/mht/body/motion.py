@@ -20,13 +20,12 @@ from mcmtt_ros.mht.body.records import (
     Parent,
     Track,
 )
-from mcmtt_ros.mht.body.tuning import Tuning
+from mcmtt_ros.mht.body.tuning import LONG_MEMORY, Tuning
 from mcmtt_ros.numerics.arrays import Records
 from mcmtt_ros.numerics.subroutines import subroutine
 
 Shares = tuple[float, float, float]  # by mode
 _LEAST_RESTLESS = 1 / 3
-_TURN_SHARE = 0.7  # of the squared speed, that a turn adds to the variance along each axis
 _NEVER = 1e-30  # a probability that keeps a mode defined
 _TINY = 1e-6  # a variance that keeps a covariance invertible
 
@@ -40,11 +39,9 @@ def mix(mixed: Gaussian, track: Track, shares: Shares) -> None:
     for i in range(SIZE):
         mean[i] = a * means[REST, i] + b * means[WALK, i] + c * means[TURN, i]
     for i in range(SIZE):
-        da, db, dc = (
-            a * (means[REST, i] - mean[i]),
-            b * (means[WALK, i] - mean[i]),
-            c * (means[TURN, i] - mean[i]),
-        )
+        da = a * (means[REST, i] - mean[i])
+        db = b * (means[WALK, i] - mean[i])
+        dc = c * (means[TURN, i] - mean[i])
         for j in range(SIZE):
             within = a * covariances[REST, i, j] + b * covariances[WALK, i, j] + c * covariances[TURN, i, j]
             between = (
@@ -68,7 +65,7 @@ def predict(
     before, source, cross = spares[0], spares[1], spares[2].covariance
     merge(before, track)
     # Without feet, one camera cannot tell a stature from a distance, so an early error must not last.
-    grown = math.exp(-interval / (tuning.stature_time if track.lacks_feet else 4 * tuning.memory))
+    grown = math.exp(-interval / (tuning.stature_time if track.lacks_feet else LONG_MEMORY * tuning.memory))
     weights, transitions = track.weights, _transitions(track, interval, crowd, tuning)
     for i in range(SIZE):
         for j in range(SIZE):
@@ -116,9 +113,8 @@ def _transitions(
 ) -> tuple[Shares, Shares, Shares]:
     """For each mode, the chances of coming into it from each mode. A turn lasts for one frame."""
     starts = -math.expm1(-interval * crowd.learned[START_RATE] * restlessness(track, tuning))
-    slowness = math.exp(
-        -0.5 * (track.means[WALK, VX] ** 2 + track.means[WALK, VY] ** 2) / tuning.walk_speed**2
-    )
+    squared_speed = track.means[WALK, VX] ** 2 + track.means[WALK, VY] ** 2
+    slowness = math.exp(-0.5 * squared_speed / tuning.walk_speed**2)
     # Nobody stops unseen: mixing in a walker's wide belief would blur the place of someone who rests.
     stops = -math.expm1(-interval * tuning.stop_rate * slowness) if track.hits else 0.0
     turns = (1 - stops) * -math.expm1(-interval * crowd.learned[TURN_RATE])
@@ -140,9 +136,10 @@ def _move(ahead: Track, mode: int, source: Gaussian, interval: float, tuning: Tu
         speed_noise = tuning.agility**2 * interval
         place_noise, shared_noise = speed_noise * interval**2 / 3, speed_noise * interval / 2
         usual_drop, drop_spread = 0.0, 0.005
-    else:  # a new velocity, from some moment of the interval on
-        reach, kept, bent = interval / 2, 0.0, 1.0
-        speed_noise = tuning.walk_speed**2 + (source.mean[VX] ** 2 + source.mean[VY] ** 2) * _TURN_SHARE
+    else:  # a new velocity, from some moment of the interval on; few turns are reversals
+        reach, kept, bent = interval * (1 + tuning.kept_course) / 2, tuning.kept_course, 1.0
+        squared_speed = source.mean[VX] ** 2 + source.mean[VY] ** 2
+        speed_noise = tuning.walk_speed**2 + (1 - kept * kept) * squared_speed / 2
         place_noise, shared_noise = speed_noise * interval**2 / 3 + tuning.jump**2, speed_noise * interval / 2
         usual_drop, drop_spread = 0.0, 0.0
     for i in range(SIZE):
@@ -164,7 +161,7 @@ def _move(ahead: Track, mode: int, source: Gaussian, interval: float, tuning: Tu
         covariances[mode, axis + 2, axis] += shared_noise
         covariances[mode, axis + 2, axis + 2] += speed_noise
     _relax(ahead, mode, DROP, usual_drop, drop_spread, bent)
-    covariances[mode, DROP, DROP] += (mode == TURN) * (2 * tuning.drop_spread) ** 2  # as in a fall
+    covariances[mode, DROP, DROP] += (mode == TURN) * (3 * tuning.drop_spread) ** 2  # as in a fall
     return reach, kept, bent
 
 

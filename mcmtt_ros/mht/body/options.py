@@ -2,7 +2,7 @@
 
 import math
 
-from mcmtt_ros.mht.body.evidence import body_strain, box_evidence
+from mcmtt_ros.mht.body.evidence import box_evidence, shape_evidence
 from mcmtt_ros.mht.body.likelihood import expect, is_ruled_out, weigh
 from mcmtt_ros.mht.body.links import is_at_feet, switch_chance, switch_cut
 from mcmtt_ros.mht.body.outline import covered
@@ -28,7 +28,7 @@ MAX_OPTIONS = 4  # of one link
 _LEAST_GAIN = -5.0  # nats, of an option over a miss
 _GATE = 3.5  # standard deviations, for the widest mode
 _SLACK = 0.1  # body sizes more, for outliers
-_SMALLEST, _LARGEST = 0.25, 3.0  # a box's size, in body sizes
+_SMALLEST, _LARGEST = 0.1, 3.0  # a box's size, in body sizes; the image may show little of someone near
 
 Gate = tuple[float, float, float]  # the weight of the second edge in a place, and the least and most place
 
@@ -54,44 +54,23 @@ def _try_boxes(site: Site, pool: Pool, index: int, own: int) -> None:
     tuning, track, parent, link = site.tuning[0], pool.predicted[index], pool.parents[index], pool.links[own]
     sensor, steady, switched, copy = site.sensors[link.camera], site.innovations[0], site.innovations[1], -1
     expect(steady, track, parent, link)
-    gate_u, gate_v = (
-        _gate(steady, track, link, sensor, 0),
-        _gate(steady, track, link, sensor, 1),
-    )
-    strain = idle = switching = math.nan
+    gate_u, gate_v = _gate(steady, track, link, sensor, 0), _gate(steady, track, link, sensor, 1)
+    shape = idle = switching = math.nan
     for candidate in range(sensor.first_box, sensor.end_box):
         box = pool.boxes[candidate]
-        if not (
-            _admits(gate_u, box, 0)
-            and _admits(gate_v, box, 1)
-            and _SMALLEST * link.size < box.size < _LARGEST * link.size
-        ):
+        is_near = _admits(gate_u, box, 0) and _admits(gate_v, box, 1)
+        if not (is_near and _SMALLEST * link.size < box.size < _LARGEST * link.size):
             continue
-        if math.isnan(strain):
-            strain, switching = (
-                body_strain(link, parent, sensor, site.crowd[0], tuning),
-                switch_chance(link, sensor, tuning),
-            )
+        if math.isnan(shape):  # most links have no box in their gate
+            shape, switching = shape_evidence(site, link, track, parent), switch_chance(link, sensor, tuning)
             idle = log_add(log_add(*after_miss(track, link)), past(track))
         option = pool.options[link.first_option + MAX_OPTIONS]
-        # A second camera's good box ends a phantom. The person that is left needs time to make up for that.
-        least = _LEAST_GAIN - (box.odds > 0 and link.camera != track.home) * max(
-            0.0, track.phantom - track.person
-        )
-        option.members = parent.members
-        option.box, option.parent, option.evidence = (
-            candidate,
-            index,
-            box_evidence(box, link, parent, strain, tuning),
-        )
+        option.box, option.parent, option.members = candidate, index, parent.members
+        option.evidence = box_evidence(box, link, parent, shape, tuning)
         prior = tuning.tracklet_odds * (link.tracklet == box.tracklet) - box.log_clutter
         option.link, option.prior = own, prior + math.log(link.detection * (1 - switching))
-        _offer(
-            pool,
-            link,
-            log_add(*after_hit(track, link, option, weigh(steady, track, link, box, sensor))) - idle,
-            least,
-        )
+        fit = weigh(steady, track, link, box, sensor)
+        _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - idle)
         if switching > 0 and _suggests_switch(link, box):
             if copy < 0:
                 copy, pool.counts[LINKS] = pool.counts[LINKS], pool.counts[LINKS] + 1
@@ -100,7 +79,7 @@ def _try_boxes(site: Site, pool: Pool, index: int, own: int) -> None:
                 expect(switched, track, parent, pool.links[copy])
             option.link, option.prior = copy, prior + math.log(link.detection * switching)
             fit = weigh(switched, track, pool.links[copy], box, sensor)
-            _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - idle, least)
+            _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - idle)
 
 
 @subroutine
@@ -141,10 +120,10 @@ def _suggests_switch(link: Link, box: Box) -> bool:
 
 
 @subroutine
-def _offer(pool: Pool, link: Link, gain: float, least: float) -> None:
+def _offer(pool: Pool, link: Link, gain: float) -> None:
     """Keep the option that stands after the link's own, if it is among the best few."""
     options, entry = pool.options, link.end_option
-    if not gain > least:
+    if not gain > _LEAST_GAIN:
         return
     if entry - link.first_option < MAX_OPTIONS:
         link.end_option += 1

@@ -54,10 +54,8 @@ def project(link: Link, state: Floats, sensor: Sensor) -> bool:
                 edge, reach = axis + 2 * side, (2 * side - 1) * scale
                 if disc == 0 or (place + reach * radius - edges[edge]) * reach > 0:
                     edges[edge] = place + reach * radius
-                    jacobian[edge, X], jacobian[edge, Y] = (
-                        by_x - reach * nearing * x,
-                        by_y - reach * nearing * y,
-                    )
+                    jacobian[edge, X] = by_x - reach * nearing * x
+                    jacobian[edge, Y] = by_y - reach * nearing * y
                     jacobian[edge, STATURE] = height * by_z + reach * (upright - bent * bend**2)
                     jacobian[edge, DROP] = 2 * reach * bent * bend - height * by_z
         for edge in range(4 if disc == 1 else 0):
@@ -74,10 +72,8 @@ def project(link: Link, state: Floats, sensor: Sensor) -> bool:
     along_u, along_v = legs[0] ** 2 + legs[2] ** 2 + 1e-3, legs[1] ** 2 + legs[3] ** 2 + 1e-3
     link.upright = along_v / (along_u + along_v)
     for edge in range(4):
-        margin = (
-            outwards(edge) * (1 - share_along(link, edge)) * errors[SIDE_MARGIN]
-            - legs[edge] * errors[FOOT_MARGIN]
-        )
+        sideways = outwards(edge) * (1 - share_along(link, edge))
+        margin = sideways * errors[SIDE_MARGIN] - legs[edge] * errors[FOOT_MARGIN]
         edges[edge] += errors[AIM_U + edge % 2] + margin * link.size
     return True
 
@@ -129,12 +125,8 @@ def covered(edges: Floats, cover: Floats) -> float:
 @subroutine
 def ray(box: Box, sensor: Sensor) -> Vector:
     """The direction in the world of a box's middle, of about unit length."""
-    u, v, forward, r = (
-        (box.edges[0] + box.edges[2]) / 2,
-        (box.edges[1] + box.edges[3]) / 2,
-        1.0,
-        sensor.rotation,
-    )
+    u, v = (box.edges[0] + box.edges[2]) / 2, (box.edges[1] + box.edges[3]) / 2
+    forward, r = 1.0, sensor.rotation
     if sensor.is_fisheye:
         angle = math.sqrt(u * u + v * v) + 1e-9
         u, v, forward = u * math.sin(angle) / angle, v * math.sin(angle) / angle, math.cos(angle)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcmtt_ros.mht.body.births import ROOTS_PER_BOX
 from mcmtt_ros.mht.body.branching import MOST_CHILDREN
+from mcmtt_ros.mht.body.newcomers import BODIES
 from mcmtt_ros.mht.body.options import MAX_OPTIONS
 from mcmtt_ros.mht.body.records import BOX, VIEWS, Link, Option, Parent, Pool, Track
 
@@ -16,7 +16,7 @@ class Pools:
 
     def advance(self, leaves: int, boxes: int, views: int) -> tuple[Pool, Pool]:
         """The last frame's pool, and an empty one for this frame."""
-        pool, parents = self._older, leaves + ROOTS_PER_BOX * boxes
+        pool, parents = self._older, leaves + BODIES * boxes
         if len(pool.parents) < parents or pool.counts[VIEWS] != views:
             pool = _empty_pool(2 * parents, views)
         pool = Pool(np.empty(boxes, BOX), *pool[1:])

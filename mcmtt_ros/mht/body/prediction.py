@@ -87,6 +87,7 @@ def link_cameras(site: Site, pool: Pool, index: int) -> None:
         if project(link, parent.mean, sensor):
             fade(link, parent.fading if has_past else math.inf, sensor, tuning)
             link.in_view = in_view(link, sensor)
+            link.cell = (column * site.coverage.shape[1] + row) * MAX_VIEWS + place
             parent.link_count += 1
 
 
@@ -106,7 +107,9 @@ def _survive(site: Site, track: Track, parent: Parent, links: Records) -> None:
     tuning, clock, parent.watched = site.tuning[0], site.clock[0], 0.0
     for k in range(len(links)):
         parent.watched = max(parent.watched, links[k].in_view)
-    rate = site.crowd[0].learned[VANISH_RATE] + tuning.exit_rate * (1 - parent.watched)
+    rate = site.crowd[0].learned[VANISH_RATE] * min(1.0, parent.speed) + tuning.exit_rate * (
+        1 - parent.watched
+    )
     stays = math.exp(-rate * clock.interval) if clock.time - track.last_seen <= tuning.max_gap else 0.0
     track.weights[WALK] *= stays
     track.weights[TURN] *= stays
@@ -116,8 +119,5 @@ def _survive(site: Site, track: Track, parent: Parent, links: Records) -> None:
     hazard = max(0.0, -math.log(survival))
     if depth_inside(site.area, parent.mean[X], parent.mean[Y]) < -tuning.track_margin:
         hazard = math.inf
-    leave(
-        track,
-        hazard,
-        hazard + clock.interval * (1 / tuning.phantom_life + parent.speed / tuning.phantom_range),
-    )
+    ending = 1 / tuning.phantom_life + parent.speed / tuning.phantom_range
+    leave(track, hazard, hazard + ending * clock.interval)

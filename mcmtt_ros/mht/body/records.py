@@ -39,6 +39,7 @@ class Track(Record):
     past_phantom: float
     last_seen: float
     rested: float  # seconds for which it was seen at rest
+    has_walked: float  # from 0 to 1
     lacks_feet: bool  # its last box was its only one, and cut
     home: int  # the camera of its last box
     # In this frame:
@@ -73,6 +74,7 @@ class Link(Record):
     """One parent as one camera sees it."""
 
     camera: int
+    cell: int  # the row of `Site.finds` for this camera and place
     tracklet: int  # of the camera's last box, or -1 if it had none
     unseen: float  # seconds since the camera's last box
     fading: float  # the bias has decayed by exp(-fading) since then
@@ -92,7 +94,7 @@ class Link(Record):
     # In this frame:
     in_view: float  # the chance that the image's border and resolution let a detector find the person
     hidden: float  # the share behind other people
-    exposure: float  # and that other people do too
+    exposure: float  # and that other people and walls do too
     detection: float  # the chance of a box
     miss: float  # the log probability of none
     refutation: float  # what that says against a person, if another camera has a box
@@ -217,6 +219,7 @@ class Site(NamedTuple):
     area: Floats
     grid: Floats  # the ground's least x and y, and the side of a cell
     coverage: NDArray[np.int16]  # (columns, rows, MAX_VIEWS) the cameras that see each cell, then -1
+    finds: Floats  # for each entry of `coverage`, how many boxes people got there, and how many were expected
     tuning: Records  # one of each
     crowd: Records
     clock: Records

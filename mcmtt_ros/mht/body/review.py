@@ -39,7 +39,7 @@ def review(site: Site, last: Pool, pool: Pool, nodes: Records, probabilities: Fl
             sensor = site.sensors[link.camera]
             recentre(link, parent.mean, belief.mean)
             if sensor.has_reported and is_proven and track.hits > (taken >= 0):  # another camera has a box
-                count_sighting(sensor, link, taken >= 0, chance)
+                count_sighting(site, link, taken >= 0, chance)
             if taken >= 0:
                 box = last.boxes[last.options[taken].box]
                 _take(site, link, box, track.hits > 1, chance)

@@ -36,12 +36,14 @@ def after_miss(track: Track, link: Link) -> tuple[float, float]:
 
 @subroutine
 def after_hit(track: Track, link: Link, option: Option, fit: float) -> tuple[float, float]:
-    """The same. A phantom shows in one camera only."""
+    """The same. A phantom shows in one camera only, so a box in another makes it a person.
+
+    Were its score lost instead, one phantom for each camera would beat someone whom they all see.
+    """
     gain = fit + option.prior
-    return (
-        track.person + gain + option.evidence,
-        track.phantom + gain if link.camera == track.home else -math.inf,
-    )
+    if link.camera == track.home:
+        return track.person + gain + option.evidence, track.phantom + gain
+    return present(track) + gain + option.evidence, -math.inf
 
 
 @subroutine

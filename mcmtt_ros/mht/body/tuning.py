@@ -10,77 +10,73 @@ from mcmtt_ros.numerics.records import Record
 class Constants(Record):
     """One set for every site. Those marked "prior" are then learned of the site or the camera."""
 
-    # Motion
-    walk_speed: float = 1.1  # m/s along each axis, after a turn and at birth
-    run_speed: float = 3.0  # m/s, the same for the few who are born running or riding
-    turn_rate: float = 0.12  # 1/s, prior
-    start_rate: float = 0.16  # 1/s, from rest; prior
-    settling_time: float = 20.0  # s of rest that halve that rate
-    stop_rate: float = 0.045  # 1/s
-    jump: float = 0.35  # m, by which a turn, a stoop or a wrong belief shifts someone at once
-    sway: float = 0.054  # m in 1 s, at rest
+    # Fitted to labels by `make fit`, as the default of `agility` is
+    walk_speed: float = 0.75  # m/s along each axis, after a turn and at birth
+    start_rate: float = 0.12  # 1/s, at which someone at rest starts to walk; prior
+    crowd_density: float = 0.055  # people/m^2, in the first frame
+    detection_rate: float = 0.76  # the chance of a box in plain view; prior
+    occlusion: float = 0.68  # of the detection rate is lost behind another person; prior
+    miss_time: float = 0.14  # s, for which a miss lasts at first
+    bias_time: float = 1.8  # s, for which the bias of a box's edges lasts
 
-    # Bodies
-    stature_spread: float = 0.1  # m
-    child_share: float = 0.005  # of births
-    seated_share: float = 0.003  # of births, seated and seen to the feet; a tenth as many lie
-    stature_time: float = 2.5  # s, for which a stature that nothing measures lasts
+    # Assumed, of people and cameras
+    run_speed: float = 3.0  # m/s along each axis, of the few who come in running or riding
+    stature_spread: float = 0.09  # m
     rest_drop: float = 0.34  # m, the mean drop of the head at rest
     drop_spread: float = 0.25  # m
-    drop_time: float = 3.3  # s, for which a posture at rest lasts
     rise_time: float = 0.65  # s, in which a walker straightens up
+    rare_share: float = 0.004  # of births are children, and as many are seated and seen to the feet
+    blind_rate: float = 0.002  # 1/s, at which a camera goes blind
+    lag_spread: float = 0.02  # s, of a camera's clock
+    memory: float = 60.0  # s
 
-    # Coming and going
+    # Set by search on the labelled scenes: motion
+    kept_course: float = 0.6  # the share of the velocity that is left after a turn
+    turn_rate: float = 0.15  # 1/s, prior
+    stop_rate: float = 0.045  # 1/s
+    settling_time: float = 20.0  # s of rest that halve `start_rate`
+    jump: float = 0.35  # m, by which a turn, a stoop or a wrong belief shifts someone at once
+    sway: float = 0.05  # m in 1 s, at rest
+    stature_time: float = 2.5  # s, for which a stature that nothing measures lasts
+    drop_time: float = 3.3  # s, for which a posture at rest lasts
+
+    # By search: coming, going and being missed
     birth_rate: float = 0.00003  # 1/s/m^2
-    crowd_density: float = 0.25  # 1/m^2, in the first frame
-    border_odds: float = 3.5  # nats, for a birth at the border of an image
-    restart_rate: float = 0.005  # 1/s, at which all but a person's place changes
-    restart_spread: float = 0.5  # m, of that place
-    vanish_rate: float = 0.012  # 1/s, of a walker in plain view; prior
+    vanish_rate: float = 0.015  # 1/s, of someone who walks at 1 m/s or more in plain view; prior
     exit_rate: float = 6.3  # 1/s, of a walker whom no camera has in view
-    phantom_life: float = 12.0  # s
-    phantom_range: float = 0.11  # m that a phantom moves before it ends
-    person_limit: float = 16.0  # nats, the most by which a track is a person
-    phantom_limit: float = 6.5  # nats, and a phantom
+    gap_time: float = 2.5  # s unseen after which a miss lasts twice as long
 
-    # The edges of a box
-    jitter: float = 0.028  # body sizes, new in every frame; prior and floor
-    ground_shift: float = 0.085  # m, of the bias; prior and floor
+    # By search: the edges of a box
+    jitter: float = 0.03  # body sizes, new in every frame; prior and floor
+    ground_shift: float = 0.1  # m, of the bias; prior and floor
     image_shift: float = 0.021  # body sizes, of the bias
     growth: float = 0.029  # body sizes, of the bias; prior
-    bias_time: float = 1.6  # s, for which the bias lasts
-    bias_range: float = 1.2  # m of walking, the same
+    bias_range: float = 1.0  # m of walking, for which the bias lasts
     lasting_share: float = 0.2  # of an outlier, that goes into the bias
     cut_share: float = 0.2  # of a high camera's boxes, that lack the feet; prior
     lone_cut_share: float = 0.7  # the same for a site's only camera, unless it is a fisheye; prior
-    cut_rate: float = 1.7  # 1/s, at which that may change
+    cut_rate: float = 2.0  # 1/s, at which that may change
+    aim_spread: float = 0.0016  # rad, of a camera's direction
 
-    # Clutter, and what tells a person from a phantom
+    # By search: clutter
     clutter_density: float = 10.0  # boxes for each body size to the fourth, at even odds
     clutter_slope: float = 0.37  # nats of density for each nat of odds
     score_slope: float = 0.51  # nats for each nat of a score's log odds
     score_offset: float = 1.4  # nats
-    nested_cost: float = 2.6  # nats, for a box inside a stronger one
-    most_evidence: float = 2.3  # nats, of one score
-    walker_credit: float = 5.9  # s/m; a walker's speed times this weighs a score that is usual for people
-    shape_weight: float = 0.31  # of the log density of a body's shape
-    usual_strain: float = 2.8  # nats, by which a phantom's shape is less likely than the likeliest
-    refutation: float = 0.95  # weight of a camera that should see a track, and does not
-    evidence_rate: float = 6.0  # independent looks while the bias decays once
-    tracklet_odds: float = 1.1  # nats, for following the camera's own link
-
-    # Misses
-    detection_rate: float = 0.82  # in plain view; prior
-    miss_time: float = 0.16  # s, for which a miss lasts at first
-    gap_time: float = 2.0  # s unseen after which it lasts twice as long
-    occlusion: float = 0.7  # of the detection rate is lost behind another person; prior
-    blind_rate: float = 0.002  # 1/s, at which a camera goes blind
-
-    # Learning
-    memory: float = 60.0  # s
+    nested_cost: float = 2.8  # nats, for a box inside a stronger one
+    tracklet_odds: float = 1.0  # nats, for following the camera's own link
     prior_boxes: float = 13.0  # independent boxes that a prior is worth
-    lag_spread: float = 0.02  # s, of a camera's clock
-    aim_spread: float = 0.0016  # rad, of its direction
+
+    # By search: what tells a person from a phantom
+    phantom_life: float = 40.0  # s
+    phantom_range: float = 0.11  # m that a phantom moves before it ends
+    person_limit: float = 16.0  # nats, the most by which a track is a person
+    phantom_limit: float = 6.0  # nats, and a phantom
+    most_evidence: float = 2.3  # nats, of one score
+    walker_credit: float = 6.5  # s/m; a walker's speed times this weighs a score that is usual for people
+    shape_weight: float = 0.31  # of the log density of a body's shape
+    usual_strain: float = 2.9  # nats, by which a phantom's shape is less likely than the likeliest
+    evidence_rate: float = 7.0  # independent looks while the bias decays once
 
 
 class Tuning(Constants):
@@ -91,6 +87,7 @@ class Tuning(Constants):
     max_regret: float
     track_margin: float  # m; people are followed this far outside the area
 
+    knows_children: bool = True
     learns_cuts: bool = True
     learns_exits: bool = True
     learns_offsets: bool = True
@@ -100,10 +97,11 @@ class Tuning(Constants):
     uses_width: bool = True
 
 
+LONG_MEMORY = 4  # times `memory`, for a stature that is measured, and for scores
 _NEVER, _AT_ONCE = 1e9, 1e-9
 ABLATIONS: dict[str, dict[str, float]] = {
     "postures": {"rest_drop": 0, "drop_spread": 0.001},
-    "children": {"child_share": 0},
+    "children": {"knows_children": False},
     "hidden_feet": {"cut_share": 0, "lone_cut_share": 0, "learns_cuts": False},
     "furniture": {"learns_cuts": False},
     "odd_boxes": {"lasting_share": 0},

@@ -25,10 +25,12 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-# The people of the best hypothesis: where each camera's begin, and rows of four edges, distance, chance, tree, leaf.
+# The people of the best hypothesis: where each camera's begin, and rows of four edges, distance, chance and tree.
 Occluders = tuple[Ints, Floats]
-_DISTANCE, _CHANCE, _TREE, LEAF = range(4, 8)
+_DISTANCE, _CHANCE, _TREE = range(4, 7)
 _SMALLEST_PERSON = 20.0  # pixels; detectors begin to miss people at that size
+_LEAST_EXPOSURE = 0.05  # a head or an arm is sometimes enough for a box
+_PRIOR_FINDS = 3.0  # boxes; a place is taken to be in view until about so many are missing
 _DEPTH = 0.3  # metres by which someone must be nearer to hide another
 
 
@@ -47,7 +49,7 @@ def find_occluders(site: Site, pool: Pool) -> Occluders:
             starts[pool.links[leaf * views + k].camera + 2] += 1
     for camera in range(len(site.sensors)):
         starts[camera + 2] += starts[camera + 1]
-    rows = np.empty((starts[-1], LEAF + 1))
+    rows = np.empty((starts[-1], _TREE + 1))
     for leaf in range(leaves):
         parent, track = pool.parents[leaf], pool.predicted[leaf]
         chance = math.exp(track.person - total(track))
@@ -58,7 +60,6 @@ def find_occluders(site: Site, pool: Pool) -> Occluders:
             for edge in range(4):
                 rows[row, edge] = link.edges[edge]
             rows[row, _DISTANCE], rows[row, _CHANCE], rows[row, _TREE] = link.distance, chance, parent.tree
-            rows[row, LEAF] = leaf
     return starts, rows
 
 
@@ -94,24 +95,33 @@ def expose(site: Site, link: Link, track: Track, parent: Parent, occluders: Occl
     left, right = link.edges[0], link.edges[2]
     for row in range(starts[link.camera], starts[link.camera + 1] if link.in_view else 0):
         if (rows[row, 0] < right) & (rows[row, 2] > left) & (rows[row, _DISTANCE] < link.distance - _DEPTH):
-            visible *= 1 - rows[row, _CHANCE] * (rows[row, _TREE] != parent.tree) * covered(
-                link.edges, rows[row]
-            )
+            chance = rows[row, _CHANCE] * (rows[row, _TREE] != parent.tree)
+            visible *= 1 - chance * covered(link.edges, rows[row])
     link.hidden = 1 - visible
-    link.exposure = link.in_view * (1 - sensor.learned[OCCLUSION] * link.hidden)
-    usual, change = (
-        sensor.learned[DETECTION_RATE] * max(link.exposure, 0.01),
-        -math.expm1(-sensor.period / tuning.miss_time),
-    )
+    link.exposure = past_people(link, sensor) * _past_walls(site, link)
+    usual = sensor.learned[DETECTION_RATE] * max(link.exposure, _LEAST_EXPOSURE)
+    change = -math.expm1(-sensor.period / tuning.miss_time)
     if link.tracklet >= 0:
         link.detection = 1 - change * (1 - usual)
     else:
         # The longer nobody has seen someone, the likelier it is that something hides them for good,
         # and most of all someone who had settled down.
         unseen = max(0.0, site.clock[0].time - track.last_seen - sensor.period)
-        link.detection = (
-            usual * change * (1 + unseen / tuning.gap_time) ** (2 * restlessness(track, tuning) - 3)
-        )
+        returning = (1 + unseen / tuning.gap_time) ** (2 * restlessness(track, tuning) - 3)
+        link.detection = usual * change * returning
+
+
+@subroutine
+def past_people(link: Link, sensor: Sensor) -> float:
+    """The share of the detection rate that the image's border and other people leave."""
+    return float(link.in_view * (1 - sensor.learned[OCCLUSION] * link.hidden))
+
+
+@subroutine
+def _past_walls(site: Site, link: Link) -> float:
+    """The share that walls and furniture leave, as learned of this camera and place."""
+    found, expected = site.finds[link.cell, 0], site.finds[link.cell, 1]
+    return float(min(1.0, (found + _PRIOR_FINDS) / (expected + _PRIOR_FINDS)))
 
 
 @subroutine
@@ -121,4 +131,4 @@ def rate_miss(site: Site, link: Link, track: Track, parent: Parent) -> None:
     if sensor.has_reported:
         link.miss = math.log(1 - sensor.working * link.detection)
         if link.camera != track.home and link.tracklet < 0:
-            link.refutation = miss_evidence(link, parent, sensor, site.tuning[0])
+            link.refutation = miss_evidence(link, track, parent, sensor, site.tuning[0])
