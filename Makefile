@@ -8,7 +8,7 @@ STOCK_TESTS = $(or $(TESTS),-m "not slow")
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-quick lint bench lock test-humble test-jazzy test-jazzy-wheels
+.PHONY: demo test test-quick lint bench fit lock test-humble test-jazzy test-jazzy-wheels
 
 demo: $(VENV)/installed  ## Track a simulated scene with the live nodes, score it and draw it
 	$(BIN)/mcmtt simulate -o out/demo
@@ -29,6 +29,9 @@ lint: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(TOPICS)
+
+fit: $(VENV)/installed  ## Estimate constants of the default model from the labelled scenes
+	$(BIN)/python -m benchmarks fit
 
 lock:  ## Needs uv. Add UPGRADE=--upgrade to move to the newest versions that setup.cfg allows
 	uv pip compile setup.cfg --extra ros --extra dev --universal --python-version 3.10 \

@@ -15,6 +15,8 @@ TOPICS = (
     "accuracy",
     "rooms",
     "model",
+    "fit",
+    "constants",
     "robustness",
     "speed",
     "scale",

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mcmtt_ros.evaluation import by_frame, sequence_scores
-from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.tracklets.overlap import overlaps
 
 PERSON, DISTRACTOR, IGNORED = range(3)
@@ -22,20 +22,27 @@ def score_boxes(folder: Path, held: Mapping[str, Floats]) -> dict[str, float]:
     """
     people, boxes, similarities = [], [], []
     for camera, rows in held.items():
-        labels = _read_labels(folder, camera)
+        labels = read_labels(folder, camera)
         frames = np.arange(labels[:, 0].min(), labels[:, 0].max() + 1)
         for labelled, found in zip(by_frame(labels, frames), by_frame(rows, frames), strict=True):
             overlap = overlaps(labelled[:, 2:6], found[:, 2:6])
-            i, j = linear_sum_assignment(overlap * (overlap >= _MATCH), maximize=True)
+            i, j = match_boxes(overlap)
             counts, is_person = np.ones(len(found), bool), labelled[:, 6] == PERSON
-            counts[j[(overlap[i, j] >= _MATCH) & (labelled[i, 6] == DISTRACTOR)]] = False
+            counts[j[labelled[i, 6] == DISTRACTOR]] = False
             people.append(labelled[is_person])
             boxes.append(found[counts])
             similarities.append(overlap[is_person][:, counts])
     return sequence_scores(people, boxes, similarities)
 
 
-def _read_labels(folder: Path, camera: str) -> Floats:
+def match_boxes(overlap: Floats) -> tuple[Ints, Ints]:
+    """The rows and columns of the pairs that overlap most, and by half at least."""
+    rows, columns = linear_sum_assignment(overlap * (overlap >= _MATCH), maximize=True)
+    is_match = overlap[rows, columns] >= _MATCH
+    return rows[is_match], columns[is_match]
+
+
+def read_labels(folder: Path, camera: str) -> Floats:
     """With the kind of label in a last column. One that repeats an id in a frame is a distractor."""
     files = {kind: folder / f"{name}_{camera}.txt" for kind, name in enumerate(_FILES)}
     tables = {kind: np.loadtxt(file, delimiter=",", ndmin=2) for kind, file in files.items() if file.exists()}

@@ -4,10 +4,12 @@ from statistics import median
 
 import pytest
 
-from benchmarks import robustness, rooms, suite
+from benchmarks import fit, robustness, rooms, suite
 from benchmarks.trials import coverage, real, simulated, track
 from mcmtt_ros.cli.eval import score_file
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.mht.body.tuning import Constants
+from mcmtt_ros.parameters import resolve
 
 FLOORS = {
     "pets_s2l1_v157": (99, 97),
@@ -43,6 +45,13 @@ def test_real_scenes(shared_data, name):
 def test_seated_people_under_three_fisheyes(shared_data, number, floor):
     frames = rooms.settled(real(shared_data, f"frida_{number}"))
     assert rooms.box_idf1(frames, rooms.read_labels(shared_data / "frida" / str(number))) >= floor
+
+
+def test_the_fitted_constants_are_those_of_the_model(shared_data):
+    fitted = fit.fit(fit.estimate(shared_data))
+    assert fitted.pop("agility") == resolve().agility
+    assert len(fitted) == 7
+    assert fitted == {name: getattr(Constants, name) for name in fitted}
 
 
 def test_three_who_jump_and_fall(shared_data):
