@@ -27,7 +27,7 @@ from mcmtt_ros.numerics.subroutines import subroutine
 ADULT, CUT_ADULT, SEATED, LYING, CHILD, BODIES = range(6)
 _VAGUE = 0.5  # the first guess is trusted to this share of its distance
 _LYING_DROP = 0.8  # of the stature
-_FIRST_MODES = (0.4, 0.57, 0.03)  # at rest, walking, and running or riding
+_FIRST_MODES = (0.4, 0.5, 0.1)  # at rest, walking, and running or riding
 
 
 @subroutine

@@ -10,7 +10,7 @@ from mcmtt_ros.numerics.arrays import Floats
 
 Course = tuple[float, float, float, float, float]  # time, x, y, vx, vy
 
-BASELINE, _LONGEST_BASELINE = 0.9, 2.0  # seconds over which a velocity is measured
+BASELINE, _BEST_BASELINE = 0.9, 2.0  # seconds over which a velocity is measured: at least, and if possible
 _POSITION_ERROR, _SPEED_ERROR = 0.3, 0.15  # m and m/s, at the edge of a view
 _WANDER = 0.01  # m^2/s^3; how the velocity of someone who walks straight on diffuses
 _LEAST_SPEED = 0.5  # m/s; slower people have no course
@@ -31,7 +31,8 @@ def course(at: Point, other: Point) -> Course:
 
 def exit_course(person: Person) -> Course:
     last = person.last_seen
-    return course(last, next((one for one in person.trail if last[0] - one[0] <= _LONGEST_BASELINE), last))
+    earlier = (one for one in person.trail if last[0] - one[0] >= BASELINE)
+    return course(last, min(earlier, key=lambda one: abs(last[0] - one[0] - _BEST_BASELINE), default=last))
 
 
 def sure_links(
