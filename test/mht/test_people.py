@@ -146,7 +146,7 @@ def test_boxes_in_an_ignored_polygon_are_nobody():
     np.testing.assert_allclose(tracks[20].position, pacing(4), atol=0.3)
 
 
-@pytest.mark.parametrize("rate", [5, 30, 60])
+@pytest.mark.parametrize("rate", [5, 30, 60, 240])
 def test_someone_who_steps_into_the_middle_of_one_picture_gets_a_track(rate):
     frames = settle(ONE, lambda time, camera: [body((time - 2, 1))] * int(time >= 1), 4, rate, scores=(0.8,))
     only(frames[round(1.2 * rate) :])
@@ -233,8 +233,8 @@ def test_how_often_people_vanish_is_learned():
 @pytest.mark.parametrize("score", [0.65, 0.9])
 @pytest.mark.parametrize("place", [(-2, 0), (0, 3)])
 def test_someone_at_a_desk_whom_three_cameras_see_is_no_phantom_of_each(place, score, rate):
-    frames = settle(ROOM, lambda time, camera: [body(place, 1.3, 0.7)] * int(time > 2), 5, rate, (score,))
-    only(frames[3 * rate :])
+    frames = settle(ROOM, lambda time, camera: [body(place, 1.3, 0.7)] * int(time > 2), 8, rate, (score,))
+    only(frames[6 * rate :])
 
 
 @pytest.mark.parametrize("cameras", [ONE, ROOM], ids=["one camera", "three"])

@@ -28,6 +28,9 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 _BIRTH_BID = 1.0  # nats; a box that is worth more to some leaf starts no track
 _LEAST_ODDS = -1.2  # nats; nor does one whose score says less
+_SHORTEST_PERIOD = (
+    1 / 30
+)  # s; at higher rates a birth would cost more than `max_regret`, and be pruned at once
 _ROOT_REGRET = 3.0  # nats; a box's other explanations start tracks too if they are this close to its best
 
 
@@ -77,9 +80,10 @@ def _is_near_area(site: Site, parent: Parent) -> bool:
 def _score_birth(site: Site, root: Track, box: Box, fit: float, together: float) -> None:
     """People appear at a rate for each square metre. In the first frame, all of them do."""
     tuning, sensor = site.tuning[0], site.sensors[box.camera]
-    intensity = tuning.crowd_density if site.clock[0].time == 0 else tuning.birth_rate * sensor.period
+    period = max(sensor.period, _SHORTEST_PERIOD)
+    intensity = tuning.crowd_density if site.clock[0].time == 0 else tuning.birth_rate * period
     root.person = math.log(intensity) + fit - box.log_clutter + box.odds / 2
-    root.phantom = math.log(-math.expm1(-sensor.period / tuning.phantom_life)) + fit - together
+    root.phantom = math.log(-math.expm1(-period / tuning.phantom_life)) + fit - together
     root.person = max(root.person, root.phantom - tuning.phantom_limit)
 
 

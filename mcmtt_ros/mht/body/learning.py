@@ -123,9 +123,8 @@ def count_person(site: Site, track: Track, parent: Parent, belief: Gaussian, pro
         _note(crowd, TURN_RATE, turned * parent.turning, seconds * (1 - parent.resting))
         rested = seconds * parent.resting * restlessness(track, site.tuning[0])
         _note(crowd, START_RATE, turned * (1 - parent.turning), rested)
-    if track.hits > 1:  # with Student's weights, so that children do not make the adults seem tall
-        excess = (belief.mean[STATURE] - crowd.learned[USUAL_STATURE]) / site.tuning[0].stature_spread
-        walked = seconds * track.weights[WALK] / (1 + excess * excess / TAIL)
+    if track.hits > 1:
+        walked = seconds * track.weights[WALK]
         _note(crowd, USUAL_STATURE, walked * belief.mean[STATURE], walked)
 
 

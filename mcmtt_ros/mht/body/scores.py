@@ -5,6 +5,8 @@ import math
 from mcmtt_ros.mht.body.records import Link, Option, Track
 from mcmtt_ros.numerics.subroutines import subroutine
 
+_LASTING = 1.0  # s
+
 
 @subroutine
 def log_add(one: float, other: float) -> float:
@@ -36,14 +38,14 @@ def after_miss(track: Track, link: Link) -> tuple[float, float]:
 
 @subroutine
 def after_hit(track: Track, link: Link, option: Option, fit: float) -> tuple[float, float]:
-    """The same. A phantom shows in one camera only, so a box in another makes it a person.
+    """The same. A phantom shows in one camera only, so a box in another ends it.
 
-    Were its score lost instead, one phantom for each camera would beat someone whom they all see.
+    One that has lasted becomes a person. Otherwise a phantom for each camera could beat someone whom they all see.
     """
     gain = fit + option.prior
     if link.camera == track.home:
         return track.person + gain + option.evidence, track.phantom + gain
-    return present(track) + gain + option.evidence, -math.inf
+    return (present(track) if track.rested > _LASTING else track.person) + gain + option.evidence, -math.inf
 
 
 @subroutine

@@ -48,7 +48,7 @@ class Constants(Record):
 
     # By search: the edges of a box
     jitter: float = 0.03  # body sizes, new in every frame; prior and floor
-    ground_shift: float = 0.1  # m, of the bias; prior and floor
+    ground_shift: float = 0.09  # m, of the bias; prior and floor
     image_shift: float = 0.021  # body sizes, of the bias
     growth: float = 0.029  # body sizes, of the bias; prior
     bias_range: float = 1.0  # m of walking, for which the bias lasts
@@ -68,7 +68,7 @@ class Constants(Record):
     prior_boxes: float = 13.0  # independent boxes that a prior is worth
 
     # By search: what tells a person from a phantom
-    phantom_life: float = 40.0  # s
+    phantom_life: float = 120.0  # s
     phantom_range: float = 0.11  # m that a phantom moves before it ends
     person_limit: float = 16.0  # nats, the most by which a track is a person
     phantom_limit: float = 6.0  # nats, and a phantom
