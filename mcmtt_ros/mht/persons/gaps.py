@@ -16,10 +16,7 @@ _WANDER = 0.01  # m^2/s^3; how the velocity of someone who walks straight on dif
 _LEAST_SPEED = 0.5  # m/s; slower people have no course
 _NEWCOMER_COST = 1.5  # of taking an entry for someone new; so the longer a gap, the better a course must fit
 STAYS = 3  # someone at rest may be unseen for this many times as long as a walker
-_SAME_PLACE, _STAY_ERROR = (
-    1.2,
-    0.4,
-)  # m: the most, and the usual, by which someone reappears beside their place
+_SAME_PLACE, _STAY_ERROR = 1.2, 0.4  # m by which they reappear beside their place: at most, and usually
 _MARGIN = 6.0  # in twice the log likelihood: 20 to 1
 
 

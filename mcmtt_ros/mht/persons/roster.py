@@ -25,9 +25,8 @@ class Roster:
         self._ids: dict[int, int] = {}  # by visit, where the two differ
         self._visits: list[int] = []
         self._last_boxes: dict[int, float] = {}  # when each visit last had a box, open frames included
-        self._replaced: set[int] = (
-            set()
-        )  # visits whose person goes on in another; hidden until they have a box
+        # The visits whose person goes on in another. They are hidden until they have a box again.
+        self._replaced: set[int] = set()
         self._next_point = -float("inf")
 
     def note_boxes(self, time: float, tracks: list[Track]) -> None:
