@@ -47,6 +47,16 @@ def test_seated_people_under_three_fisheyes(shared_data, number, floor):
     assert rooms.box_idf1(frames, rooms.read_labels(shared_data / "frida" / str(number))) >= floor
 
 
+@pytest.mark.parametrize(
+    ("name", "floors"),
+    [("mot20_01_yolox", (90, 84)), ("wep_convenience_store", (89, 87)), ("wep_large_office", (20, 35))],
+)
+def test_scenes_with_labelled_boxes(shared_data, name, floors):
+    mota, idf1 = suite.scores(real(shared_data, name), suite.label_folder(shared_data, name))
+    assert mota >= floors[0]
+    assert idf1 >= floors[1]
+
+
 def test_the_fitted_constants_are_those_of_the_model(shared_data):
     fitted = fit.fit(fit.estimate(shared_data))
     assert fitted.pop("agility") == resolve().agility

@@ -35,7 +35,7 @@ def sites(data: Path) -> dict[str, list[str]]:
     scenes = defaultdict(list)
     for names in groups(data).values():
         for name in names:
-            scenes[re.findall(r"(?:wep_)?[^_]+", name)[0]].append(name)
+            scenes[re.findall(r"(?:wep_)?[a-z]+(?:\d\d)?", name)[0]].append(name)
     return scenes
 
 

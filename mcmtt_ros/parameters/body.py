@@ -16,7 +16,7 @@ class BodyParameters:
         (0.1, 60),
     )
     agility: float = parameter(
-        0.33, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
+        0.3, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
         10.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)

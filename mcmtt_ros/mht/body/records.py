@@ -9,8 +9,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.arrays import Ints
 from mcmtt_ros.numerics.records import Record
+from mcmtt_ros.numerics.arrays import Records
 
 MAX_VIEWS = 12  # the nearest cameras that follow one person
 SIZE = 6
@@ -110,6 +112,7 @@ class Option(Record):
     parent: int
     members: np.uint64  # of the parent
     prior: float  # the log likelihood ratio of all but the edges
+    is_convincing: bool  # its score speaks for a person
     evidence: float  # what a person gains more than a phantom
     gain: float  # over taking nothing from this camera
     bid: float  # over the parent's next best choice

@@ -2,15 +2,26 @@
 
 import math
 
-from mcmtt_ros.mht.body.learning import count_box, count_person, count_sighting
-from mcmtt_ros.mht.body.links import absorb, recentre
+from mcmtt_ros.mht.body.records import Box
+from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.mht.body.records import Link
+from mcmtt_ros.mht.body.records import Pool
+from mcmtt_ros.numerics.arrays import Records
+from mcmtt_ros.mht.body.records import Site
+from mcmtt_ros.mht.body.records import VIEWS
+from mcmtt_ros.mht.body.records import VX
+from mcmtt_ros.mht.body.records import VY
+from mcmtt_ros.mht.body.links import absorb
+from mcmtt_ros.mht.body.links import begin_link
+from mcmtt_ros.mht.body.learning import count_box
+from mcmtt_ros.mht.body.learning import count_person
+from mcmtt_ros.mht.body.learning import count_sighting
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.mht.body.motion import merge
 from mcmtt_ros.mht.body.outline import project
-from mcmtt_ros.mht.body.records import VIEWS, VX, VY, Box, Link, Pool, Site
-from mcmtt_ros.mht.body.scores import total
-from mcmtt_ros.numerics.arrays import Floats, Records
-from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.mht.body.links import recentre
 from mcmtt_ros.numerics.subroutines import subroutine
+from mcmtt_ros.mht.body.scores import total
 
 _ESTABLISHED = 12.0  # nats; the score of a track that is more than a few chance boxes
 _WALKING = 0.5  # m/s
@@ -37,6 +48,11 @@ def review(site: Site, last: Pool, pool: Pool, nodes: Records, probabilities: Fl
             pool.links[own] = last.links[shared]
             link = pool.links[own]
             sensor = site.sensors[link.camera]
+            if (
+                sensor.last_report == -math.inf
+            ):  # a new calibration, to which the last box and the bias do not apply
+                begin_link(link, link.camera)
+                continue
             recentre(link, parent.mean, belief.mean)
             if sensor.has_reported and is_proven and track.hits > (taken >= 0):  # another camera has a box
                 count_sighting(site, link, taken >= 0, chance)

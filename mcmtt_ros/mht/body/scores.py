@@ -2,7 +2,9 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import Link, Option, Track
+from mcmtt_ros.mht.body.records import Link
+from mcmtt_ros.mht.body.records import Option
+from mcmtt_ros.mht.body.records import Track
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _LASTING = 1.0  # s
@@ -40,12 +42,14 @@ def after_miss(track: Track, link: Link) -> tuple[float, float]:
 def after_hit(track: Track, link: Link, option: Option, fit: float) -> tuple[float, float]:
     """The same. A phantom shows in one camera only, so a box in another ends it.
 
-    One that has lasted becomes a person. Otherwise a phantom for each camera could beat someone whom they all see.
+    If it has lasted and that box is convincing, it becomes a person. Otherwise a phantom for each camera could
+    beat someone whom they all see.
     """
     gain = fit + option.prior
     if link.camera == track.home:
         return track.person + gain + option.evidence, track.phantom + gain
-    return (present(track) if track.rested > _LASTING else track.person) + gain + option.evidence, -math.inf
+    is_person = option.is_convincing and track.rested > _LASTING
+    return (present(track) if is_person else track.person) + gain + option.evidence, -math.inf
 
 
 @subroutine

@@ -3,17 +3,18 @@
 Lengths in an image are in body sizes: the longer side of a person's box. Each comment gives the unit.
 """
 
-from mcmtt_ros.errors import InputError, suggest
+from mcmtt_ros.errors import InputError
 from mcmtt_ros.numerics.records import Record
+from mcmtt_ros.errors import suggest
 
 
 class Constants(Record):
     """One set for every site. Those marked "prior" are then learned of the site or the camera."""
 
     # Fitted to labels by `make fit`, as the default of `agility` is
-    walk_speed: float = 0.75  # m/s along each axis, after a turn and at birth
+    walk_speed: float = 0.85  # m/s along each axis, after a turn and at birth
     start_rate: float = 0.12  # 1/s, at which someone at rest starts to walk; prior
-    crowd_density: float = 0.055  # people/m^2, in the first frame
+    crowd_density: float = 0.042  # people/m^2, in the first frame
     detection_rate: float = 0.76  # the chance of a box in plain view; prior
     occlusion: float = 0.68  # of the detection rate is lost behind another person; prior
     miss_time: float = 0.14  # s, for which a miss lasts at first
@@ -48,7 +49,7 @@ class Constants(Record):
 
     # By search: the edges of a box
     jitter: float = 0.03  # body sizes, new in every frame; prior and floor
-    ground_shift: float = 0.09  # m, of the bias; prior and floor
+    ground_shift: float = 0.085  # m, of the bias; prior and floor
     image_shift: float = 0.021  # body sizes, of the bias
     growth: float = 0.029  # body sizes, of the bias; prior
     bias_range: float = 1.0  # m of walking, for which the bias lasts
