@@ -12,13 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.numerics.arrays import Floats32
 from mcmtt_ros.mht.body.learning import INDEPENDENT_TIME
-from mcmtt_ros.numerics.arrays import Ints
-from mcmtt_ros.mht.body.records import OPTIONS
-from mcmtt_ros.mht.body.records import Pool
+from mcmtt_ros.mht.body.records import OPTIONS, Pool
 from mcmtt_ros.mht.model import Scan
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Ints
 
 _CAMERAS = 2**16  # a template's key is its tree times this, plus its camera
 _BINS = np.linspace(-5.0, 0.0, 12)  # of the logarithm of the cosine distance

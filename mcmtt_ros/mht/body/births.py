@@ -4,28 +4,26 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.mht.body.newcomers import BODIES
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.records import MAX_VIEWS
-from mcmtt_ros.mht.body.records import OPTIONS
-from mcmtt_ros.mht.body.visibility import Occluders
-from mcmtt_ros.mht.body.records import PARENTS
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.records import X
-from mcmtt_ros.mht.body.records import Y
-from mcmtt_ros.mht.body.prediction import begin_frame
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.mht.body.visibility import expose
-from mcmtt_ros.mht.body.newcomers import fit_body
-from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.mht.body.prediction import link_cameras
+from mcmtt_ros.mht.body.newcomers import BODIES, fit_body
+from mcmtt_ros.mht.body.prediction import begin_frame, link_cameras
+from mcmtt_ros.mht.body.records import (
+    MAX_VIEWS,
+    OPTIONS,
+    PARENTS,
+    SIZE,
+    VIEWS,
+    Box,
+    Parent,
+    Pool,
+    Site,
+    Track,
+    X,
+    Y,
+)
 from mcmtt_ros.mht.body.scores import log_add
-from mcmtt_ros.mht.body.visibility import rate_miss
+from mcmtt_ros.mht.body.visibility import Occluders, expose, rate_miss
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _BIRTH_BID = 1.0  # nats; a box that is worth more to some leaf starts no track

@@ -4,25 +4,15 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.mht.body.outline import ADULT_STATURE
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.geometry.projection import EQUIDISTANT
-from mcmtt_ros.numerics.arrays import Flags
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.records import GRADES
-from mcmtt_ros.numerics.arrays import Ints
-from mcmtt_ros.results import NO_SCORE
-from mcmtt_ros.geometry.projection import PackedCamera
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import SCORE_GRADES
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.geometry.projection import pixel_to_ray
+from mcmtt_ros.geometry.projection import EQUIDISTANT, PackedCamera, pixel_to_ray
 from mcmtt_ros.mht.body.evidence import rate_score
-from mcmtt_ros.mht.body.outline import ray
+from mcmtt_ros.mht.body.outline import ADULT_STATURE, ray
+from mcmtt_ros.mht.body.records import GRADES, SCORE_GRADES, Box, Sensor, Site
+from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
+from mcmtt_ros.results import NO_SCORE
 
 # The fields of `Scan` from `reported` to `tracklets`.
 Reports = tuple[Flags, Floats, Ints, Floats, Floats, Ints]

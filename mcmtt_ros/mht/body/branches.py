@@ -4,30 +4,28 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.mht.body.outline import ADULT_STATURE
-from mcmtt_ros.numerics.arrays import Bits
-from mcmtt_ros.mht.body.records import CHILDREN
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.records import GROWTH_ALONG
-from mcmtt_ros.mht.body.records import Gaussian
-from mcmtt_ros.numerics.arrays import Ints
-from mcmtt_ros.mht.body.records import NODE
-from mcmtt_ros.mht.body.records import Node
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.records import X
-from mcmtt_ros.mht.body.records import Y
-from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.mht.body.scores import log_add
 from mcmtt_ros.mht.body.motion import merge
+from mcmtt_ros.mht.body.outline import ADULT_STATURE
+from mcmtt_ros.mht.body.records import (
+    CHILDREN,
+    GROWTH_ALONG,
+    NODE,
+    SIZE,
+    VIEWS,
+    Gaussian,
+    Node,
+    Parent,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.body.scores import log_add, total
+from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
-from mcmtt_ros.mht.body.scores import total
 
 _POSTURE_DOUBT = 3.5  # times the learned growth of a camera's boxes
 _CUT_DOUBT = 0.28  # m more, where the feet are hidden

@@ -4,27 +4,14 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.mht.body.records import CHILDREN
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.options import MAX_OPTIONS
-from mcmtt_ros.mht.body.records import MAX_VIEWS
-from mcmtt_ros.mht.body.records import PARENTS
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import REST
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.scores import after_hit
-from mcmtt_ros.mht.body.scores import after_miss
-from mcmtt_ros.mht.body.likelihood import correct
-from mcmtt_ros.mht.body.likelihood import expect
-from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.mht.body.scores import log_add
-from mcmtt_ros.mht.body.scores import past
-from mcmtt_ros.mht.body.scores import present
+from mcmtt_ros.mht.body.likelihood import correct, expect, weigh
 from mcmtt_ros.mht.body.motion import restlessness
+from mcmtt_ros.mht.body.options import MAX_OPTIONS
+from mcmtt_ros.mht.body.records import CHILDREN, MAX_VIEWS, PARENTS, REST, VIEWS, Pool, Site
+from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past, present
+from mcmtt_ros.numerics.arrays import Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
-from mcmtt_ros.mht.body.likelihood import weigh
 
 BEAM = 3  # children of one parent, besides the one that takes nothing
 MOST_CHILDREN = 2 * BEAM  # with ties

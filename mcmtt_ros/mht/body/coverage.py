@@ -5,17 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmtt_ros.mht.body.outline import ADULT_STATURE
+from mcmtt_ros.mht.body.outline import ADULT_STATURE, covered, project
+from mcmtt_ros.mht.body.records import MAX_VIEWS, SIZE, STATURE, Site, X, Y
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.records import MAX_VIEWS
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import STATURE
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import X
-from mcmtt_ros.mht.body.records import Y
-from mcmtt_ros.mht.body.outline import covered
 from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.mht.body.outline import project
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _CELL, _MOST_CELLS = 1.5, 200  # metres; along one side

@@ -5,20 +5,11 @@ import math
 import numpy as np
 
 from mcmtt_ros.mht import model
-from mcmtt_ros.mht.body.records import DROP
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.numerics.arrays import Ints
-from mcmtt_ros.mht.body.records import LAG
-from mcmtt_ros.mht.body.records import OFFSET_X
-from mcmtt_ros.mht.body.records import OFFSET_Y
-from mcmtt_ros.results import POSTURES
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import STATURE
-from mcmtt_ros.mht.body.records import VX
-from mcmtt_ros.mht.body.records import VY
+from mcmtt_ros.mht.body.records import DROP, LAG, OFFSET_X, OFFSET_Y, SIZE, STATURE, VX, VY
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
+from mcmtt_ros.results import POSTURES
 
 STANDING, SEATED, LYING = map(POSTURES.index, ("standing", "seated", "lying"))
 _SEATED_FROM, _LYING_FROM = 0.13, 0.6  # drops of the head, as shares of the stature

@@ -5,24 +5,23 @@ All three stay much the same from frame to frame, so they count by how much is n
 
 import math
 
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.records import CUT_SHARE
-from mcmtt_ros.mht.body.records import Crowd
-from mcmtt_ros.mht.body.records import DETECTION_RATE
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import SCORE_GRADES
-from mcmtt_ros.mht.body.records import STATURE
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
 from mcmtt_ros.mht.body.likelihood import TAIL
-from mcmtt_ros.mht.body.records import Track
+from mcmtt_ros.mht.body.links import growth_variance, is_at_feet, shift_and_growth, shift_variance
+from mcmtt_ros.mht.body.records import (
+    CUT_SHARE,
+    DETECTION_RATE,
+    SCORE_GRADES,
+    STATURE,
+    USUAL_STATURE,
+    Box,
+    Crowd,
+    Link,
+    Parent,
+    Sensor,
+    Site,
+    Track,
+)
 from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.mht.body.records import USUAL_STATURE
-from mcmtt_ros.mht.body.links import growth_variance
-from mcmtt_ros.mht.body.links import is_at_feet
-from mcmtt_ros.mht.body.links import shift_and_growth
-from mcmtt_ros.mht.body.links import shift_variance
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _MOST_SCORE_ODDS = 4.0  # nats; higher scores, and boxes without one, are not told apart

@@ -2,53 +2,50 @@
 
 import math
 
-from mcmtt_ros.mht.body.outline import ADULT_STATURE
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.records import CAMERA_MEANS
-from mcmtt_ros.mht.body.records import CUT_SHARE
-from mcmtt_ros.mht.body.records import Crowd
-from mcmtt_ros.mht.body.records import DETECTION_RATE
-from mcmtt_ros.mht.body.records import ERRORS
-from mcmtt_ros.mht.body.records import FOOT_MARGIN
-from mcmtt_ros.mht.body.records import GRADES
-from mcmtt_ros.mht.body.records import GROWTH_ACROSS
-from mcmtt_ros.mht.body.records import GROWTH_ALONG
-from mcmtt_ros.mht.body.records import Gaussian
-from mcmtt_ros.mht.body.records import JITTER
-from mcmtt_ros.mht.body.records import LAG
-from mcmtt_ros.mht.body.tuning import LONG_MEMORY
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import OCCLUSION
-from mcmtt_ros.mht.body.records import OFFSET_X
-from mcmtt_ros.mht.body.records import OFFSET_Y
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import SHIFT
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import START_RATE
-from mcmtt_ros.mht.body.records import STATURE
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
 from mcmtt_ros.mht.body.likelihood import TAIL
-from mcmtt_ros.mht.body.records import TURN
-from mcmtt_ros.mht.body.records import TURN_RATE
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.mht.body.records import USUAL_STATURE
-from mcmtt_ros.mht.body.records import VANISH_RATE
-from mcmtt_ros.mht.body.records import VX
-from mcmtt_ros.mht.body.records import VY
-from mcmtt_ros.mht.body.records import WALK
-from mcmtt_ros.mht.body.links import growth_variance
-from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.mht.body.visibility import past_people
+from mcmtt_ros.mht.body.links import growth_variance, shift_and_growth, shift_slopes, shift_variance
 from mcmtt_ros.mht.body.motion import restlessness
-from mcmtt_ros.mht.body.outline import share_along
-from mcmtt_ros.mht.body.links import shift_and_growth
-from mcmtt_ros.mht.body.links import shift_slopes
-from mcmtt_ros.mht.body.links import shift_variance
-from mcmtt_ros.numerics.subroutines import subroutine
+from mcmtt_ros.mht.body.outline import ADULT_STATURE, share_along
+from mcmtt_ros.mht.body.records import (
+    CAMERA_MEANS,
+    CUT_SHARE,
+    DETECTION_RATE,
+    ERRORS,
+    FOOT_MARGIN,
+    GRADES,
+    GROWTH_ACROSS,
+    GROWTH_ALONG,
+    JITTER,
+    LAG,
+    OCCLUSION,
+    OFFSET_X,
+    OFFSET_Y,
+    SHIFT,
+    SIZE,
+    START_RATE,
+    STATURE,
+    TURN,
+    TURN_RATE,
+    USUAL_STATURE,
+    VANISH_RATE,
+    VX,
+    VY,
+    WALK,
+    Box,
+    Crowd,
+    Gaussian,
+    Link,
+    Parent,
+    Sensor,
+    Site,
+    Track,
+)
 from mcmtt_ros.mht.body.scores import total
+from mcmtt_ros.mht.body.tuning import LONG_MEMORY, Tuning
+from mcmtt_ros.mht.body.visibility import past_people
+from mcmtt_ros.numerics.arrays import Records
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 INDEPENDENT_TIME = 0.2  # s; a camera's boxes that are closer in time share their weight
 _HIGHEST_CEILING = 6.0  # m; a higher camera looks at open ground, without furniture

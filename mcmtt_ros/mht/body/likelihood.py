@@ -2,17 +2,19 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.records import DROP
-from mcmtt_ros.mht.body.records import Innovation
-from mcmtt_ros.mht.body.records import JITTER
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import MODES
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import STATURE
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Track
+from mcmtt_ros.mht.body.records import (
+    DROP,
+    JITTER,
+    MODES,
+    SIZE,
+    STATURE,
+    Box,
+    Innovation,
+    Link,
+    Parent,
+    Sensor,
+    Track,
+)
 from mcmtt_ros.numerics.subroutines import subroutine
 
 TAIL = 4  # Student's degrees of freedom

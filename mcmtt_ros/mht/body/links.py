@@ -7,23 +7,23 @@ conditional on the person's state. That is exact for one camera, and keeps the c
 
 import math
 
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.records import CUT_SHARE
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.records import GROWTH_ACROSS
-from mcmtt_ros.mht.body.records import GROWTH_ALONG
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import SHIFT
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.likelihood import TAIL
-from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.mht.body.records import X
-from mcmtt_ros.mht.body.records import Y
-from mcmtt_ros.mht.body.likelihood import is_cropped
-from mcmtt_ros.mht.body.likelihood import jitter_of
+from mcmtt_ros.mht.body.likelihood import TAIL, is_cropped, jitter_of
 from mcmtt_ros.mht.body.outline import share_along
+from mcmtt_ros.mht.body.records import (
+    CUT_SHARE,
+    GROWTH_ACROSS,
+    GROWTH_ALONG,
+    SHIFT,
+    SIZE,
+    Box,
+    Link,
+    Parent,
+    Sensor,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.body.tuning import Tuning
+from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _SWING = 0.1  # m by which limbs come nearer to a camera, which makes a near box grow

@@ -4,53 +4,44 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcmtt_ros.mht.body.records import AIM_U
-from mcmtt_ros.mht.model import Branches
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.mht.body.records import Clock
-from mcmtt_ros.mht.body.records import Crowd
-from mcmtt_ros.mht.body.appearance import Cue
 from mcmtt_ros.geometry.projection import EQUIDISTANT
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.records import Gaussian
-from mcmtt_ros.mht.model import History
-from mcmtt_ros.mht.body.records import Innovation
-from mcmtt_ros.numerics.arrays import Ints
-from mcmtt_ros.mht.model import Leaves
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import MAX_VIEWS
-from mcmtt_ros.mht.body.branching import MOST_CHILDREN
-from mcmtt_ros.mht.body.records import NODE
-from mcmtt_ros.mht.body.records import OFFSET_X
-from mcmtt_ros.mht.body.records import OFFSET_Y
-from mcmtt_ros.mht.body.records import OPTIONS
-from mcmtt_ros.mht.body.records import PARENTS
-from mcmtt_ros.parameters import Parameters
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.pools import Pools
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.model import Scan
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.mht.body.tuning import ablated
+from mcmtt_ros.mht.body.appearance import Cue
 from mcmtt_ros.mht.body.births import add_roots
+from mcmtt_ros.mht.body.boxes import image_bounds, take_in
 from mcmtt_ros.mht.body.branches import as_branches
-from mcmtt_ros.mht.body.prices import ask_prices
-from mcmtt_ros.mht.body.branching import branch_parents
-from mcmtt_ros.mht.body.learning import conclude
+from mcmtt_ros.mht.body.branching import MOST_CHILDREN, branch_parents
+from mcmtt_ros.mht.body.coverage import find_coverage, ground_grid
 from mcmtt_ros.mht.body.estimates import estimate
-from mcmtt_ros.mht.body.coverage import find_coverage
-from mcmtt_ros.mht.body.visibility import find_occluders
-from mcmtt_ros.mht.body.coverage import ground_grid
-from mcmtt_ros.mht.body.boxes import image_bounds
+from mcmtt_ros.mht.body.learning import conclude
 from mcmtt_ros.mht.body.options import list_options
+from mcmtt_ros.mht.body.pools import Pools
 from mcmtt_ros.mht.body.prediction import predict_leaves
-from mcmtt_ros.mht.body.visibility import rate_detections
+from mcmtt_ros.mht.body.prices import ask_prices, set_prices
+from mcmtt_ros.mht.body.records import (
+    AIM_U,
+    MAX_VIEWS,
+    NODE,
+    OFFSET_X,
+    OFFSET_Y,
+    OPTIONS,
+    PARENTS,
+    Clock,
+    Crowd,
+    Gaussian,
+    Innovation,
+    Link,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+)
 from mcmtt_ros.mht.body.review import review
-from mcmtt_ros.mht.body.prices import set_prices
-from mcmtt_ros.mht.body.boxes import take_in
+from mcmtt_ros.mht.body.tuning import Tuning, ablated
+from mcmtt_ros.mht.body.visibility import find_occluders, rate_detections
+from mcmtt_ros.mht.model import Branches, History, Leaves, Scan
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
+from mcmtt_ros.parameters import Parameters
 
 _TRACK_MARGIN = 5.0  # metres beyond the area's margin; the boxes of people left out would tempt other tracks
 

@@ -2,25 +2,26 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import Crowd
-from mcmtt_ros.mht.body.records import DROP
-from mcmtt_ros.mht.body.records import Gaussian
-from mcmtt_ros.mht.body.tuning import LONG_MEMORY
-from mcmtt_ros.mht.body.records import MODES
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import REST
+from mcmtt_ros.mht.body.records import (
+    DROP,
+    MODES,
+    REST,
+    SIZE,
+    START_RATE,
+    STATURE,
+    TURN,
+    TURN_RATE,
+    USUAL_STATURE,
+    VX,
+    VY,
+    WALK,
+    Crowd,
+    Gaussian,
+    Parent,
+    Track,
+)
+from mcmtt_ros.mht.body.tuning import LONG_MEMORY, Tuning
 from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import START_RATE
-from mcmtt_ros.mht.body.records import STATURE
-from mcmtt_ros.mht.body.records import TURN
-from mcmtt_ros.mht.body.records import TURN_RATE
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.mht.body.records import USUAL_STATURE
-from mcmtt_ros.mht.body.records import VX
-from mcmtt_ros.mht.body.records import VY
-from mcmtt_ros.mht.body.records import WALK
 from mcmtt_ros.numerics.subroutines import subroutine
 
 Shares = tuple[float, float, float]  # by mode

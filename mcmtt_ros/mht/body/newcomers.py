@@ -2,32 +2,27 @@
 
 import math
 
-from mcmtt_ros.mht.body.outline import ADULT_STATURE
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.outline import CHILD_STATURE
-from mcmtt_ros.mht.body.records import CUT_SHARE
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import REST
-from mcmtt_ros.mht.body.records import SIZE
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.tuning import Tuning
-from mcmtt_ros.mht.body.records import USUAL_STATURE
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.records import X
-from mcmtt_ros.mht.body.records import Y
-from mcmtt_ros.mht.body.links import begin_link
-from mcmtt_ros.mht.body.likelihood import correct
-from mcmtt_ros.mht.body.likelihood import expect
-from mcmtt_ros.mht.body.links import fade
+from mcmtt_ros.mht.body.likelihood import correct, expect, weigh
+from mcmtt_ros.mht.body.links import begin_link, fade, switch_cut
 from mcmtt_ros.mht.body.motion import merge
-from mcmtt_ros.mht.body.outline import project
-from mcmtt_ros.mht.body.outline import ray
+from mcmtt_ros.mht.body.outline import ADULT_STATURE, CHILD_STATURE, project, ray
+from mcmtt_ros.mht.body.records import (
+    CUT_SHARE,
+    REST,
+    SIZE,
+    USUAL_STATURE,
+    VIEWS,
+    Box,
+    Parent,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.subroutines import subroutine
-from mcmtt_ros.mht.body.links import switch_cut
-from mcmtt_ros.mht.body.likelihood import weigh
 
 ADULT, CUT_ADULT, SEATED, LYING, CHILD, BODIES = range(6)
 _VAGUE = 0.5  # the first guess is trusted to this share of its distance

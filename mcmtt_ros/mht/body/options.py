@@ -2,33 +2,27 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.records import Innovation
-from mcmtt_ros.mht.body.records import JITTER
-from mcmtt_ros.mht.body.records import LINKS
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import MODES
-from mcmtt_ros.mht.body.records import OPTIONS
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.scores import after_hit
-from mcmtt_ros.mht.body.scores import after_miss
-from mcmtt_ros.mht.body.evidence import box_evidence
+from mcmtt_ros.mht.body.evidence import box_evidence, shape_evidence
+from mcmtt_ros.mht.body.likelihood import expect, is_ruled_out, weigh
+from mcmtt_ros.mht.body.links import is_at_feet, switch_chance, switch_cut
 from mcmtt_ros.mht.body.outline import covered
-from mcmtt_ros.mht.body.likelihood import expect
-from mcmtt_ros.mht.body.links import is_at_feet
-from mcmtt_ros.mht.body.likelihood import is_ruled_out
+from mcmtt_ros.mht.body.records import (
+    JITTER,
+    LINKS,
+    MODES,
+    OPTIONS,
+    VIEWS,
+    Box,
+    Innovation,
+    Link,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+)
+from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past
 from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.mht.body.scores import log_add
-from mcmtt_ros.mht.body.scores import past
-from mcmtt_ros.mht.body.evidence import shape_evidence
 from mcmtt_ros.numerics.subroutines import subroutine
-from mcmtt_ros.mht.body.links import switch_chance
-from mcmtt_ros.mht.body.links import switch_cut
-from mcmtt_ros.mht.body.likelihood import weigh
 
 MAX_OPTIONS = 4  # of one link
 _LEAST_GAIN = -5.0  # nats, of an option over a miss

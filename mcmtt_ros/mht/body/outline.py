@@ -2,22 +2,24 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import AIM_U
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.mht.body.records import DROP
-from mcmtt_ros.mht.body.records import FOOT_MARGIN
+from mcmtt_ros.mht.body.records import (
+    AIM_U,
+    DROP,
+    FOOT_MARGIN,
+    LAG,
+    OFFSET_X,
+    OFFSET_Y,
+    SIDE_MARGIN,
+    STATURE,
+    VX,
+    VY,
+    Box,
+    Link,
+    Sensor,
+    X,
+    Y,
+)
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.records import LAG
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import OFFSET_X
-from mcmtt_ros.mht.body.records import OFFSET_Y
-from mcmtt_ros.mht.body.records import SIDE_MARGIN
-from mcmtt_ros.mht.body.records import STATURE
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import VX
-from mcmtt_ros.mht.body.records import VY
-from mcmtt_ros.mht.body.records import X
-from mcmtt_ros.mht.body.records import Y
 from mcmtt_ros.numerics.subroutines import subroutine
 
 ADULT_STATURE, CHILD_STATURE = 1.72, 1.15  # metres

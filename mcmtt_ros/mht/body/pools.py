@@ -2,16 +2,10 @@
 
 import numpy as np
 
-from mcmtt_ros.mht.body.newcomers import BODIES
-from mcmtt_ros.mht.body.records import BOX
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.options import MAX_OPTIONS
 from mcmtt_ros.mht.body.branching import MOST_CHILDREN
-from mcmtt_ros.mht.body.records import Option
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.records import VIEWS
+from mcmtt_ros.mht.body.newcomers import BODIES
+from mcmtt_ros.mht.body.options import MAX_OPTIONS
+from mcmtt_ros.mht.body.records import BOX, VIEWS, Link, Option, Parent, Pool, Track
 
 
 class Pools:

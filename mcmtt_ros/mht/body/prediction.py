@@ -2,36 +2,31 @@
 
 import math
 
-from mcmtt_ros.numerics.arrays import Bits
-from mcmtt_ros.numerics.arrays import Ints
-from mcmtt_ros.mht.body.records import MAX_VIEWS
-from mcmtt_ros.mht.body.records import MODES
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import REST
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import TURN
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.records import VANISH_RATE
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.records import WALK
-from mcmtt_ros.mht.body.records import X
-from mcmtt_ros.mht.body.records import Y
-from mcmtt_ros.mht.body.links import begin_link
-from mcmtt_ros.mht.body.links import carry_over
 from mcmtt_ros.geometry.area import depth_inside
-from mcmtt_ros.mht.body.links import fade
 from mcmtt_ros.mht.body.coverage import ground_cell
-from mcmtt_ros.mht.body.visibility import in_view
-from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.mht.body.scores import leave
-from mcmtt_ros.mht.body.scores import past
+from mcmtt_ros.mht.body.links import begin_link, carry_over, fade
 from mcmtt_ros.mht.body.motion import predict
-from mcmtt_ros.mht.body.scores import present
 from mcmtt_ros.mht.body.outline import project
+from mcmtt_ros.mht.body.records import (
+    MAX_VIEWS,
+    MODES,
+    REST,
+    TURN,
+    VANISH_RATE,
+    VIEWS,
+    WALK,
+    Parent,
+    Pool,
+    Site,
+    Track,
+    X,
+    Y,
+)
+from mcmtt_ros.mht.body.scores import leave, past, present, total
+from mcmtt_ros.mht.body.visibility import in_view
+from mcmtt_ros.numerics.arrays import Bits, Ints, Records
+from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
-from mcmtt_ros.mht.body.scores import total
 
 REST_GAPS = 7  # someone at rest is kept for this many times `max_gap`
 _PHANTOM_GAP = 0.6  # s for which a phantom is kept unseen

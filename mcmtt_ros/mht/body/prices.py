@@ -3,11 +3,8 @@
 Prices only decide which children are proposed. They never enter a score.
 """
 
-from mcmtt_ros.mht.body.records import LEAVES
 from mcmtt_ros.mht.bitsets import ONE
-from mcmtt_ros.mht.body.records import OPTIONS
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import VIEWS
+from mcmtt_ros.mht.body.records import LEAVES, OPTIONS, VIEWS, Pool
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 

@@ -9,10 +9,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.numerics.arrays import Ints
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.records import Record
-from mcmtt_ros.numerics.arrays import Records
 
 MAX_VIEWS = 12  # the nearest cameras that follow one person
 SIZE = 6

@@ -2,26 +2,15 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import Box
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.numerics.arrays import Records
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.records import VX
-from mcmtt_ros.mht.body.records import VY
-from mcmtt_ros.mht.body.links import absorb
-from mcmtt_ros.mht.body.links import begin_link
-from mcmtt_ros.mht.body.learning import count_box
-from mcmtt_ros.mht.body.learning import count_person
-from mcmtt_ros.mht.body.learning import count_sighting
-from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.mht.body.learning import count_box, count_person, count_sighting
+from mcmtt_ros.mht.body.links import absorb, begin_link, recentre
 from mcmtt_ros.mht.body.motion import merge
 from mcmtt_ros.mht.body.outline import project
-from mcmtt_ros.mht.body.links import recentre
-from mcmtt_ros.numerics.subroutines import subroutine
+from mcmtt_ros.mht.body.records import VIEWS, VX, VY, Box, Link, Pool, Site
 from mcmtt_ros.mht.body.scores import total
+from mcmtt_ros.numerics.arrays import Floats, Records
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 _ESTABLISHED = 12.0  # nats; the score of a track that is more than a few chance boxes
 _WALKING = 0.5  # m/s

@@ -2,9 +2,7 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import Option
-from mcmtt_ros.mht.body.records import Track
+from mcmtt_ros.mht.body.records import Link, Option, Track
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _LASTING = 1.0  # s

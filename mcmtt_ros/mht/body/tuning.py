@@ -3,9 +3,8 @@
 Lengths in an image are in body sizes: the longer side of a person's box. Each comment gives the unit.
 """
 
-from mcmtt_ros.errors import InputError
+from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.numerics.records import Record
-from mcmtt_ros.errors import suggest
 
 
 class Constants(Record):

@@ -4,25 +4,26 @@ import math
 
 import numpy as np
 
-from mcmtt_ros.mht.body.records import DETECTION_RATE
-from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.numerics.arrays import Ints
-from mcmtt_ros.mht.body.records import LEAVES
-from mcmtt_ros.mht.body.records import Link
-from mcmtt_ros.mht.body.records import OCCLUSION
 from mcmtt_ros.mht.bitsets import ONE
-from mcmtt_ros.mht.body.records import Parent
-from mcmtt_ros.mht.body.records import Pool
-from mcmtt_ros.mht.body.records import Sensor
-from mcmtt_ros.mht.body.records import Site
-from mcmtt_ros.mht.body.records import Track
-from mcmtt_ros.mht.body.records import VIEWS
-from mcmtt_ros.mht.body.outline import covered
-from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.mht.body.evidence import miss_evidence
 from mcmtt_ros.mht.body.motion import restlessness
-from mcmtt_ros.numerics.subroutines import subroutine
+from mcmtt_ros.mht.body.outline import covered
+from mcmtt_ros.mht.body.records import (
+    DETECTION_RATE,
+    LEAVES,
+    OCCLUSION,
+    VIEWS,
+    Link,
+    Parent,
+    Pool,
+    Sensor,
+    Site,
+    Track,
+)
 from mcmtt_ros.mht.body.scores import total
+from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.kernels import kernel
+from mcmtt_ros.numerics.subroutines import subroutine
 
 # The people of the best hypothesis: where each camera's begin, and rows of four edges, distance, chance and tree.
 Occluders = tuple[Ints, Floats]
