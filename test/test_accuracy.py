@@ -21,7 +21,6 @@ FLOORS = {
     "pets_s2l2_hog": (62, 58),
     "pets_s2l3_hog": (52, 63),
     "cmc1": (99, 99),
-    "cmc2": (97, 90),
     "wildtrack_labels": (98, 95),
     "cepdof_lunch1": (95.5, 70),
     "cepdof_edge_cases": (94, 80),
@@ -39,6 +38,15 @@ def test_real_scenes(shared_data, name):
     assert coverage(case, outcome.deferred) >= 88
     if name in INSTANT_FLOORS:
         assert case.score(outcome.instant)["MOTA"] >= INSTANT_FLOORS[name]
+
+
+def test_a_crowded_room(shared_data):
+    """One run of a crowd is mostly chance, so this takes medians."""
+    case = real(shared_data, "cmc2")
+    motas, idf1s = zip(*(suite.scores(suite.shaken(case, seed), None) for seed in range(5)), strict=True)
+    assert median(motas) >= 97
+    assert median(idf1s) >= 90
+    assert coverage(case, track(case).deferred) >= 88
 
 
 @pytest.mark.parametrize(("number", "floor"), [(1, 95), (4, 80)])

@@ -13,7 +13,7 @@ from mcmtt_ros.results import POSTURES
 
 STANDING, SEATED, LYING = map(POSTURES.index, ("standing", "seated", "lying"))
 _SEATED_FROM, _LYING_FROM = 0.13, 0.6  # drops of the head, as shares of the stature
-_PLACE_ERROR = 0.18  # m, of one camera's calibration, beyond what the others reveal
+_PLACE_ERROR = 0.15  # m, of the calibration, beyond what the cameras' disagreement reveals
 _DISAGREEMENT = 4.0  # times the variance of the cameras' learned errors, which their priors have shrunk
 _SHOWN_ODDS = -2.0  # nats, of person against phantom; of those in doubt, most are people
 _SMOOTHING = 1.0  # s of later boxes that move an estimate
@@ -87,4 +87,4 @@ def _disagreement(sensors: Records) -> tuple[float, float]:
     for camera in range(len(sensors)):
         errors = sensors[camera].errors
         offsets, lags = offsets + errors[OFFSET_X] ** 2 + errors[OFFSET_Y] ** 2, lags + errors[LAG] ** 2
-    return (_PLACE_ERROR**2 + _DISAGREEMENT * offsets) / len(sensors), _DISAGREEMENT * lags / len(sensors)
+    return _PLACE_ERROR**2 + _DISAGREEMENT * offsets / len(sensors), _DISAGREEMENT * lags / len(sensors)

@@ -26,7 +26,6 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 _MOST_SCORE_ODDS = 4.0  # nats; higher scores, and boxes without one, are not told apart
 _LEAST_SCORE_ODDS = -4.75  # nats, of the lowest grade, which reaches down to the detector's threshold
-_SUREST = 0.85  # the most that a camera is trusted to find someone, since anything may be in its way
 _GRADE_PRIOR = 0.2  # of `prior_boxes`, for the share of one grade among people
 
 
@@ -83,7 +82,7 @@ def miss_evidence(link: Link, track: Track, parent: Parent, sensor: Sensor, tuni
 
     Someone who has walked is more likely behind something than a phantom.
     """
-    chance = sensor.working * min(_SUREST, sensor.learned[DETECTION_RATE]) * link.exposure
+    chance = sensor.working * sensor.learned[DETECTION_RATE] * link.exposure
     return (1 - track.has_walked) * novelty(parent.fading, tuning) * math.log(1 - chance)
 
 

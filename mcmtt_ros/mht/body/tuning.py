@@ -32,7 +32,7 @@ class Constants(Record):
 
     # Set by search on the labelled scenes: motion
     kept_course: float = 0.6  # the share of the velocity that is left after a turn
-    turn_rate: float = 0.15  # 1/s, prior
+    turn_rate: float = 0.2  # 1/s, prior
     stop_rate: float = 0.045  # 1/s
     settling_time: float = 20.0  # s of rest that halve `start_rate`
     jump: float = 0.35  # m, by which a turn, a stoop or a wrong belief shifts someone at once
