@@ -116,7 +116,8 @@ class CounterNode(SceneNode):
 
     def _on_health(self, name: str, health: DiagnosticStatus) -> None:
         kind, _, camera = name.partition(" ")
-        if kind == "camera":
+        # Health is told on the wall's clock, which says nothing of the frames of a replay at full speed.
+        if kind == "camera" and not self.settings["lossless"]:
             self._failed_cameras.discard(camera)
             if value_of(health, "working") == "0":
                 self._failed_cameras.add(camera)

@@ -36,7 +36,7 @@ OWN = {
 }
 IN_FLIGHT = 6  # frames, at rate 0
 START_PATIENCE, STALL_PATIENCE, END_PATIENCE = 900.0, 120.0, 3.0  # seconds
-_SETTLING = 0.5  # seconds for both ends of a connection to learn of it
+_SETTLING = 1.5  # seconds for both ends of a connection to learn of it
 
 
 class PlayerNode(SceneNode):
