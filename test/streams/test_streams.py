@@ -17,7 +17,7 @@ from mcmtt_ros.io.images import open_images
 from mcmtt_ros.io.scene import load_partial_scene
 from mcmtt_ros.io.streams import STALE, Stream
 from mcmtt_ros.io.streams.address import address_of
-from mcmtt_ros.io.streams.clock import CaptureClock
+from mcmtt_ros.io.streams.clock import CaptureClock, Pace
 
 pytest.importorskip("av")
 
@@ -181,6 +181,32 @@ def test_a_device_is_asked_for_the_calibrated_size(tmp_path):
     address = address_of(scene, "cam1")
     assert (address.secret, address.format) == ("/dev/video0", "v4l2")
     assert address.options == {"timestamps": "abs", "video_size": "1280x720", "input_format": "mjpeg"}
+
+
+def read_through(pace, arrivals, pauses):
+    """When each frame is read, or NaN if it is refused. A read takes at least its pause, as on a busy host."""
+    now, taken = 0.0, []
+    for arrival, pause in zip(arrivals, pauses, strict=True):
+        asked, now = now, max(arrival, now + pause)
+        taken.append(now if pace.is_fresh(now, now - asked) else np.nan)
+    return np.array(taken)
+
+
+@pytest.mark.parametrize("pause", [0, 0.002, 0.015])
+def test_a_backlog_without_stamps_is_stale_even_if_its_reads_are_slow(pause):
+    captures, pauses = np.arange(0, 6, 0.05), np.full(120, pause)
+    pauses[42] = 0.2
+    arrivals = np.where((captures > 2) & (captures < 3.5), 3.5, captures)
+    ages = read_through(Pace(0.1), arrivals, pauses) - captures
+    assert np.nanmax(ages) < STALE
+    assert not np.isnan([*ages[10:40], *ages[-25:]]).any()
+
+
+@pytest.mark.parametrize(("period", "batch"), [(1, 1), (0.01, 1), (0.05, 2), (0.05, 5)])
+def test_a_stream_without_stamps_may_have_any_pace_and_come_in_batches(period, batch):
+    arrivals = np.arange(400) // batch * batch * period
+    taken = read_through(Pace(0.1), arrivals, np.zeros(400))
+    assert not np.isnan(taken[200::batch]).any()
 
 
 @pytest.mark.parametrize("drift", [-2e-4, 2e-4])

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from mcmtt_ros.io.streams.address import Address
-from mcmtt_ros.io.streams.clock import CaptureClock
+from mcmtt_ros.io.streams.clock import STALE, CaptureClock, Pace
 
-STALE = 0.5  # seconds by which a frame may be held up
 _OPEN_TIMEOUT, _READ_TIMEOUT = 10.0, 3.0  # seconds
 _SETTLING, _LONGEST_LAG = 0.3, 5.0  # seconds: for the clock after connecting; without a fresh frame
 _FIRST_RETRY, _LAST_RETRY, _RETRY_IF_REFUSED = (
@@ -23,7 +22,6 @@ _FIRST_RETRY, _LAST_RETRY, _RETRY_IF_REFUSED = (
 _UNSTAMPED = ("jpeg", "_pipe", "h264", "hevc")  # the endings of formats whose timestamps FFmpeg makes up
 _FROZEN = 60.0  # seconds; an encoder may well repeat a still picture from one key frame to the next
 _PATIENCE, _ATTEMPTS = 20.0, 3  # seconds and failed connections, until every camera must have sent a frame
-_NO_WAIT = 0.001  # seconds; a read that is done so soon came from a buffer
 
 
 class _StreamError(Exception):
@@ -117,11 +115,9 @@ class Stream:
                 raise _StreamError("its frames come too late or damaged; choose a smaller stream")
 
     def _unstamped(self, source: Any) -> Iterator[tuple[Any, float]]:
-        """Only a frame for which we had to wait, but not through a stall, is known to be fresh."""
-        stand_alone, usual = source.streams.video[0].codec_context.name == "mjpeg", self._period
+        stand_alone, pace = source.streams.video[0].codec_context.name == "mjpeg", Pace(self._period)
         for packet, arrival, waited in self._packets(source):
-            is_fresh = _NO_WAIT < waited < STALE + usual
-            usual = waited if waited > _NO_WAIT else usual
+            is_fresh = pace.is_fresh(arrival, waited)
             self.stale += not is_fresh
             if not stand_alone or (is_fresh and arrival >= self._due):
                 yield from ((frame, arrival) for frame in _decoded(packet) if is_fresh)

@@ -2,9 +2,11 @@
 
 import math
 
+STALE = 0.5  # seconds by which a frame may be held up
 _DRIFT = 1e-3  # a camera's clock may run slower than ours by this share
 _LONGEST_LATENCY = 0.5  # seconds; a camera whose wall clock implies more, or less than none, is not set right
 _EARLY = 0.02  # seconds
+_NO_WAIT = 0.001  # seconds; a read that is done so soon came from a buffer
 
 
 class CaptureClock:
@@ -32,3 +34,25 @@ class CaptureClock:
         if not self._has_heard_wall_clock and 0 <= self._offset - origin <= _LONGEST_LATENCY:
             self.latency = self._offset - origin
         self._has_heard_wall_clock = True
+
+
+class Pace:
+    """Tells fresh frames from held-up ones in a stream without timestamps, by how long each read waits.
+
+    One wait proves little, since a busy host also pauses between the frames of a backlog. Two waits of the usual
+    length, close together, show that no backlog is left. The frames that follow within `STALE` cannot be older.
+    """
+
+    def __init__(self, period: float) -> None:
+        self._usual = period  # wait
+        self._last_usual_wait = self._caught_up = -math.inf
+
+    def is_fresh(self, arrival: float, waited: float) -> bool:
+        recently = arrival - STALE - self._usual
+        if max(_NO_WAIT, self._usual / 2) < waited < STALE + self._usual:
+            if self._last_usual_wait > recently:
+                self._caught_up = arrival
+            self._last_usual_wait = arrival
+        # A mean over time, so that neither one stall nor the many short reads after it move it far.
+        self._usual += (min(waited, 2 * self._usual) - self._usual) * min(2 * waited, 0.5)
+        return waited > _NO_WAIT and self._caught_up > recently
