@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -40,6 +41,14 @@ class Process:
     @property
     def running(self):
         return self.popen.poll() is None
+
+    def children(self, kind=""):
+        """The ids of those whose command holds that word."""
+        pid, found = self.popen.pid, []
+        for one in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            with suppress(OSError):  # it has ended meanwhile
+                found += [int(one)] * (kind.encode() in Path(f"/proc/{one}/cmdline").read_bytes())
+        return found
 
     def wait(self, timeout=PATIENCE):
         """The exit code."""
@@ -79,6 +88,28 @@ class Ros:
         """Run the `mcmtt` command."""
         program = "import sys; from mcmtt_ros.cli.main import main; sys.exit(main())"
         return self.run([sys.executable, "-c", program, *arguments], environment)
+
+    def replay(self, *arguments, heard):
+        """`mcmtt live`, which plays only once the node named `heard` knows of the test's subscriptions."""
+        from diagnostic_msgs.msg import DiagnosticArray
+
+        # A process learns of another's subscriptions in the order in which they were made.
+        health = self.collect(DiagnosticArray, "/diagnostics")
+        live = self.mcmtt("live", *arguments)
+        with self.frozen(live, "player_node"):
+            self.wait_for(lambda: any(one.status[0].hardware_id == f"/{heard}" for one in health), heard)
+        return live
+
+    @contextmanager
+    def frozen(self, live, kind):
+        """One node of `mcmtt live` stands still, as on a host that is far too busy."""
+        (child,) = self.wait_for(lambda: live.children(f"mcmtt_ros.nodes.{kind}"), kind, 400)
+        os.kill(child, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            with suppress(ProcessLookupError):
+                os.kill(child, signal.SIGCONT)
 
     def run(self, command, environment=None):
         log = self.folder / f"process_{len(self.processes)}.log"

@@ -116,6 +116,7 @@ class Rig:
         return found, places((stamp_of(message) - self.origin) // PERIOD)
 
     def reset(self):
+        self.ros.wait_for(self._reset.service_is_ready, "the service")
         done = self._reset.call_async(Trigger.Request())
         self.ros.wait_for(done.done, "the reset", 60)
         return done.result()

@@ -12,7 +12,7 @@ from mcmtt_ros.io.dates import is_date
 from mcmtt_ros.io.earlier_tracks import DATE, LastRow, file_to_continue, last_row, unfinished_files
 from mcmtt_ros.io.tracks import TrackWriter
 from mcmtt_ros.results import Frame, Track
-from mcmtt_ros.timing.stamps import SECOND
+from mcmtt_ros.timing.stamps import ENDED, SECOND
 
 _STATE = struct.Struct("<3q")  # the origin, the last stamp and its number; the file's name follows
 _LONGEST_GAP = 3600 * SECOND
@@ -60,7 +60,7 @@ class LiveTrackFile:
 
     def add(self, stamp: int, tracks: list[Track]) -> Frame | None:
         """The frame that was recorded; None for the message that only tells that all tracks have ended."""
-        if not tracks and stamp == self._last_stamp + 1000:
+        if not tracks and stamp == self._last_stamp + ENDED:
             return None
         seconds = unix_time(stamp, self._start_time)
         self._change_file(seconds)

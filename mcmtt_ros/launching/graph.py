@@ -78,7 +78,10 @@ def make_graph(request: Request, folder: Path) -> Graph:
         IdFile(id_file, used)  # so the MHT node starts with new ids
     notes = [] if request.scene else [_SIMULATED]
     if inputs.replayed:
-        nodes |= _player(request, inputs, nodes)
+        readers = [name for kind, name in nodes if kind in LAST_READERS]
+        nodes["player_node", "player"] = _player(request, inputs, readers)
+        if request.mht:
+            nodes["mht_node", "mht"] = {**nodes["mht_node", "mht"], "readers": ",".join([*readers, "player"])}
     else:
         notes.append("Nothing is replayed: the nodes listen to the cameras' topics until Ctrl-C.")
     everyones = {"scene": str(scene.path.absolute()), "preset": preset, **overrides}
@@ -177,16 +180,15 @@ def _highest_id_used(request: Request, inputs: Inputs) -> int:
     return used
 
 
-def _player(request: Request, inputs: Inputs, others: _Nodes) -> _Nodes:
-    values = {
+def _player(request: Request, inputs: Inputs, readers: list[str]) -> Mapping[str, object]:
+    return {
         "bag": _text(request.bag),
         "rate": float(request.rate),
         "detected": ",".join(inputs.detected),
         "tracked_images": ",".join(inputs.tracked_images),
         "drawn": ",".join(inputs.tracked_images if request.video else ()),
-        "readers": ",".join(name for kind, name in others if kind in LAST_READERS),
+        "readers": ",".join(readers),
     }
-    return {("player_node", "player"): values}
 
 
 def _text(path: Path | None) -> str:

@@ -42,6 +42,9 @@ COMMON = {
 }
 CAMERA = {"camera": Declaration("", "The camera's name in the scene file.")}
 LOSSLESS = {"lossless": Declaration(False, "Follow mcmtt/manifest instead of the clock, and drop nothing.")}
+READERS = {
+    "readers": Declaration("", "The nodes that must get all tracks of a replay, with commas between them.")
+}
 START_TIME = {
     "start_time": Declaration(0.0, "When a replay was recorded, in Unix seconds; 0 for the scene's.")
 }
@@ -78,6 +81,10 @@ class SceneNode(Node):
         if (name := self.settings["camera"]) not in self.scene.sources:
             raise InputError(f"{self.scene.path} has no camera '{name}'; {suggest(name, self.scene.sources)}")
         return str(name)
+
+    def names_in(self, setting: str) -> list[str]:
+        """Of a setting that has commas between them."""
+        return list(filter(None, self.settings[setting].split(",")))
 
     def work(self) -> float:
         """Do one piece of work. Returns how many seconds may pass before the next."""

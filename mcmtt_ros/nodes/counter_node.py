@@ -27,6 +27,7 @@ from mcmtt_ros.msg import CountEvent, Counts, SettledFrame
 from mcmtt_ros.nodes.base import LOSSLESS, START_TIME, SceneNode, run_node
 from mcmtt_ros.nodes.conversions import make_header
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, listen_to_health, status, value_of
+from mcmtt_ros.nodes.receipts import Receipts
 from mcmtt_ros.nodes.settled_frames import KEPT, SETTLED_TOPIC, read_settled
 from mcmtt_ros.nodes.track_subscription import TrackSubscription
 from mcmtt_ros.parameters.declaration import Declaration
@@ -71,6 +72,7 @@ class CounterNode(SceneNode):
             SettledFrame, SETTLED_TOPIC, self._on_settled, KEPT
         )
         self._tracks = TrackSubscription(self, True, self._on_tracks)
+        self._receipts = Receipts(self, "counter", self._tracks.has_publisher)
         listen_to_health(self, self._on_health)
         Diagnostics(self, self._health)
         self.every(0.25, self._draw)
@@ -88,8 +90,8 @@ class CounterNode(SceneNode):
 
     def close(self, spin: Callable[[float], None]) -> None:
         self._tracks.drain(spin)
-        # If tracking goes on, the next counter takes the visits over.
-        if not self._frames_are_kept():
+        # If tracking goes on, the next counter takes the visits over. A replay has no next one.
+        if self.settings["start_time"] or not self._frames_are_kept():
             self._note(self._ledger.finish())
         self._ledger.save()
         self._publish()
@@ -128,6 +130,7 @@ class CounterNode(SceneNode):
         seconds = unix_time(stamp, self.settings["start_time"] or self.scene.start_time)
         frame = Frame((stamp - REPLAY_ORIGIN) / SECOND if seconds is None else seconds, tracks)
         self._note(self._ledger.count(stamp, frame, run, sequence))
+        self._receipts.give(stamp)
 
     def _note(self, events: list[Event]) -> None:
         self._news.append((self._stamp, events, self._ledger.counter.counts))

@@ -17,7 +17,7 @@ from mcmtt_ros.geometry.stand_in import stand_in_camera
 from mcmtt_ros.io.id_file import IdFile
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.msg import FrameManifest, TrackletArray
-from mcmtt_ros.nodes.base import LOSSLESS, SceneNode, run_node
+from mcmtt_ros.nodes.base import LOSSLESS, READERS, SceneNode, run_node
 from mcmtt_ros.nodes.calibrations import Calibrations
 from mcmtt_ros.nodes.conversions import camera_frame, stamp_of
 from mcmtt_ros.nodes.diagnostics import Diagnostics
@@ -33,6 +33,7 @@ from mcmtt_ros.timing.stamps import SECOND, Report
 
 OWN = {
     **LOSSLESS,
+    **READERS,
     "id_file": Declaration("", "A file in which to note the ids, so that a restart reuses none."),
 }
 _MOST_STEPS = 60  # frames from one run of a detector to the next

@@ -16,10 +16,12 @@ from mcmtt_ros.nodes.base import SceneNode
 from mcmtt_ros.nodes.calibrations import LATCHED
 from mcmtt_ros.nodes.conversions import make_header
 from mcmtt_ros.nodes.markers import Markers
+from mcmtt_ros.nodes.receipts import Receipts, reaches
 from mcmtt_ros.nodes.serialised import write_detections_3d, write_tracks
 from mcmtt_ros.nodes.settled_frames import SettledFrames
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import POSTURES, Track
+from mcmtt_ros.timing.stamps import ENDED
 
 _MARKER_PERIOD = 0.05  # seconds; faster is wasted on the eye
 _MARKER_SHARE = 0.03  # of the node's time, at most
@@ -31,11 +33,11 @@ class TrackPublisher:
     def __init__(self, node: SceneNode, ending: str, depth: int) -> None:
         self._world = node.parameters.world_frame
         self._postures = node.publisher(PostureArray, f"mcmtt/postures{ending}", depth)
-        self._tracks = node.publisher(TrackArray, f"mcmtt/tracks{ending}", depth)
+        self.tracks = node.publisher(TrackArray, f"mcmtt/tracks{ending}", depth)
 
     def publish(self, stamp: int, tracks: Sequence[Track]) -> None:
-        if self._tracks.get_subscription_count():
-            self._tracks.publish(write_tracks(stamp, self._world, tracks))
+        if self.tracks.get_subscription_count():
+            self.tracks.publish(write_tracks(stamp, self._world, tracks))
         if self._postures.get_subscription_count():
             ids = array("Q", [track.id for track in tracks])
             postures = array("B", [POSTURES.index(track.posture) for track in tracks])
@@ -44,7 +46,7 @@ class TrackPublisher:
             )
 
     def wait_until_delivered(self) -> None:
-        for publisher in (self._tracks, self._postures):
+        for publisher in (self.tracks, self._postures):
             publisher.wait_for_all_acked(Duration(seconds=2))
 
 
@@ -61,6 +63,9 @@ class Outputs:
         self._shown: Sequence[Track] = []
         self._stamp, self._drawn_stamp, self._next_drawing = 0, 0, 0.0
         node.every(1.0, self._draw)
+        # A reader subscribes to the tracks last, so whoever gets them gets the postures and kept frames too.
+        tracks = [self._instant.tracks, self._deferred.tracks]
+        Receipts(node, "mht", lambda: reaches(node, tracks, node.names_in("readers")))
 
     def set_site(self, cameras: Mapping[str, Camera], area: Floats) -> None:
         self._drawing.set_site(cameras, area)
@@ -93,7 +98,7 @@ class Outputs:
     def clear(self) -> None:
         """Tell those who show the latest tracks that all have ended."""
         if self._shown:
-            self.instant(self._stamp + 1000, [])
+            self.instant(self._stamp + ENDED, [])
 
     def _draw(self) -> None:
         if (start := time.monotonic()) > self._next_drawing and self._markers.get_subscription_count():

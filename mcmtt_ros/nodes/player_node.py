@@ -18,11 +18,12 @@ from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.msg import FrameManifest, TrackArray
 from mcmtt_ros.nodes import cdr
-from mcmtt_ros.nodes.base import RECORDER_QUEUE, SceneNode, run_node
+from mcmtt_ros.nodes.base import READERS, RECORDER_QUEUE, SceneNode, run_node
 from mcmtt_ros.nodes.conversions import image_message, make_header
+from mcmtt_ros.nodes.receipts import ReceiptInbox
 from mcmtt_ros.nodes.serialised import write_detections
 from mcmtt_ros.parameters.declaration import Declaration
-from mcmtt_ros.timing.stamps import SECOND
+from mcmtt_ros.timing.stamps import ENDED, SECOND
 
 OWN = {
     "bag": Declaration("", "A bag to replay instead of the scene's files."),
@@ -32,11 +33,10 @@ OWN = {
     "detected": Declaration("", "The cameras that have a detector node, with commas between them."),
     "tracked_images": Declaration("", "Those whose tracklet node takes images."),
     "drawn": Declaration("", "Those whose images the recorder takes."),
-    "readers": Declaration("", "The nodes that must not miss the first tracks."),
+    **READERS,
 }
 IN_FLIGHT = 6  # frames, at rate 0
 START_PATIENCE, STALL_PATIENCE, END_PATIENCE = 900.0, 120.0, 3.0  # seconds
-_SETTLING = 1.5  # seconds for both ends of a connection to learn of it
 
 
 class PlayerNode(SceneNode):
@@ -46,8 +46,7 @@ class PlayerNode(SceneNode):
             raise InputError(f"camera {min(live)} is calibrated from a topic; replay a bag that holds it")
         self._rate = self.settings["rate"]
         self._detected, self._tracked, drawn, self._readers = (
-            set(filter(None, self.settings[key].split(",")))
-            for key in ("detected", "tracked_images", "drawn", "readers")
+            set(self.names_in(key)) for key in ("detected", "tracked_images", "drawn", "readers")
         )
         self._recording = self._open(self._detected | self._tracked | drawn)
         self._expected: list[tuple[Any, int]] = []  # publishers, and the subscribers that each must have
@@ -61,6 +60,7 @@ class PlayerNode(SceneNode):
         if self._rate == 0:
             self._manifest = self._connect(FrameManifest, "mcmtt/manifest", len(self.scene.sources) + 1)
         self._unanswered: deque[int] = deque()
+        self._last_tracked, self._receipts = 0, ReceiptInbox(self)
         self.create_subscription(TrackArray, "mcmtt/tracks", self._on_tracks, 100, raw=True)
         self._unrecorded, self._recorder_heard = 0, 0.0
         self._images_sent: Counter[str] = Counter()
@@ -86,6 +86,8 @@ class PlayerNode(SceneNode):
 
     def _on_tracks(self, message: bytes) -> None:
         stamp, _ = cdr.Reader(message).header()
+        if stamp != self._last_tracked + ENDED:
+            self._last_tracked = stamp
         while self._unanswered and self._unanswered[0] <= stamp:
             self._unanswered.popleft()
 
@@ -111,6 +113,7 @@ class PlayerNode(SceneNode):
             if time.monotonic() > end:
                 raise InputError("the MHT node did not settle the last frames; is it still running?")
             yield 0.05
+        yield from self._await_readers()
         self.get_logger().info("the replay has ended")
 
     def _await_nodes(self) -> Iterator[float]:
@@ -122,15 +125,14 @@ class PlayerNode(SceneNode):
                 self.get_logger().info(f"waiting for {missing}")
                 has_said = True
             yield 0.1
-        yield from _until(time.monotonic() + _SETTLING)
 
     def _unconnected(self) -> str:
         if not self._reset.service_is_ready():
             return "the MHT node"
-        topics = map(self.resolve_topic_name, ("mcmtt/tracks", "mcmtt/tracks_deferred"))
-        readers = {one.node_name for topic in topics for one in self.get_subscriptions_info_by_topic(topic)}
-        if missing := self._readers - readers:
-            return f"the {min(missing)}"
+        if missing := self._receipts.behind(self._readers):
+            return f"the {missing[0]}"
+        if self._receipts.behind(["mht"]):
+            return "the MHT node's tracks"
         return next(
             (one.topic_name for one, count in self._expected if one.get_subscription_count() < count), ""
         )
@@ -143,6 +145,15 @@ class PlayerNode(SceneNode):
             yield 0.1
         if len(self._unanswered) > allowed and not self._rate:
             raise InputError(f"no tracks have come for {STALL_PATIENCE:.0f} s; see the nodes' messages above")
+
+    def _await_readers(self) -> Iterator[float]:
+        """The nodes are stopped when the player ends, and what is still on its way would be lost."""
+        start = time.monotonic()
+        while (late := self._receipts.behind(self._readers, self._last_tracked)) or not self._last_tracked:
+            if time.monotonic() > max(start, self._receipts.last_heard) + STALL_PATIENCE:
+                trouble = f"the {late[0]} did not get all tracks" if late else "the replay gave no tracks"
+                raise InputError(f"{trouble}; see the nodes' messages above")
+            yield 0.05
 
     def _send(self, frame: RecordedFrame) -> None:
         """Each camera's messages as it would have sent them: on its own clock, in its detector's pixels."""

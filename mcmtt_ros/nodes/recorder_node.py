@@ -20,6 +20,7 @@ from mcmtt_ros.nodes.bridge import to_image
 from mcmtt_ros.nodes.conversions import scene_stamp
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, Diagnostics, status
 from mcmtt_ros.nodes.listening import listen_to_images
+from mcmtt_ros.nodes.receipts import Receipts
 from mcmtt_ros.nodes.track_subscription import TrackSubscription
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters.declaration import Declaration
@@ -66,12 +67,13 @@ class RecorderNode(SceneNode):
         self._queue = self.create_publisher(UInt32, RECORDER_QUEUE, 1)
         self._images: dict[str, deque[tuple[int, Image]]] = {}
         delay = self.parameters.reid_delay if self.parameters.reid_model else 0.0
-        for name in filter(None, self.settings["drawn"].split(",")):
+        for name in self.names_in("drawn"):
             self._images[name] = deque(maxlen=_KEPT_IMAGES + round(delay * self.scene.frame_rate))
             listen_to_images(self, self.scene.sources[name], partial(self._on_image, name, BitDepth()))
         self._tracks = TrackSubscription(
             self, not self.settings["instant"], lambda *frame: self._frames.append(frame)
         )
+        self._receipts = Receipts(self, "recorder", self._tracks.has_publisher)
         Diagnostics(self, self._health)
 
     def work(self) -> float:
@@ -87,6 +89,7 @@ class RecorderNode(SceneNode):
                     f"the video ends at frame {self._file.number}: {error}",
                 )
         self._queue.publish(UInt32(data=len(self._frames)))
+        self._receipts.give(stamp)
         return 0.0
 
     def close(self, spin: Callable[[float], None]) -> None:

@@ -33,10 +33,13 @@ class TrackSubscription:
         self._has_postures = False
         node.every(_PATIENCE / 4, self._release)
 
+    def has_publisher(self) -> bool:
+        return bool(self._node.count_publishers(self._topic))
+
     def drain(self, spin: Callable[[float], None]) -> None:
         """At the end of a run, take what the MHT node settles on its way out."""
         end = time.monotonic() + _LAST_WORDS
-        while self._node.count_publishers(self._topic) and time.monotonic() < end:
+        while self.has_publisher() and time.monotonic() < end:
             spin(0.05)
         for _ in range(10):
             spin(0.01)

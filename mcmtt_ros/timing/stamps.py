@@ -4,6 +4,7 @@ from collections import Counter, deque
 from typing import Any, NamedTuple
 
 SECOND = 10**9  # all times in this package are integer nanoseconds
+ENDED = 1000  # from the last frame to the empty message that tells that all tracks have ended
 _SMALLEST_STEP = SECOND // 1000
 _SMALL_LEAP = SECOND // 4  # ahead of the time that has passed; more needs a second witness
 _REORDERING = SECOND  # a step back of more is a jump, not a message that was overtaken

@@ -53,6 +53,7 @@ def test_tracks_go_on_after_the_link_is_cut_and_restored(hosts, ros, tmp_path):
     def wait_until_tracked():
         """Returns the bytes a second for each camera on the link."""
         partial = tmp_path / "out.partial.csv"
+        ros.wait_for(partial.exists, "the recorder")
         size = partial.stat().st_size
         ros.wait_for(lambda: partial.stat().st_size > size, "tracks")
         size, before, start = partial.stat().st_size, received(), time.monotonic()

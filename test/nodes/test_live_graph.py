@@ -2,7 +2,6 @@
 
 import os
 import signal
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,7 +21,6 @@ from tf2_msgs.msg import TFMessage
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.observed import read_observed
-from mcmtt_ros.io.tracks import read_tracks
 from mcmtt_ros.nodes.calibrations import LATCHED
 from mcmtt_ros.nodes.conversions import make_header, stamp_of
 
@@ -66,7 +64,8 @@ def test_nodes_keep_their_names_and_a_camera_its_own_clock_and_pixels(running):
     last = running.play(3)[-1]
     assert [sorted(track.cameras) for track in last.tracks] == [sorted(KNOWN)] * 2
     np.testing.assert_allclose(*running.found_and_true(last), atol=0.25)
-    assert {f"tracklets_{name}" for name in CAMERAS} <= set(running.ros.node.get_node_names())
+    names = {f"tracklets_{name}" for name in CAMERAS}
+    running.ros.wait_for(lambda: names <= set(running.ros.node.get_node_names()), "the names")
     running.ros.wait_for(lambda: stamp_of(postures[-1]) == stamp_of(last), "the last postures")
     assert list(postures[-1].ids) == [track.id for track in last.tracks]
     assert list(postures[-1].postures) == [PostureArray.STANDING] * 2
@@ -87,9 +86,9 @@ def test_a_latched_calibration_that_comes_late_renumbers_nobody(running):
 
 def test_unusable_boxes_are_named(running):
     running.spoiled = True
-    running.play_until(lambda: running.status("tracklets south")[0] == WARN, "a warning")
+    running.play_until(lambda: "empty" in running.status("tracklets south")[1], "a warning")
     running.spoiled = False
-    assert "empty" in running.status("tracklets south")[1]
+    assert running.status("tracklets south")[0] == WARN
     assert "tracklets south: most" in running.processes["mht"].output
 
 
@@ -105,20 +104,22 @@ def test_a_detector_on_every_third_frame_gives_settled_tracks_for_every_frame(ru
 
 def test_a_killed_recorder_stops_nothing_and_goes_on_in_its_file(running):
     live, partial = running.processes["mht"], running.output.with_name("out.partial.csv")
-    running.play_until(lambda: partial.read_text().count("\n") > 20, "some rows")
-    children = Path(f"/proc/{live.popen.pid}/task/{live.popen.pid}/children").read_text().split()
-    assert len(children) == 3
-    (recorder,) = (one for one in children if b"recorder_node" in Path(f"/proc/{one}/cmdline").read_bytes())
+    running.play_until(lambda: partial.exists() and partial.read_text().count("\n") > 20, "some rows")
+    assert len(live.children()) == 3
+    (recorder,) = live.children("recorder_node")
     before, rows = ids(running.play(5)), partial.read_text()
-    os.kill(int(recorder), signal.SIGKILL)
+    os.kill(recorder, signal.SIGKILL)
     running.play_until(lambda: running.status("recorder")[0] == ERROR, "the error")
-    assert ids(running.play(5)) == before
+    size = partial.stat().st_size
+    running.play_until(lambda: partial.stat().st_size > size, "new rows")
+    last = running.play(5)
+    assert ids(last) == before
     assert live.interrupt() == 1
     assert running.output.read_text().startswith(rows)
-    assert (
-        read_tracks(running.output)[-1, 0]
-        >= running.step - (stamp_of(running.deferred[0]) - running.origin) // PERIOD
-    )
+    # The file begins whenever the recorder first heard the tracker, and its numbers follow the stamps since.
+    table = np.genfromtxt(running.output, delimiter=",", names=True)
+    assert table["stamp"][-1] == pytest.approx(stamp_of(last[-1]) / 1e9, abs=1e-3)
+    assert np.ptp(table["frame"] - 10 * table["stamp"]) < 0.01
 
 
 def test_a_lossless_replay_of_cameras_with_their_own_ways_equals_track(ros, tmp_path):

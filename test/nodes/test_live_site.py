@@ -61,11 +61,14 @@ def test_a_camera_stops_for_ten_seconds_and_returns(rig):
     before = rig.tracks[-1]
     without = rig.play(100, pause=0.05, cameras=["south", "east"])
     assert (len(without), ids(without)) == (100, ids([before]))
-    rig.play_until(lambda: "silent" in rig.status("camera west")[1], "a warning", cameras=["south", "east"])
-    assert rig.status("camera west")[0] >= WARN
+
+    def only_west_is_out():
+        return [rig.status(f"camera {name}")[2].get("working") for name in ("south", "west")] == [1, 0]
+
+    rig.play_until(only_west_is_out, "a warning", cameras=["south", "east"])
+    assert rig.status("camera west")[0] >= WARN and "silent" in rig.status("camera west")[1]
     assert {"rate (Hz)", "age (s)", "dropped", "offset x (m)"} <= rig.status("camera south")[2].keys()
-    assert rig.status("solver")[2]["mean (ms)"] > 0
-    assert [rig.status(f"camera {name}")[2]["working"] for name in ("south", "west")] == [1, 0]
+    rig.play_until(lambda: rig.status("solver")[2]["mean (ms)"] > 0, "times", cameras=["south", "east"])
     why = "tracklets west: nothing comes on /yolo/people"
     rig.play_until(lambda: why in rig.processes["west"].output, "the cause", cameras=["south", "east"])
     rig.play_until_all_see()

@@ -53,7 +53,7 @@ def test_a_replay_gives_the_id_back_as_track_does_and_announces_it(ros, scene):
     assert lanes[0] == lanes[2]
     assert len(set(rows["id"])) == 3
     corrections = ros.collect(IdCorrection, "mcmtt/id_corrections")
-    process = ros.mcmtt("live", scene, "--rate", 0, "-o", live)
+    process = ros.replay(scene, "--rate", 0, "-o", live, heard="mht")
     ros.wait_for(lambda: corrections, "a correction", 400)
     assert process.wait(400) == 0, process.output
     assert live.read_text() == offline.read_text()

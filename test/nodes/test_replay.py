@@ -3,6 +3,8 @@
 import json
 import os
 import sqlite3
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import cv2
@@ -13,6 +15,7 @@ import yaml
 from mcmtt_ros import load_scene
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.bags.recording import BagRecording
+from mcmtt_ros.io.bags.schedule import replay_stamp
 from mcmtt_ros.io.tracks import read_tracks
 from mcmtt_ros.launching.parameter_files import write_parameters
 from mcmtt_ros.simulation import Simulation
@@ -70,16 +73,18 @@ def processes_in(domain):
 def test_ctrl_c_leaves_a_complete_file_and_no_process(ros, tmp_path):
     from mcmtt_ros.msg import TrackArray
 
+    from mcmtt_ros.nodes.conversions import stamp_of
+
     mcmtt("simulate", "-o", tmp_path / "long", "--frames", 2000, "--cameras", 2, "--no-images")
     tracks = ros.collect(TrackArray, "mcmtt/tracks")
     process = ros.mcmtt("live", tmp_path / "long" / "scene.yaml", "-o", tmp_path / "out.csv")
-    ros.wait_for(lambda: len(tracks) >= 25, "tracks", 400)
-    seen = len(tracks)
+    ros.wait_for(lambda: sum(bool(one.tracks) for one in tracks) >= 25, "tracks", 400)
+    seen = {round((stamp_of(one) - replay_stamp(0)) / 1e8) + 1 for one in tracks if one.tracks}
     assert len(processes_in(ros.domain)) == 6
     assert process.interrupt() == 0
     assert "Traceback" not in process.output
     assert processes_in(ros.domain) == []
-    assert set(read_tracks(tmp_path / "out.csv")[:, 0]) >= set(range(2, seen + 1))
+    assert set(read_tracks(tmp_path / "out.csv")[:, 0]) >= seen
 
 
 def test_input_faster_than_the_tracker_is_dropped_and_said(ros, tmp_path):
@@ -104,10 +109,54 @@ def test_a_failed_run_keeps_the_old_output(ros, scene, tmp_path):
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "good")]
 
 
+def test_a_replay_waits_for_a_recorder_that_only_the_player_has_found(ros, scene, tmp_path):
+    mcmtt("track", scene, "--no-images", "-o", tmp_path / "offline.csv")
+    live = ros.mcmtt("live", scene, "--no-images", "--rate", 0, "-o", tmp_path / "live.csv")
+    with ExitStack() as late_tracker:
+        late_tracker.enter_context(ros.frozen(live, "mht_node"))
+        ros.wait_for(lambda: "waiting for" in live.output and "[recorder]: ready" in live.output, "the rest")
+        with ros.frozen(live, "recorder_node"):
+            late_tracker.close()
+            ros.wait_for(lambda: "[mht]: ready" in live.output, "the tracker")
+            ros.spin(4)  # time enough for a player that does not wait
+            assert "replaying" not in live.output
+    assert live.wait() == 0, live.output
+    assert (tmp_path / "live.csv").read_text() == (tmp_path / "offline.csv").read_text()
+
+
+@pytest.mark.parametrize("lost", ["the recorder did not get all tracks", "the replay gave no tracks"])
+def test_a_replay_fails_if_its_tracks_are_lost(ros, scene, lost):
+    """The test stands in for all other nodes."""
+    from mcmtt_ros.msg import TrackArray
+    from std_msgs.msg import Header
+    from std_srvs.srv import Trigger
+    from vision_msgs.msg import Detection2DArray
+
+    from mcmtt_ros.nodes.calibrations import LATCHED
+
+    tracks = ros.node.create_publisher(TrackArray, "mcmtt/tracks", LATCHED)
+    receipts = ros.node.create_publisher(Header, "mcmtt/_receipts", LATCHED)
+    ros.node.create_service(Trigger, "mcmtt/reset", lambda _, response: response)
+
+    def track(boxes):
+        if "recorder" in lost:
+            tracks.publish(TrackArray(header=boxes.header))
+
+    for name in ("cam1", "cam2"):
+        ros.node.create_subscription(Detection2DArray, f"{name}/detections", track, 100)
+    program = "import sys, mcmtt_ros.nodes.player_node as p; p.STALL_PATIENCE = 5; sys.exit(p.main())"
+    file = write_parameters(ros.folder / "p.yaml", {"scene": str(scene), "rate": 9.0, "readers": "recorder"})
+    player = ros.run([sys.executable, "-c", program, "--ros-args", "--params-file", file])
+    ros.wait_for(tracks.get_subscription_count, "the player")
+    for name in ("recorder", "mht"):
+        receipts.publish(Header(frame_id=name))
+    ros.wait_for(lambda: not player.running, "its end")
+    assert player.wait() == 2 and f"error: {lost}" in player.output, player.output
+
+
 def test_frames_keep_their_numbers_when_the_start_of_a_replay_is_missed(ros, scene, tmp_path):
     from mcmtt_ros.msg import Track, TrackArray
 
-    from mcmtt_ros.io.bags.schedule import replay_stamp
     from mcmtt_ros.nodes.conversions import make_header
 
     settings = {"scene": str(scene), "output": str(tmp_path / "out.csv")}
@@ -115,10 +164,9 @@ def test_frames_keep_their_numbers_when_the_start_of_a_replay_is_missed(ros, sce
     recorder = ros.start("mcmtt_ros.nodes.recorder_node", "--ros-args", "--params-file", file)
     tracks = ros.node.create_publisher(TrackArray, "mcmtt/tracks_deferred", 10)
     ros.wait_for(lambda: tracks.get_subscription_count() and "ready" in recorder.output, "the recorder")
-    ros.spin(1)
     for time in (3.4, 3.5):
         tracks.publish(TrackArray(header=make_header(replay_stamp(time), "map"), tracks=[Track(id=1)]))
-    ros.spin(1)
+    ros.wait_for(lambda: (tmp_path / "out.partial.csv").read_text().count("\n") == 3, "the rows")
     ros.node.destroy_publisher(tracks)
     assert recorder.interrupt() == 0
     assert read_tracks(tmp_path / "out.csv")[:, 0].tolist() == [35, 36]

@@ -33,6 +33,10 @@ def scene(tmp_path_factory):
     return path
 
 
+def totals_of(counts):
+    return [*counts.occupancy, *counts.entered, *counts.to_left, *counts.to_right]
+
+
 def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
     from mcmtt_ros.msg import CountEvent, Counts
 
@@ -42,11 +46,9 @@ def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
     ros.wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+", view.output), "the view")
     ros.wait_for(lambda: ros.node.count_subscribers("/mcmtt/tracks"), "its subscription")
     view.popen.send_signal(signal.SIGSTOP)
-    live = ros.mcmtt(
-        "live", scene, "--rate", "0", "-o", tmp_path / "tracks.csv", "--store", tmp_path / "site.db"
-    )
+    outputs = "-o", tmp_path / "tracks.csv", "--store", tmp_path / "site.db"
+    live = ros.replay(scene, "--rate", "0", *outputs, heard="counter")
     ros.wait_for(lambda: not live.running, "the replay")
-    ros.spin(0.3)
     view.popen.send_signal(signal.SIGCONT)
     assert (live.wait(), view.interrupt()) == (0, 0), ros.outputs()
     assert main(["count", str(scene), str(tmp_path / "tracks.csv"), "-o", str(tmp_path / "events.csv")]) == 0
@@ -55,12 +57,13 @@ def test_live_and_offline_agree_even_while_the_view_hangs(ros, scene, tmp_path):
             (int(row["id"]), row["name"], row["event"], float(row["dwell"] or 0))
             for row in csv.DictReader(file)
         ]
+    ros.wait_for(lambda: len(events) >= len(offline), "the last events")
     events.sort(key=lambda one: (one.header.stamp.sec, one.header.stamp.nanosec, one.id))
     assert [(one.id, one.name, one.event, round(one.dwell, 3)) for one in events] == offline
     kinds = [kind for _, _, kind, _ in offline]
     assert kinds.count("leave") > 2 and {"to_left", "to_right"} & set(kinds)
-    totals = [*counts[-1].occupancy, *counts[-1].entered, *counts[-1].to_left, *counts[-1].to_right]
-    assert totals == [0, *map(kinds.count, ("enter", "to_left", "to_right"))]
+    totals = [0, *map(kinds.count, ("enter", "to_left", "to_right"))]
+    ros.wait_for(lambda: totals_of(counts[-1]) == totals, f"the totals {totals}")
     reports = []
     for source in ("tracks.csv", "site.db"):
         flags = ["--every", "4s", "-o", str(tmp_path / "counts.csv")]
@@ -74,6 +77,7 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
     from diagnostic_msgs.msg import DiagnosticArray
     from mcmtt_ros.msg import CountEvent, Counts
 
+    from mcmtt_ros.nodes.counter_node import LAST_VALUE
     from mcmtt_ros.nodes.settled_frames import SettledFrames
 
     def play(*places):
@@ -96,21 +100,19 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
         "-p",
         "lossless:=true",
     ]
-    health = ros.collect(DiagnosticArray, "/diagnostics")
     frames, steps = SettledFrames(ros.node), count()
-    events, counts = ros.collect(CountEvent, "mcmtt/events"), ros.collect(Counts, "mcmtt/counts")
+    events, counts = ros.collect(CountEvent, "mcmtt/events"), ros.collect(Counts, "mcmtt/counts", LAST_VALUE)
+    health = ros.collect(DiagnosticArray, "/diagnostics")  # last, so whoever is heard on it knows the others
     counter = ros.start("mcmtt_ros.nodes.counter_node", *command)
-    ros.wait_for(lambda: play((3, 3)) or counts[1:], "the counter")
-    play((-3, 3))
+    ros.wait_for(lambda: health, "the counter")
+    play((3, 3), (-3, 3))
     ros.wait_for(lambda: events, "the visit")
     ros.wait_for(lambda: {"state": "online"} in broker.heard("hall/availability"), "the broker")
     counter.kill()
     ros.wait_for(lambda: broker.heard("hall/availability")[-1] == {"state": "offline"}, "the will")
     play((-3, -3), *[(-3, -3)] * 600, (3, -3))
     ros.start("mcmtt_ros.nodes.counter_node", *command)
-    ros.wait_for(
-        lambda: play((3, -3)) or (counts[-1].to_right[0] and not counts[-1].occupancy[0]), "the rest"
-    )
+    ros.wait_for(lambda: counts and counts[-1].to_right[0] and not counts[-1].occupancy[0], "the rest")
     with closing(Store(tmp_path / "site.db")) as store:
         stored = [(one.kind, round(one.dwell, 3)) for one in store.events()]
     assert (stored, list(counts[-1].entered)) == ([("enter", 0), ("to_right", 0), ("leave", 60.2)], [1])
