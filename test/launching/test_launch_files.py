@@ -1,11 +1,16 @@
 """The launch files under the real `ros2 launch`, where that and this package are installed."""
 
 import shutil
+from contextlib import closing
 
 import pytest
+import yaml
+from mqtt_broker import PASSWORD, Mosquitto, wait_for
 
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.io.mqtt import PASSWORD_VARIABLE
 from mcmtt_ros.io.share import share_folder
+from mcmtt_ros.io.store import Store
 
 pytest.importorskip("launch_ros")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("ros2"), reason="needs the ros2 command")]
@@ -35,6 +40,26 @@ def test_a_replay_with_the_preset_of_a_parameter_file_equals_track(ros, scene):
     launch = ros.run(["ros2", "launch", share_folder() / "launch" / "pets.launch.py", *arguments])
     assert launch.wait(400) == 0, launch.output
     assert live.read_text() == offline.read_text()
+
+
+def test_a_store_and_a_broker_get_the_events_and_arguments_beat_a_node_s_own_section(ros, scene, request):
+    site = {"zones": {"all": [[-9, -9], [9, -9], [9, 9], [-9, 9]]}, "start_time": "2026-06-01T08:00Z"}
+    scene.write_text(yaml.safe_dump(yaml.safe_load(scene.read_text()) | site))
+    params, store, filed = (scene.with_name(name) for name in ("params.yaml", "site.db", "filed.db"))
+    sections = {"/**": {"max_backlog": 9.0}, "counter": {"store": str(filed)}}
+    params.write_text(yaml.safe_dump({name: {"ros__parameters": one} for name, one in sections.items()}))
+    broker = Mosquitto(scene.parent)
+    request.addfinalizer(broker.die)
+    broker.listen()
+    arguments = [f"scene:={scene}", f"store:={store}", f"mqtt:={broker.url}/hall", f"params_file:={params}"]
+    command = ["ros2", "launch", share_folder() / "launch" / "pets.launch.py", "rate:=0", *arguments]
+    launch = ros.run(command, {PASSWORD_VARIABLE: PASSWORD})
+    assert launch.wait(400) == 0, launch.output
+    assert "filed.db gives way" in launch.output and not filed.exists()
+    with closing(Store(store)) as kept:
+        kinds = [one.kind for _, one in kept.events_after(0, 999)]
+    assert kinds.count("enter") == kinds.count("leave") > 2
+    wait_for(lambda: [one["event"] for one in broker.heard("hall/events")] == kinds)
 
 
 @pytest.mark.parametrize(("namespace", "full"), [("", "/site"), ("hall", "/site/hall")])
