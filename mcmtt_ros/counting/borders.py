@@ -24,6 +24,8 @@ LAST_STEP = 0.15  # metres beyond a line that are enough if the track ends there
 STEPPED_OUT = 0.25  # metres outside a zone at which a visitor no longer occupies it
 LONGEST_HIDDEN = 60.0  # seconds for which a visit waits for someone who vanished inside the zone
 NEAR_LINE = 1.0  # metres; a track that begins or ends so near may have crossed unseen
+AT_EDGE = 0.5  # metres from the edge of the area, within which people come and go
+WALKING_IN: Rule = ((NEAR_LINE, 0.0),)  # for a track that begins in a doorway
 CLOCK_TOLERANCE = 1e-4  # seconds; files round their times
 _MOST_SAMPLES = 100  # of one step
 
@@ -54,6 +56,7 @@ class Steps:
     starts: Floats
     ends: Floats
     rules: list[Rule]  # for a crossing that begins now
+    newcomers: list[int]  # as places in these lists
 
 
 @dataclass
@@ -115,10 +118,11 @@ class Zone:
             elif depth > -STEPPED_OUT:
                 self.occupancy += 1
 
-    def end(self, person: int, last_seen: Moment) -> Iterator[Event]:
+    def end(self, person: int, last_seen: Moment, has_walked_out: bool) -> Iterator[Event]:
+        """Someone who `has_walked_out` of the area is not hidden, so the visit does not wait."""
         crossing = self._crossings.pop(person, None)
-        if person in self._visitors and crossing:
-            yield self._leave(person, crossing.moment)
+        if person in self._visitors and (crossing or has_walked_out):
+            yield self._leave(person, crossing.moment if crossing else last_seen)
         elif person in self._visitors:
             self._hidden[person] = last_seen
 
@@ -159,28 +163,45 @@ class Zone:
 
 
 class Line:
-    def __init__(self, name: str, ends: Floats) -> None:
+    """On the edge of the area it is a doorway: nobody is tracked beyond, so tracks cross by beginning and ending."""
+
+    def __init__(self, name: str, ends: Floats, area: Floats | None) -> None:
         self.name, self.totals = name, {"to_left": 0, "to_right": 0}
         self._start, self._length = ends[0], float(np.linalg.norm(ends[1] - ends[0]))
         dx, dy = (ends[1] - ends[0]) / self._length
         self._axes = np.array([[dx, -dy], [dy, dx]])  # columns: along the line, and to its left
+        self._inwards = self._outwards = ""  # of a doorway
+        if area is not None:
+            beside = ends.mean(axis=0) + np.outer([AT_EDGE, -AT_EDGE], self._axes[:, 1])
+            left, right = depths_inside(area, beside) > 0
+            if left != right:
+                self._inwards, self._outwards = self.totals if left else reversed(self.totals)
         self._crossings: dict[int, tuple[_Crossing, str]] = {}
         self._crossed: set[int] = set()  # of those who are tracked now
         self._passed = self._missed = 0  # of the tracks that have ended
+        self._arrived: set[int] = set()  # at a doorway, from inside
+        self._turned = 0  # how often one of those went back in
 
     @property
     def doubt(self) -> str | None:
         """Tracks that begin or end at the line, and do not cross it, are people who crossed out of sight."""
+        if self._turned > self._passed / 10:
+            return (
+                f"line {self.name!r}: {self._turned} tracks came to this doorway and went back in, which is also "
+                "how two people look who pass each other there; if so, move the line a metre inwards"
+            )
         if self._missed < max(3, self._passed / 2):
             return None
         return (
             f"line {self.name!r}: {self._missed} tracks began or ended within {NEAR_LINE:g} m of it without "
-            f"crossing, and {self._passed} crossed; if it lies at the edge of sight or of the 'area', move it "
-            "inwards until people are tracked for a metre on both sides"
+            f"crossing, and {self._passed} crossed; if it lies at the edge of sight, move it "
+            "inwards until people are tracked for a metre on both sides, or let the 'area' end at it"
         )
 
     def update(self, steps: Steps) -> Iterator[Event]:
         before, after = ((places - self._start) @ self._axes for places in (steps.starts, steps.ends))
+        if self._inwards:
+            self._watch_doorway(steps)
         for i in np.flatnonzero((before[:, 1] > 0) != (after[:, 1] > 0)):
             (along, left), (next_along, next_left) = before[i], after[i]
             passes_at = along + (next_along - along) * left / (left - next_left)
@@ -195,10 +216,19 @@ class Line:
                 ):
                     yield self._count(person)
 
-    def end(self, person: int, first_and_last: Floats) -> Iterator[Event]:
-        if person in self._crossings and self._crossings[person][0].distance >= LAST_STEP:
-            yield self._count(person)
+    def end(
+        self, person: int, last_seen: Moment, first_and_last: Floats, has_walked: bool
+    ) -> Iterator[Event]:
+        if has_walked and person not in self._crossings and self._is_in_doorway(first_and_last[1]):
+            self._crossings[person] = _Crossing.begin(last_seen, WALKING), self._outwards
+        if person in self._crossings:
+            crossing, kind = self._crossings[person]
+            if (has_walked and kind == self._outwards) or (
+                crossing.distance >= LAST_STEP and kind != self._inwards
+            ):
+                yield self._count(person)
         self._crossings.pop(person, None)
+        self._arrived.discard(person)
         if person in self._crossed:
             self._crossed.remove(person)
             self._passed += 1
@@ -211,12 +241,30 @@ class Line:
     def restore(self, state: Sequence[Any]) -> None:
         self._crossings = {person: (_Crossing.restored(one), kind) for person, one, kind in state}
 
+    def _watch_doorway(self, steps: Steps) -> None:
+        for i in steps.newcomers:
+            if self._is_in_doorway(steps.ends[i]):
+                self._crossings[steps.ids[i]] = _Crossing.begin(steps.moment, WALKING_IN), self._inwards
+        distances = (self._distances(places).tolist() for places in (steps.starts, steps.ends))
+        for person, before, after in zip(steps.ids, *distances, strict=True):
+            if after < AT_EDGE <= before and person not in self._crossings:
+                self._arrived.add(person)
+            elif after > NEAR_LINE and person in self._arrived and person not in self._crossings:
+                self._arrived.remove(person)
+                self._turned += 1
+
+    def _is_in_doorway(self, place: Floats) -> bool:
+        """Close to the line, on its inner side."""
+        side = "to_left" if (place - self._start) @ self._axes[:, 1] > 0 else "to_right"
+        return side == self._inwards and bool(self._distances(place) < AT_EDGE)
+
     def _distances(self, places: Floats) -> Floats:
         along, left = ((places - self._start) @ self._axes).T
         return np.asarray(np.hypot(along - along.clip(0, self._length), left))
 
     def _count(self, person: int) -> Event:
         self._crossed.add(person)
+        self._arrived.discard(person)
         crossing, kind = self._crossings.pop(person)
         self.totals[kind] += 1
         return Event(*crossing.moment, person, self.name, kind)

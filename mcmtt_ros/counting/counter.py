@@ -7,7 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.counting.borders import CLOCK_TOLERANCE, LINGERING, WALKING, Event, Line, Moment, Steps, Zone
+from mcmtt_ros.counting.borders import (
+    AT_EDGE,
+    CLOCK_TOLERANCE,
+    LINGERING,
+    WALKING,
+    Event,
+    Line,
+    Moment,
+    Steps,
+    Zone,
+)
+from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.io.observed import longest_gap
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import Frame, Track
@@ -35,9 +46,16 @@ class _Person:
 
 
 class Counter:
-    def __init__(self, zones: Mapping[str, Floats], lines: Mapping[str, Floats], frame_rate: float) -> None:
+    def __init__(
+        self,
+        zones: Mapping[str, Floats],
+        lines: Mapping[str, Floats],
+        frame_rate: float,
+        area: Floats | None = None,
+    ) -> None:
+        self._area = area
         self._zones = [Zone(name, corners) for name, corners in zones.items()]
-        self._lines = [Line(name, ends) for name, ends in lines.items()]
+        self._lines = [Line(name, ends, area) for name, ends in lines.items()]
         self._borders: list[Zone | Line] = [*self._zones, *self._lines]
         self._longest_gap = longest_gap(frame_rate) + CLOCK_TOLERANCE  # after which a track is lost
         self._people: dict[int, _Person] = {}
@@ -96,6 +114,7 @@ class Counter:
     def _steps(self, now: Moment, tracks: Sequence[Track]) -> Steps:
         ends = np.array([track.position for track in tracks], float).reshape(-1, 2).round(3)  # as in a file
         starts, rules = [], []
+        newcomers = [i for i, track in enumerate(tracks) if track.id not in self._people]
         for track, place in zip(tracks, ends.tolist(), strict=True):
             person = self._people.setdefault(track.id, _Person(now, place, place, place))
             starts.append(person.place)
@@ -103,14 +122,16 @@ class Counter:
             if math.dist(place, person.milestone) > STRIDE:
                 person.milestone, person.walks_until = place, now.time + STRIDE_TIME + CLOCK_TOLERANCE
             rules.append(WALKING if now.time < person.walks_until else LINGERING)
-        return Steps(now, [track.id for track in tracks], np.reshape(starts, (-1, 2)), ends, rules)
+        return Steps(now, [track.id for track in tracks], np.reshape(starts, (-1, 2)), ends, rules, newcomers)
 
     def _end(self, people: list[int]) -> list[Event]:
         events: list[Event] = []
         for person in people:
             one = self._people.pop(person)
+            places = np.array([one.first_place, one.place])
+            is_at_edge = self._area is not None and depths_inside(self._area, places)[1] < AT_EDGE
             for zone in self._zones:
-                events += zone.end(person, one.seen)
+                events += zone.end(person, one.seen, is_at_edge and one.seen.time < one.walks_until)
             for line in self._lines:
-                events += line.end(person, np.array([one.first_place, one.place]))
+                events += line.end(person, one.seen, places, math.isfinite(one.walks_until))
         return events

@@ -27,7 +27,7 @@ class Ledger:
     """
 
     def __init__(self, scene: Scene, store: Store | None) -> None:
-        self.counter, self.problem = Counter(scene.zones, scene.lines, scene.frame_rate), ""
+        self.counter, self.problem = Counter(scene.zones, scene.lines, scene.frame_rate, scene.area), ""
         self.shares = dict.fromkeys(places_of(scene), 1.0)  # of each place's cameras that work
         self.since = time.time()  # when the totals began
         self.notes: dict[str, Any] = {}  # to be saved too

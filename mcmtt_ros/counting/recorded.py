@@ -42,7 +42,7 @@ def count_files(scene: Scene, paths: Sequence[Path]) -> Counted:
 
 def counts_by_frame(scene: Scene, frames: Sequence[Frame]) -> list[Counts]:
     """After each frame, and once more after all tracks have ended."""
-    counter, counts = Counter(scene.zones, scene.lines, scene.frame_rate), []
+    counter, counts = Counter(scene.zones, scene.lines, scene.frame_rate, scene.area), []
     for frame in progress(frames, "counting"):
         counter.update(None, frame)
         counts.append(counter.counts)
@@ -52,7 +52,7 @@ def counts_by_frame(scene: Scene, frames: Sequence[Frame]) -> list[Counts]:
 
 class _Files:
     def __init__(self, scene: Scene) -> None:
-        self._scene, self._counter = scene, Counter(scene.zones, scene.lines, scene.frame_rate)
+        self._scene, self._counter = scene, Counter(scene.zones, scene.lines, scene.frame_rate, scene.area)
         self._counted = Counted(Store(), Footfall(), [], [])
         self._tally = Tally(self._counted.store, scene.frame_rate)
         self._number = 0

@@ -10,15 +10,16 @@ from mcmtt_ros.results import Frame, Track
 
 SQUARE = {"queue": np.array([[0.0, 0], [3, 0], [3, 2], [0, 2]])}
 DOOR = {"door": np.array([[0.0, 0], [0, 2]])}  # its left is x < 0
+ROOM = np.array([[0.0, -4], [8, -4], [8, 4], [0, 4]])  # which the door leads into
 
 
 def person(place, number=1):
     return Track(number, np.array(place, float), np.zeros(2), np.eye(2), 1.7, {})
 
 
-def count(places, zones=None, lines=None, rate=10.0):
+def count(places, zones=None, lines=None, rate=10.0, area=None):
     """One person's events. None is a frame in which they are missing."""
-    counter, events = Counter(zones or {}, lines or {}, rate), []
+    counter, events = Counter(zones or {}, lines or {}, rate, area), []
     for number, place in enumerate(places):
         events += counter.update(number, Frame(number / rate, [] if place is None else [person(place)]))
     return events + counter.finish()
@@ -109,6 +110,54 @@ def test_a_line_at_the_edge_of_sight_is_doubted(first_seen, doubts):
     assert [text.startswith("line 'door': 4 tracks") for text in counter.doubts()] == [True] * doubts
 
 
+@pytest.mark.parametrize("rate", [3, 10, 30])
+@pytest.mark.parametrize("threshold", [-0.4, -0.05, 0.05, 0.3])
+def test_tracks_that_begin_and_end_in_a_doorway_cross_it(threshold, rate):
+    visit = [*walk((threshold, 1), (4, 2), (threshold, 1), rate=rate), (threshold, 1)]
+    assert kinds(visit, lines=DOOR, rate=rate, area=ROOM) == ["to_right", "to_left"]
+    assert kinds(visit, lines={"door": DOOR["door"][::-1]}, rate=rate, area=ROOM) == ["to_left", "to_right"]
+
+
+@pytest.mark.parametrize(
+    "places",
+    [
+        walk((0.1, 1), (0.8, 1), (0.1, 1)),
+        [(x, 1) for x in np.random.default_rng(0).normal(0.1, 0.1, 300)],
+        walk((0.1, 3), (4, 1), (0.1, -1)),
+        walk((0.8, 1), (4, 1), (0.8, 1)),
+        walk((0.3, -3), (0.3, 3.5)),
+    ],
+    ids=["looks in", "stands", "beside it", "far from it", "passes"],
+)
+def test_others_near_a_doorway_do_not_cross_it(places):
+    assert kinds(places, lines=DOOR, area=ROOM) == []
+
+
+def test_a_line_in_the_open_is_no_doorway():
+    assert kinds(walk((0.1, 1), (4, 2), (0.1, 1)), lines=DOOR, area=ROOM - (2, 0)) == []
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_a_track_that_turns_in_a_doorway_may_be_two_people(turns):
+    counter = Counter({}, DOOR, 10, ROOM)
+    for step, place in enumerate(walk(*[(0.1, 1), (3, 1)] * (1 + turns), (0.1, 1))):
+        counter.update(0, Frame(step / 10, [person(place)]))
+    counter.finish()
+    assert counter.counts.lines == {"door": (1, 1)}
+    assert ["1 tracks came to this doorway" in text for text in counter.doubts()] == [True] * turns
+
+
+@pytest.mark.parametrize(
+    ("places", "wait"), [(walk((2.9, 1), (0.1, 1)), 2), (walk((0.1, 1), (2, 1)), 60), ([(0.4, 1)] * 50, 60)]
+)
+def test_a_visit_does_not_wait_for_someone_who_walks_out_of_the_area(places, wait):
+    counter = Counter(SQUARE, {}, 10, ROOM)
+    for step in range(1000):
+        for event in counter.update(0, Frame(step / 10, [person(one) for one in places[step : step + 1]])):
+            kind, delay = event.kind, step / 10 - event.time
+    assert (kind, delay) == ("leave", pytest.approx(wait + 0.1))
+
+
 @pytest.mark.parametrize("jump", [-500.0, 500.0])
 def test_a_jump_in_time_ends_visits_and_is_no_crossing(jump):
     counter = Counter(SQUARE, DOOR, 10)
@@ -128,11 +177,13 @@ def test_a_change_of_id_does_not_double_the_occupancy():
 
 
 @given(
-    st.lists(st.none() | st.tuples(st.floats(-2, 5), st.floats(-1, 3)), max_size=60), st.sampled_from([1, 7])
+    st.lists(st.none() | st.tuples(st.floats(-2, 5), st.floats(-1, 3)), max_size=60),
+    st.sampled_from([1, 7]),
+    st.sampled_from([None, ROOM]),
 )
-def test_a_file_without_empty_frames_and_with_rounded_numbers_gives_the_same_events(places, rate):
-    live = count(places, SQUARE, DOOR, rate)
-    counter, offline = Counter(SQUARE, DOOR, rate), []
+def test_a_file_without_empty_frames_and_with_rounded_numbers_gives_the_same_events(places, rate, area):
+    live = count(places, SQUARE, DOOR, rate, area)
+    counter, offline = Counter(SQUARE, DOOR, rate, area), []
     for number, place in enumerate(places):
         if place:
             offline += counter.update(number, Frame(round(number / rate, 6), [person(np.round(place, 3))]))
