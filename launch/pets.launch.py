@@ -10,6 +10,7 @@ def generate_launch_description() -> LaunchDescription:
         "scene": ("", "A scene file, as `mcmtt pets` writes it; default: a simulated scene"),
         "bag": ("", "A bag to replay instead of the scene's files"),
         "rate": ("1", "The speed of the replay; 0 is as fast as the nodes keep up, losing nothing"),
+        "loop": ("auto", "true replays again and again; auto does so for the simulated scene in RViz"),
         "play": ("true", "false if you run `ros2 bag play` yourself"),
     }
     return describe({**replay, **SHARED_ARGUMENTS})

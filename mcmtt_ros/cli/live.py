@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--rate", type=float, default=1.0, help="the speed of the replay; 0 is the fastest, and loses nothing"
     )
+    parser.add_argument("--loop", action="store_true", help="replay again and again, until Ctrl-C")
     add_tracking(parser)
     parser.set_defaults(preset=None)  # the parameter file may name one
     parser.add_argument("--params-file", type=Path, help="a ROS parameter file for all nodes")
@@ -48,6 +49,7 @@ def run(arguments: Namespace) -> int:
         bag=arguments.bag,
         play=not arguments.no_play,
         rate=arguments.rate,
+        loop=arguments.loop,
         output=arguments.output,
         video=arguments.video,
         store=arguments.store,

@@ -56,6 +56,19 @@ def warm_up(rehearse: Callable[[], object], what: str = "the tracker") -> None:
         rehearse()
 
 
+def is_compiling() -> bool:
+    """Whether some process is filling the cache."""
+    for path in cache_folder().glob("compiling-*.lock"):
+        try:
+            with path.open() as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        except OSError:  # the cache was cleared meanwhile
+            continue
+    return False
+
+
 @contextmanager
 def _turn(what: str) -> Iterator[None]:
     """Processes that need the same kernels take turns, so that all but the first only load them."""

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.camera import LENSES, Camera
 from mcmtt_ros.geometry.mounting import check_mounting, posed_camera
 from mcmtt_ros.io.calibration_lens import lens_model
 from mcmtt_ros.io.scene import LiveCalibration
 from mcmtt_ros.numerics.arrays import Floats
 
 _MOST_FRAMES = 10_000
+_COEFFICIENTS = {"plumb_bob": (5,), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
 _log = logging.getLogger(__name__)
 
 
@@ -66,6 +67,21 @@ def camera_from(info: Any, transforms: Transforms, live: LiveCalibration, world:
         raise InputError("its CameraInfo has a region of interest; calibrate the cropped image instead")
     check_mounting(camera)
     return camera.resized((info.width // max(1, info.binning_x), info.height // max(1, info.binning_y)))
+
+
+def ros_lens(camera: Camera) -> tuple[str, list[float]]:
+    """A CameraInfo's distortion model and coefficients. ROS lacks Tsai's lens, so one is fitted to that."""
+    given = list(camera.distortion[: LENSES[camera.lens][1]])
+    if camera.lens == "tsai":
+        (fx, _, cx), (_, fy, cy), _ = camera.intrinsics
+        corner = np.hypot(max(cx, camera.size[0] - cx) / fx, max(cy, camera.size[1] - cy) / fy)
+        seen = np.linspace(0, corner, 50)
+        ideal = seen * (1 + sum(given) * seen**2)
+        k1, k2, k3 = np.linalg.lstsq(ideal[:, None] ** [3, 5, 7], seen - ideal, rcond=None)[0].tolist()
+        given = [k1, k2, 0.0, 0.0, k3]
+    model = camera.lens if camera.lens in _COEFFICIENTS else "plumb_bob"
+    count = min(one for one in _COEFFICIENTS[model] if one >= len(given))
+    return model, given + [0.0] * (count - len(given))
 
 
 def _second_of_pair(info: Any, pose: Floats, live: LiveCalibration) -> Floats:

@@ -12,7 +12,6 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.share import share_folder
 from mcmtt_ros.launching.environment import process_settings
 from mcmtt_ros.launching.graph import Graph, make_graph
 from mcmtt_ros.launching.processes import RESPAWN_DELAY, Process
@@ -29,7 +28,7 @@ SHARED_ARGUMENTS = {
     "video": ("", "An MP4 file that shows them"),
     "store": ("", "An SQLite file that keeps the counts of zones and lines across restarts"),
     "mqtt": ("", "An MQTT broker to tell of the counts, as mqtt://host/prefix"),
-    "rviz": ("false", "Show the tracks in RViz"),
+    "rviz": ("false", "Show the site and the cameras' pictures in RViz"),
     "view": ("false", "Show the tracks in a web browser"),
     "view_host": (HOST, "The address that the page is served on"),
     "view_port": (str(PORT), "The first port to try for it"),
@@ -79,7 +78,7 @@ def _actions(request: Request, graph: Graph) -> list[Any]:
                 on_exit=_after(process, keep_running=request.rviz),
             )
         )
-    return [*actions, _rviz(request)] if request.rviz else actions
+    return [*actions, _rviz(request, graph.rviz_layout)] if graph.rviz_layout else actions
 
 
 def _after(process: Process, keep_running: bool) -> Callable[[Any, Any], Any]:
@@ -96,8 +95,7 @@ def _after(process: Process, keep_running: bool) -> Callable[[Any, Any], Any]:
     return react
 
 
-def _rviz(request: Request) -> Any:
-    layout = share_folder() / "config" / "tracking.rviz"
+def _rviz(request: Request, layout: Path) -> Any:
     return Node(
         package="rviz2",
         executable="rviz2",

@@ -21,6 +21,7 @@ from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, si
 from mcmtt_ros.launching.parameter_files import ParameterFile, write_parameters
 from mcmtt_ros.launching.processes import LAST_READERS, Process, share_out
 from mcmtt_ros.launching.request import Request
+from mcmtt_ros.launching.rviz_layout import write_layout
 from mcmtt_ros.parameters import Parameters, declarations, resolve
 from mcmtt_ros.viewing import check_view
 
@@ -31,6 +32,7 @@ _SIMULATED = (
 _ALWAYS_RESPAWNED = (
     "recorder_node",
     "view_node",
+    "display_node",
 )  # the others leave a hole in a replay, which is better stopped
 
 _Nodes = dict[tuple[str, str], Mapping[str, object]]  # parameters by executable and name
@@ -42,13 +44,15 @@ class Graph:
     params_file: Path | None  # the user's; each node's own file overrules it
     parameters: Parameters  # of the MHT node
     notes: list[str]  # for the user
+    rviz_layout: Path | None = None
 
 
 def make_graph(request: Request, folder: Path) -> Graph:
     """Bad input is refused here, before any process starts. `folder` must last as long as the nodes run."""
     # systemd clears old files out of /tmp, but not out of a locked folder. A node may be restarted after months.
     fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_SH)
-    scene, given = load_scene(request.scene or simulated_scene(folder)), ParameterFile(request.params_file)
+    scene = load_scene(request.scene or simulated_scene(folder, counts=request.rviz))
+    given = ParameterFile(request.params_file)
     preset = request.preset or str(given.of("mht").get("preset", "default"))
     overrides = _overrides(request, scene)
 
@@ -82,13 +86,18 @@ def make_graph(request: Request, folder: Path) -> Graph:
         nodes["player_node", "player"] = _player(request, inputs, readers)
         if request.mht:
             nodes["mht_node", "mht"] = {**nodes["mht_node", "mht"], "readers": ",".join([*readers, "player"])}
+    elif request.loop:
+        raise InputError("loop: nothing is replayed; it needs a bag or a scene with files, and play:=true")
     else:
         notes.append("Nothing is replayed: the nodes listen to the cameras' topics until Ctrl-C.")
     everyones = {"scene": str(scene.path.absolute()), "preset": preset, **overrides}
     nodes = {node: {**everyones, **values} for node, values in nodes.items()}
     notes += dict.fromkeys(note for (_, name), one in nodes.items() for note in given.overruled(name, one))
     processes = _processes(nodes, folder, request.processes, inputs.replayed)
-    return Graph(processes, request.params_file and request.params_file.absolute(), parameters, notes)
+    layout = None
+    if request.rviz:
+        layout = write_layout(folder / "site.rviz", scene, parameters.world_frame, inputs.tracked_images)
+    return Graph(processes, request.params_file and request.params_file.absolute(), parameters, notes, layout)
 
 
 def _processes(nodes: _Nodes, folder: Path, count: int | None, replayed: bool) -> list[Process]:
@@ -154,6 +163,8 @@ def _readers(request: Request, scene: Scene, inputs: Inputs, folder: Path) -> _N
         )
     if request.store and inputs.replayed:
         _check_replay(request.store, start_time)
+    if request.rviz:
+        nodes["display_node", "display"] = {"lossless": inputs.lossless}
     if request.view:
         check_view(request.view[1])
         nodes["view_node", "view"] = dict(zip(("host", "port"), request.view, strict=True))
@@ -184,6 +195,7 @@ def _player(request: Request, inputs: Inputs, readers: list[str]) -> Mapping[str
     return {
         "bag": _text(request.bag),
         "rate": float(request.rate),
+        "loop": request.loop,
         "detected": ",".join(inputs.detected),
         "tracked_images": ",".join(inputs.tracked_images),
         "drawn": ",".join(inputs.tracked_images if request.video else ()),

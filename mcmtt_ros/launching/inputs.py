@@ -9,6 +9,10 @@ from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.launching.request import Request
 
+_DEMO_COUNTS = (
+    "zones: {stall: [[-4.5, -4], [-1, -4], [-1, 0], [-4.5, 0]]}\nlines: {gate: [[2, -4], [2, 4]]}\n"
+)
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -83,9 +87,13 @@ def start_of_replay(scene: Scene, bag: Path | None) -> float | None:
         logging.disable(logging.NOTSET)
 
 
-def simulated_scene(folder: Path) -> Path:
+def simulated_scene(folder: Path, counts: bool) -> Path:
+    """With `counts` it has a zone and a line."""
     from mcmtt_ros.simulation import Simulation
     from mcmtt_ros.simulation.folder import write_simulation
 
     write_simulation(Simulation(images=True), folder / "simulated")
-    return folder / "simulated" / "scene.yaml"
+    scene = folder / "simulated" / "scene.yaml"
+    if counts:
+        scene.write_text(scene.read_text() + _DEMO_COUNTS)
+    return scene

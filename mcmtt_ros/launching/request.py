@@ -20,6 +20,7 @@ class Request:
     bag: Path | None = None
     play: bool = True
     rate: float = 1.0
+    loop: bool = False
     output: Path | None = None
     video: Path | None = None
     store: Path | None = None
@@ -46,6 +47,8 @@ class Request:
             raise InputError(f"processes: {self.processes} is too few; give 1 or more")
         if self.mqtt:
             parse_broker(self.mqtt)
+        if self.loop and self.store:
+            raise InputError("a loop would put the same people into the store again and again; leave one out")
         if self.bag and not self.scene:
             raise InputError("a bag needs a scene too, for the cameras' names and calibration")
         if self.params_file and not self.params_file.is_file():
@@ -75,11 +78,13 @@ def parse_launch_arguments(given: Mapping[str, str]) -> Request:
         except ValueError:
             raise InputError(f"{name}: {given[name]!r} is not a {'whole ' * (kind is int)}number") from None
 
+    is_demo = switch("rviz") and switch("play") and not any(map(path, ("scene", "output", "video", "store")))
     return Request(
         scene=path("scene"),
         bag=path("bag"),
         play=switch("play"),
         rate=number("rate", float) if "rate" in given else 1.0,
+        loop=is_demo if given.get("loop") == "auto" else switch("loop"),
         output=path("output"),
         video=path("video"),
         store=path("store"),

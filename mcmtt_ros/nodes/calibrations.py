@@ -1,15 +1,20 @@
-"""The cameras that a node knows: those of the scene file, and those heard on CameraInfo and TF."""
+"""Cameras on CameraInfo and TF: those that a node hears there, and those of the scene file that it tells of."""
 
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
+from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import CameraInfo
 from tf2_msgs.msg import TFMessage
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.live_calibration import Transforms, camera_from
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.io.live_calibration import Transforms, camera_from, ros_lens
 from mcmtt_ros.nodes.base import SceneNode
+from mcmtt_ros.nodes.conversions import make_header
 from mcmtt_ros.nodes.listening import Listener
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -52,3 +57,29 @@ class Calibrations:
             self._timer.cancel()
             for listener in self._listeners:
                 listener.stop()
+
+
+def optical_frame(node: SceneNode, camera: str) -> str:
+    return f"{node.get_namespace()}/mcmtt/{camera}_optical".lstrip("/")
+
+
+def publish_poses(node: SceneNode) -> None:
+    """Of the scene file's cameras. Those that are calibrated live have their frames already."""
+    from scipy.spatial.transform import Rotation
+
+    poses, header = [], make_header(0, node.parameters.world_frame)
+    for name, camera in node.scene.cameras.items():
+        poses.append(TransformStamped(header=header, child_frame_id=optical_frame(node, name)))
+        move, turn = poses[-1].transform.translation, poses[-1].transform.rotation
+        move.x, move.y, move.z = camera.centre.tolist()
+        axes = camera.rotation.T * [-1 if camera.mirrored else 1, 1, 1]  # TF holds no mirroring
+        turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(axes).as_quat().tolist()
+    node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=poses))
+
+
+def camera_info(camera: Camera) -> CameraInfo:
+    """Without its header."""
+    info = CameraInfo(width=camera.size[0], height=camera.size[1], r=np.eye(3).ravel())
+    info.k, info.p = camera.intrinsics.ravel(), np.column_stack([camera.intrinsics, np.zeros(3)]).ravel()
+    info.distortion_model, info.d = ros_lens(camera)
+    return info

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import Point
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import MarkerArray
 
 from mcmtt_ros.counting.announcer import Announcer
 from mcmtt_ros.counting.borders import Event
@@ -27,12 +26,14 @@ from mcmtt_ros.msg import CountEvent, Counts, SettledFrame
 from mcmtt_ros.nodes.base import LOSSLESS, START_TIME, SceneNode, run_node
 from mcmtt_ros.nodes.conversions import make_header
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, listen_to_health, status, value_of
+from mcmtt_ros.nodes.marker_array import MarkerWriter
+from mcmtt_ros.nodes.markers import draw_counts
 from mcmtt_ros.nodes.receipts import Receipts
 from mcmtt_ros.nodes.settled_frames import KEPT, SETTLED_TOPIC, read_settled
 from mcmtt_ros.nodes.track_subscription import TrackSubscription
 from mcmtt_ros.parameters.declaration import Declaration
-from mcmtt_ros.render.colours import ZONE
-from mcmtt_ros.render.site import shapes
+from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.viewpoint import letter_height
 from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
 
@@ -43,7 +44,6 @@ OWN = {
     "mqtt": Declaration("", "The URL of an MQTT broker to tell of events and counts."),
 }
 LAST_VALUE = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_LIFETIME = 3  # seconds, of a marker
 
 
 class CounterNode(SceneNode):
@@ -75,6 +75,7 @@ class CounterNode(SceneNode):
         self._receipts = Receipts(self, "counter", self._tracks.has_publisher)
         listen_to_health(self, self._on_health)
         Diagnostics(self, self._health)
+        self._site = Site.of(scene)
         self.every(0.25, self._draw)
         self._note([])
 
@@ -160,22 +161,9 @@ class CounterNode(SceneNode):
         return found
 
     def _draw(self) -> None:
-        if not self._markers.get_subscription_count():
-            return
-        markers, drawn = [], shapes(self.scene.zones, self.scene.lines)
-        captions = self._ledger.counter.counts.captions()
-        for number, (shape, caption) in enumerate(zip(drawn, captions, strict=True)):
-            border = Marker(ns="zones" if shape.colour == ZONE else "lines", type=Marker.LINE_LIST)
-            border.points = [Point(x=x, y=y, z=0.02) for x, y in shape.segments.reshape(-1, 2).tolist()]
-            text = Marker(ns="counts", type=Marker.TEXT_VIEW_FACING, text=caption)
-            text.pose.position = Point(x=float(shape.label_at[0]), y=float(shape.label_at[1]), z=0.3)
-            border.scale.x, text.scale.x, text.scale.z = 0.06, 0.15, 0.4  # a text's x is the width of a space
-            for marker in (border, text):
-                marker.header.frame_id, marker.id = self.parameters.world_frame, number
-                marker.color.b, marker.color.g, marker.color.r = (value / 255 for value in shape.colour)
-                marker.color.a, marker.lifetime.sec = 1.0, _LIFETIME
-            markers += [border, text]
-        self._markers.publish(MarkerArray(markers=markers))
+        if self._markers.get_subscription_count():
+            array = MarkerWriter(self.parameters.world_frame, letter_height(self._site))
+            self._markers.publish(draw_counts(array, self._site, self._ledger.counter.counts.captions()))
 
 
 def _rehearse() -> None:

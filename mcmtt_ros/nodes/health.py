@@ -15,6 +15,7 @@ from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.nodes.base import SceneNode
 from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, status
+from mcmtt_ros.nodes.pauses import Pauses
 from mcmtt_ros.results import Result
 from mcmtt_ros.timing.backlog import Backlog
 from mcmtt_ros.timing.stamps import SECOND
@@ -33,7 +34,7 @@ class SiteHealth:
     def __init__(self, node: SceneNode, now: int) -> None:
         self.solver = SolverHealth()
         self.cameras = {name: CameraHealth(now) for name in node.scene.sources}
-        self._node = node
+        self._node, self._pauses = node, Pauses(node)
         self.start({})
 
     def start(self, cameras: Mapping[str, Camera]) -> None:
@@ -66,7 +67,8 @@ class SiteHealth:
             values = {**camera.values(now, stream.dropped), "offset x (m)": x, "offset y (m)": y}
             if name in moved and (corrected := moved[name].corrected):
                 values["corrected calibration"] = json.dumps(calibration_of(corrected))
-            fault = camera.fault(now, self._patience(stream), uncalibrated.get(name) or stream.problem)
+            problem = uncalibrated.get(name) or stream.problem
+            fault = camera.fault(now, self._pauses.last(now), self._patience(stream), problem)
             loss = camera.loss(stream.dropped)
             level, text = fault or doubts.get(name) or loss or (OK, "running")
             values["working"] = int(camera.has_reported and not fault and level != ERROR)
@@ -111,8 +113,9 @@ class CameraHealth:
         rate = (len(recent) - 1) * SECOND / max(1, recent[-1] - recent[0]) if recent else 0.0
         return {"rate (Hz)": rate, "age (s)": (now - self._heard) / SECOND, "dropped": drops.total(), **drops}
 
-    def fault(self, now: int, patience: float, problem: str) -> Verdict | None:
-        age = (now - self._heard) / SECOND
+    def fault(self, now: int, excused: int, patience: float, problem: str) -> Verdict | None:
+        """A silence up to the moment `excused` is no fault."""
+        age = (now - max(self._heard, excused)) / SECOND
         if problem and (age < patience or not self._arrivals):
             return ERROR, problem
         if not self._arrivals:  # nodes take a while to start

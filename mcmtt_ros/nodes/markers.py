@@ -1,82 +1,109 @@
-"""RViz markers: people with ids, trails and velocities, the cameras and the area.
+"""RViz markers: people with ids, trails, velocities and uncertainty, the cameras, the area, and the counts."""
 
-Only the ids need a marker for each person. All else is a few lists with a colour for each point.
-"""
-
+import math
 from collections import deque
-from collections.abc import Mapping, Sequence
-from struct import pack
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from visualization_msgs.msg import Marker
 
+from mcmtt_ros.geometry.area import PERSON_HEIGHT
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.nodes import cdr
-from mcmtt_ros.nodes.conversions import BODY_WIDTH
+from mcmtt_ros.nodes.marker_array import MarkerWriter, rgba
 from mcmtt_ros.numerics.arrays import Floats, Ints
-from mcmtt_ros.render.colours import colour_of
+from mcmtt_ros.render.colours import OUTLINE, ZONE, colour_of
+from mcmtt_ros.render.figures import TOPS, figure
+from mcmtt_ros.render.site import Site, edges, shapes
+from mcmtt_ros.render.viewpoint import letter_height
 from mcmtt_ros.results import Track
 from mcmtt_ros.timing.stamps import SECOND
 
-LIFETIME = 3  # seconds; they go even if this node is killed
+CROWD = 30  # people; more get plain figures and no ellipses, which keeps the message small
 _TRAIL_STEPS, _TRAIL_STEP = 16, 4 * SECOND // 10
 _TRAIL_LINES = 600  # in all; trails are shorter in a crowd
-_GREY, _LINE, _LETTERS = (0.8, 0.8, 0.8, 1.0), (0.05, 0.0, 0.0), (0.0, 0.0, 0.45)
-# Width, and height as a share of the person's. Which way somebody lies is not known.
-_SHAPES = {"seated": (0.7, 0.7), "lying": (1.2, 0.2)}
-_NO_TEXTURE = cdr.string("") + cdr.header(0, "") + cdr.string("") + bytes(8)
-_NO_MESH = 2 * cdr.string("") + bytes(8)
+_WALKING = 0.3  # m/s; below this the direction is mostly noise
+_STRIDES = (0.0, 0.6, 1.0, 0.6, 0.0, -0.6, -1.0, -0.6)  # in one second
+_FACING_THE_VIEWER = -math.pi / 2
+# As complex numbers, so that a product turns and stretches them.
+_ARROW = np.array([[0, 1], [0.8 + 0.1j, 1], [0.8 - 0.1j, 1]])
+_RING = edges(np.exp(2j * np.pi * np.arange(16) / 16).view(float).reshape(-1, 2))
+_SIGMAS = 2.45  # a person is inside the ellipse 95 times in 100
 
-Triple = Sequence[float]
+_figure = cache(figure)
 
 
 class Markers:
-    """Every array replaces all earlier ones, so a lost message leaves nothing behind."""
+    """The MHT node's. It remembers the trails, and which way people last walked."""
 
     def __init__(self, frame_id: str) -> None:
-        self._header = cdr.header(0, frame_id)
-        self._cameras: Mapping[str, Camera] = {}
-        self._area = self._frusta = np.empty((0, 3))
+        self._frame_id, self._letters = frame_id, 1.0
+        self._site: Site | None = None
+        self._area = self._frusta = np.empty((0, 2, 3))
         self._past: deque[tuple[Ints, Floats]] = deque(maxlen=_TRAIL_STEPS)  # ids and places, newest first
         self._past_stamp = 0
+        self._headings: dict[int, float] = {}
 
-    def set_site(self, cameras: Mapping[str, Camera], area: Floats) -> None:
-        self._cameras, self._area = cameras, _at_height(np.vstack([area, area[0]]), 0.0)
-        self._frusta = np.vstack([_frustum(camera) for camera in cameras.values()])
+    def set_site(self, site: Site, area: Floats) -> None:
+        """`area` is the tracker's. Without one in the scene, it reaches further than the site's."""
+        self._site, self._area, self._letters = site, edges(area), letter_height(site)
+        self._frusta = np.vstack([_frustum(camera, 1.5 * self._letters) for camera in site.cameras.values()])
 
     def draw(self, stamp: int, tracks: Sequence[Track]) -> bytes:
         """A MarkerArray."""
-        array = _Array(self._header)
-        array.add("", 0, Marker.CUBE, _LINE, action=Marker.DELETEALL)  # a namespace would limit it
-        if self._cameras:
-            array.add("area", 0, Marker.LINE_STRIP, _LINE, points=self._area)
-            array.add("cameras", 0, Marker.LINE_LIST, _LINE, points=self._frusta)
-        for number, (name, camera) in enumerate(self._cameras.items()):
-            array.label("camera_names", number, name, np.add(camera.centre, (0, 0, 0.5)).tolist(), _GREY)
+        array = MarkerWriter(self._frame_id, self._letters)
+        array.clear()
+        if self._site:
+            array.lines("area", 0, self._area, rgba(OUTLINE), 0.9)
+            array.lines("cameras", 0, self._frusta, rgba(OUTLINE), 0.7)
+            for number, (name, camera) in enumerate(self._site.cameras.items()):
+                above = np.add(camera.centre, (0, 0, 1.5 * self._letters)).tolist()
+                array.label("camera_names", number, name, above, rgba(OUTLINE), 0.8)
+        self._headings = {track.id: self._heading(track) for track in tracks}
         if tracks:
             self._draw_people(array, stamp, tracks)
+            self._draw_motion(array, stamp, tracks)
         return array.finish()
 
-    def _draw_people(self, array: "_Array", stamp: int, tracks: Sequence[Track]) -> None:
-        ids, places = np.array([one.id for one in tracks]), np.array([one.position for one in tracks])
-        colours = np.array([(*colour_of(one.id)[::-1], 255) for one in tracks]) / 255
-        shapes: dict[tuple[float, float], list[int]] = {}
-        for row, (track, place, colour) in enumerate(
-            zip(tracks, places.tolist(), colours.tolist(), strict=True)
-        ):
-            width, share = _SHAPES.get(track.posture, (BODY_WIDTH, 1.0))
-            height = round(share * track.height, 1)
-            shapes.setdefault((width, height), []).append(row)
-            array.label("ids", track.id % 2**31, str(track.id), (*place, height + 0.3), colour)
-        faded = np.column_stack([colours[:, :3], [0.8 if one.boxes else 0.3 for one in tracks]])
-        for number, ((width, height), rows) in enumerate(shapes.items()):
-            centres, size = _at_height(places[rows], height / 2), (width, width, height)
-            array.add("people", number, Marker.CUBE_LIST, size, points=centres, colours=faded[rows])
-        ahead = places + [one.velocity for one in tracks]
-        array.lines("velocities", np.stack([places, ahead], axis=1), 0.1, colours)
+    def _heading(self, track: Track) -> float:
+        if _walks(track):
+            return math.atan2(track.velocity[1], track.velocity[0])
+        return self._headings.get(track.id, _FACING_THE_VIEWER)
+
+    def _draw_people(self, array: MarkerWriter, stamp: int, tracks: Sequence[Track]) -> None:
+        beat = stamp * len(_STRIDES) // SECOND
+        for track in tracks:
+            place, height, number = track.position.tolist(), track.height or PERSON_HEIGHT, track.id % 2**31
+            stride = _STRIDES[(beat + 3 * track.id) % len(_STRIDES)] * _walks(track)
+            colour = rgba(colour_of(track.id))
+            array.add(
+                "people",
+                number,
+                Marker.TRIANGLE_LIST,
+                (height, height, height),
+                at=(*place, 0),
+                heading=self._headings[track.id],
+                colour=colour if track.boxes else (*colour[:3], 0.35),
+                points=_figure(track.posture, stride, len(tracks) > CROWD),
+            )
+            top = TOPS.get(track.posture, 1.0) * height
+            array.label("ids", number, str(track.id), (*place, top + 0.1 + 0.9 * array.letters), colour)
+
+    def _draw_motion(self, array: MarkerWriter, stamp: int, tracks: Sequence[Track]) -> None:
+        ids, places = np.array([one.id for one in tracks]), np.array([one.position for one in tracks], float)
+        colours = np.array([rgba(colour_of(one.id)) for one in tracks])
         ends, owners = self._trails(stamp, ids, places)
-        array.lines("trails", ends, 0.02, colours[owners])
+        shown = np.hypot(*(ends[:, 0] - ends[:, 1]).T) > 0.05
+        array.lines("trails", 0, ends[shown], colours[owners[shown]] * (0.7, 0.7, 0.7, 1))
+        walkers = np.flatnonzero([_walks(one) for one in tracks])
+        velocities = np.array([one.velocity for one in tracks], float).view(complex)[walkers]
+        arrows = (velocities[:, None] * _ARROW)[..., None].view(float) + places[walkers, None, None]
+        array.lines("velocities", 0, arrows.reshape(-1, 2, 2), colours[walkers].repeat(len(_ARROW), 0), 1.2)
+        if len(tracks) <= CROWD:
+            variances, axes = np.linalg.eigh([one.covariance for one in tracks])
+            stretch = (axes * _SIGMAS * np.sqrt(variances.clip(0))[:, None]).swapaxes(1, 2)
+            rings = _RING.reshape(-1, 2) @ stretch + places[:, None]
+            array.lines("uncertainty", 0, rings.reshape(-1, 2, 2), colours.repeat(len(_RING), 0), 0.7)
 
     def _trails(self, stamp: int, ids: Ints, places: Floats) -> tuple[Floats, Ints]:
         """The ends of each line, and the row of its person."""
@@ -92,62 +119,24 @@ class Markers:
         return np.concatenate(ends), np.concatenate(owners)
 
 
-class _Array:
-    """Writes a MarkerArray."""
-
-    def __init__(self, header: bytes) -> None:
-        self._header, self._message, self._count = header, bytearray(cdr.START + bytes(4)), 0
-
-    def add(
-        self,
-        group: str,
-        number: int,
-        kind: int,
-        scale: Triple,
-        *,
-        action: int = Marker.ADD,
-        at: Triple = (0, 0, 0),
-        colour: Sequence[float] = _GREY,
-        points: ArrayLike = (),
-        colours: ArrayLike = (),
-        text: str = "",
-    ) -> None:
-        message = self._message
-        message += self._header + cdr.string(group) + pack("<3i", number, kind, action)
-        cdr.align(message)
-        message += pack("<3d24x4d4fi8x", *at, 1.0, *scale, *colour, LIFETIME)
-        if text:
-            message += bytes(8)
-        else:
-            points, colours = np.asarray(points, "<f8"), np.asarray(colours, "<f4")
-            message += cdr.COUNT.pack(len(points))
-            if len(points):
-                cdr.align(message)
-            message += points.tobytes() + cdr.COUNT.pack(len(colours)) + colours.tobytes()
-        message += _NO_TEXTURE + cdr.string(text) + _NO_MESH
-        self._count += 1
-
-    def label(self, group: str, number: int, text: str, at: Triple, colour: Sequence[float]) -> None:
-        self.add(group, number, Marker.TEXT_VIEW_FACING, _LETTERS, at=at, colour=colour, text=text)
-
-    def lines(self, group: str, ends: Floats, height: float, colours: Floats) -> None:
-        """`ends` is (n, 2, 2). Lines too short to see are left out."""
-        shown = np.hypot(*(ends[:, 0] - ends[:, 1]).T) > 0.1
-        points = _at_height(ends[shown].reshape(-1, 2), height)
-        self.add(group, 0, Marker.LINE_LIST, _LINE, points=points, colours=colours[shown].repeat(2, axis=0))
-
-    def finish(self) -> bytes:
-        cdr.COUNT.pack_into(self._message, len(cdr.START), self._count)
-        return bytes(self._message)
+def draw_counts(array: MarkerWriter, site: Site, captions: Sequence[str]) -> bytes:
+    """Zones and lines. Each count stands in front of its shape, as seen from the start view."""
+    for number, (shape, caption) in enumerate(zip(shapes(site.zones, site.lines), captions, strict=True)):
+        colour, front = rgba(shape.colour), shape.segments[..., 1].min()
+        array.lines("zones" if shape.colour == ZONE else "lines", number, shape.segments, colour, 1.5)
+        at = shape.label_at[0], front - 2 * array.letters, 0.5 * array.letters
+        array.label("counts", number, caption, at, colour)
+    return array.finish()
 
 
-def _at_height(places: Floats, height: float) -> Floats:
-    return np.column_stack([places, np.full(len(places), height)])
+def _walks(track: Track) -> bool:
+    return track.posture not in TOPS and math.hypot(*track.velocity.tolist()) > _WALKING
 
 
-def _frustum(camera: Camera) -> Floats:
-    """The ends of its eight edges."""
+def _frustum(camera: Camera, length: float) -> Floats:
+    """Its eight edges, and a pole down to the ground."""
     (width, height), centre = camera.size, camera.centre
     pixels = np.array([[0, 0, 1], [width, 0, 1], [width, height, 1], [0, height, 1]])
-    corners = centre + 0.8 * pixels @ np.linalg.inv(camera.intrinsics).T @ camera.rotation
-    return np.array([end for i in range(4) for end in (centre, corners[i], corners[i], corners[i - 1])])
+    rays = pixels @ np.linalg.inv(camera.intrinsics).T @ camera.rotation
+    corners = centre + length * rays / np.linalg.norm(rays, axis=1, keepdims=True)
+    return np.concatenate([edges(corners), [(centre, end) for end in (*corners, centre * (1, 1, 0))]])

@@ -3,28 +3,29 @@
 import time
 from array import array
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from geometry_msgs.msg import TransformStamped
 from rclpy.duration import Duration
-from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3DArray
 from visualization_msgs.msg import MarkerArray
 
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.msg import PostureArray, TrackArray
 from mcmtt_ros.nodes.base import SceneNode
-from mcmtt_ros.nodes.calibrations import LATCHED
+from mcmtt_ros.nodes.calibrations import publish_poses
 from mcmtt_ros.nodes.conversions import make_header
 from mcmtt_ros.nodes.markers import Markers
 from mcmtt_ros.nodes.receipts import Receipts, reaches
 from mcmtt_ros.nodes.serialised import write_detections_3d, write_tracks
 from mcmtt_ros.nodes.settled_frames import SettledFrames
 from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.render.site import Site
 from mcmtt_ros.results import POSTURES, Track
+from mcmtt_ros.timing.allowance import Allowance
 from mcmtt_ros.timing.stamps import ENDED
 
-_MARKER_PERIOD = 0.05  # seconds; faster is wasted on the eye
-_MARKER_SHARE = 0.03  # of the node's time, at most
+_MARKER_SHARE = 0.1  # of the node's time, at most
+_MARKER_WAIT = 0.9  # seconds, at most, since markers expire
 
 
 class TrackPublisher:
@@ -58,21 +59,17 @@ class Outputs:
         self._instant, self._deferred = TrackPublisher(node, "", 100), TrackPublisher(node, "_deferred", 1000)
         self._detections = node.publisher(Detection3DArray, "mcmtt/detections_3d", 10)
         self._markers = node.publisher(MarkerArray, "mcmtt/markers", 5)
-        self._poses = node.create_publisher(TFMessage, "/tf_static", LATCHED)
+        publish_poses(node)
         self._drawing = Markers(self._world)
         self._shown: Sequence[Track] = []
-        self._stamp, self._drawn_stamp, self._next_drawing = 0, 0, 0.0
+        self._stamp, self._drawn_stamp, self._allowance = 0, 0, Allowance(_MARKER_SHARE, _MARKER_WAIT)
         node.every(1.0, self._draw)
         # A reader subscribes to the tracks last, so whoever gets them gets the postures and kept frames too.
         tracks = [self._instant.tracks, self._deferred.tracks]
         Receipts(node, "mht", lambda: reaches(node, tracks, node.names_in("readers")))
 
     def set_site(self, cameras: Mapping[str, Camera], area: Floats) -> None:
-        self._drawing.set_site(cameras, area)
-        # Cameras that are calibrated live have their frames already.
-        self._poses.publish(
-            TFMessage(transforms=[self._pose(*item) for item in self._node.scene.cameras.items()])
-        )
+        self._drawing.set_site(Site.of(replace(self._node.scene, cameras=dict(cameras))), area)
 
     def instant(self, stamp: int, tracks: Sequence[Track]) -> None:
         self._stamp, self._shown = stamp, tracks
@@ -101,18 +98,8 @@ class Outputs:
             self.instant(self._stamp + ENDED, [])
 
     def _draw(self) -> None:
-        if (start := time.monotonic()) > self._next_drawing and self._markers.get_subscription_count():
+        if self._allowance.allows(now := time.monotonic()) and self._markers.get_subscription_count():
+            start = time.thread_time()  # the time that other processes take meanwhile is no cost of drawing
             self._markers.publish(self._drawing.draw(self._stamp, self._shown))
-            self._drawn_stamp, spent = self._stamp, time.monotonic() - start
-            self._next_drawing = start + min(max(_MARKER_PERIOD, spent / _MARKER_SHARE), 0.9)
-
-    def _pose(self, name: str, camera: Camera) -> TransformStamped:
-        from scipy.spatial.transform import Rotation
-
-        child = f"{self._node.get_namespace()}/mcmtt/{name}_optical".lstrip("/")
-        pose = TransformStamped(header=make_header(0, self._world), child_frame_id=child)
-        move, turn = pose.transform.translation, pose.transform.rotation
-        move.x, move.y, move.z = camera.centre.tolist()
-        axes = camera.rotation.T * [-1 if camera.mirrored else 1, 1, 1]  # TF holds no mirroring
-        turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(axes).as_quat().tolist()
-        return pose
+            self._allowance.spend(time.thread_time() - start, now)
+            self._drawn_stamp = self._stamp

@@ -3,12 +3,13 @@
 import sys
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from sensor_msgs.msg import Image
-from std_msgs.msg import UInt32
+from rclpy.duration import Duration
+from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import Bool, UInt32
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
@@ -19,7 +20,9 @@ from mcmtt_ros.io.recording import RecordedFrame, Recording
 from mcmtt_ros.msg import FrameManifest, TrackArray
 from mcmtt_ros.nodes import cdr
 from mcmtt_ros.nodes.base import READERS, RECORDER_QUEUE, SceneNode, run_node
+from mcmtt_ros.nodes.calibrations import LATCHED, camera_info, optical_frame
 from mcmtt_ros.nodes.conversions import image_message, make_header
+from mcmtt_ros.nodes.pauses import PLAYING_TOPIC
 from mcmtt_ros.nodes.receipts import ReceiptInbox
 from mcmtt_ros.nodes.serialised import write_detections
 from mcmtt_ros.parameters.declaration import Declaration
@@ -30,6 +33,7 @@ OWN = {
     "rate": Declaration(
         1.0, "The speed; 0 is as fast as the nodes keep up, losing nothing.", limits=(0, 1e6)
     ),
+    "loop": Declaration(False, "Start again at the end. The stamps go on."),
     "detected": Declaration("", "The cameras that have a detector node, with commas between them."),
     "tracked_images": Declaration("", "Those whose tracklet node takes images."),
     "drawn": Declaration("", "Those whose images the recorder takes."),
@@ -57,6 +61,14 @@ class PlayerNode(SceneNode):
             if name in self._recording.images:
                 takers = sum(name in group for group in (self._detected, self._tracked, drawn))
                 self._images[name] = self._connect(Image, source.image_topic, takers)
+        self._infos = {  # TF cannot hold the pose of a camera in a left-handed world
+            name: self.create_publisher(CameraInfo, f"{name}/camera_info", 32)
+            for name, camera in self.scene.cameras.items()
+            if not camera.mirrored
+        }
+        self._playing = self.create_publisher(Bool, PLAYING_TOPIC, LATCHED)
+        self._playing.publish(Bool(data=False))
+        self._lap_start = 0  # nanoseconds to add to the recording's stamps
         if self._rate == 0:
             self._manifest = self._connect(FrameManifest, "mcmtt/manifest", len(self.scene.sources) + 1)
         self._unanswered: deque[int] = deque()
@@ -72,6 +84,9 @@ class PlayerNode(SceneNode):
         wait = next(self._steps, None)
         self.finished = wait is None
         return wait or 0.0
+
+    def close(self, spin: Callable[[float], None]) -> None:
+        self._playing.wait_for_all_acked(Duration(seconds=END_PATIENCE))
 
     def _open(self, images: set[str]) -> Any:
         if not self.settings["bag"]:
@@ -98,23 +113,33 @@ class PlayerNode(SceneNode):
         """The whole replay. It yields how long it has nothing to do."""
         yield from self._await_nodes()
         self.get_logger().info(f"replaying {len(self._recording)} frames")
-        start = None
-        for frame in progress(self._recording, "replaying"):
+        yield from self._play_lap(progress(self._recording, "replaying"))
+        while self.settings["loop"]:
+            yield from self._play_lap(self._recording)
+        yield from self._await_readers()
+        self.get_logger().info("the replay has ended")
+
+    def _play_lap(self, frames: Iterable[RecordedFrame]) -> Iterator[float]:
+        """The recording, once. All tracks end with it."""
+        self._playing.publish(Bool(data=True))
+        start, seconds = None, 0.0
+        for frame in frames:
+            seconds = frame.time
             if self._rate:
-                start = start or time.monotonic() - frame.time / self._rate
-                yield from _until(start + frame.time / self._rate)
+                start = start or time.monotonic() - seconds / self._rate
+                yield from _until(start + seconds / self._rate)
             else:
                 yield from self._await_answers(IN_FLIGHT - 1)
             self._send(frame)
             yield 0.0
+        self._playing.publish(Bool(data=False))
+        self._lap_start += round((seconds + 1 / self.scene.frame_rate) * SECOND)
         yield from self._await_answers(0)
         done, end = self._reset.call_async(Trigger.Request()), time.monotonic() + STALL_PATIENCE
         while not done.done():
             if time.monotonic() > end:
                 raise InputError("the MHT node did not settle the last frames; is it still running?")
             yield 0.05
-        yield from self._await_readers()
-        self.get_logger().info("the replay has ended")
 
     def _await_nodes(self) -> Iterator[float]:
         start, has_said = time.monotonic(), False
@@ -160,8 +185,11 @@ class PlayerNode(SceneNode):
         cameras = []
         for name, source in self.scene.sources.items():
             stamp = replay_stamp(frame.times.get(name, frame.time)) - round(source.time_offset * SECOND)
+            stamp += self._lap_start
+            header = make_header(stamp, optical_frame(self, name))
+            self._send_info(name, header, frame)
             if name in frame.images:
-                self._images[name].publish(image_message(make_header(stamp, name), frame.images[name]))
+                self._images[name].publish(image_message(header, frame.images[name]))
                 if name in self._detected and self._images_sent[name] % self.parameters.detector_every == 0:
                     cameras.append(name)
                 self._images_sent[name] += 1
@@ -170,11 +198,20 @@ class PlayerNode(SceneNode):
                 ids = ["" if one is None else str(one) for one in frame.ids.get(name, ())]
                 self._boxes[name].publish(write_detections(stamp, name, rows, ids))
                 cameras.append(name)
-        header = make_header(stamp := replay_stamp(frame.time), "")
+        header = make_header(stamp := replay_stamp(frame.time) + self._lap_start, "")
         if self._rate == 0:
             images = [name for name in cameras if name in frame.images and name in self._tracked]
             self._manifest.publish(FrameManifest(header=header, cameras=cameras, images=images))
         self._unanswered.append(stamp)
+
+    def _send_info(self, name: str, header: Any, frame: RecordedFrame) -> None:
+        """It has the size of the image, which may not be that of the calibration."""
+        publisher, image = self._infos.get(name), frame.images.get(name)
+        if publisher and publisher.get_subscription_count() and (image is not None or name in frame.boxes):
+            camera = self.scene.cameras[name]
+            info = camera_info(camera if image is None else camera.resized((image.shape[1], image.shape[0])))
+            info.header = header
+            publisher.publish(info)
 
 
 def _until(moment: float) -> Iterator[float]:

@@ -23,6 +23,7 @@ from mcmtt_ros.nodes.conversions import make_header, scene_stamp, stamp_of, trac
 from mcmtt_ros.nodes.diagnostics import Diagnostics
 from mcmtt_ros.nodes.listening import Listener, listen_to_images
 from mcmtt_ros.nodes.pairing import Pairing, best_synchroniser
+from mcmtt_ros.nodes.pauses import Pauses
 from mcmtt_ros.nodes.reid import EmbeddingPublisher
 from mcmtt_ros.nodes.serialised import Detections, read_detections
 from mcmtt_ros.nodes.tracklet_health import TrackletHealth
@@ -68,6 +69,7 @@ class TrackletNode(SceneNode):
             listen_to_images(self, source, self._on_image, self._is_wanted)
         if lossless:
             self.create_subscription(FrameManifest, "mcmtt/manifest", self._on_manifest, 64)
+        self._pauses = Pauses(self)
         self._diagnostics = Diagnostics(self, self._report)
 
     def work(self) -> float:
@@ -174,7 +176,9 @@ class TrackletNode(SceneNode):
             fault = f"no calibration: {problem}"
         elif self._gate.is_frozen:
             fault = FROZEN
-        has_images = self.settings["lossless"] or self._pairing.images_flow(time.monotonic_ns())
+        now = time.monotonic_ns()
+        is_excused = self.settings["lossless"] or now - self._pauses.last(now) < _SILENCE * SECOND
+        has_images = is_excused or self._pairing.images_flow(now)
         dropped = {**self._gate.dropped, "dropped": self._backlog.dropped}
         return [self._health.report(fault, self._doubt(), dropped, self._boxes.ignored, has_images)]
 
@@ -184,7 +188,7 @@ class TrackletNode(SceneNode):
         if self.settings["lossless"] or not self._is_wanted():
             self._heard = now
         if (
-            now - self._heard
+            now - max(self._heard, self._pauses.last(now))
             > max(_SILENCE, 3 * self.parameters.detector_every / self.scene.frame_rate) * SECOND
         ):
             if not self.count_publishers(topic):

@@ -30,14 +30,13 @@ from mcmtt_ros.render.site import Site
 from mcmtt_ros.render.trails import Trails
 from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
-from mcmtt_ros.viewing import HOST, PERIOD, PORT, check_view
+from mcmtt_ros.viewing import HOST, PERIOD, PORT, STALE, check_view
 from mcmtt_ros.viewing.health import CameraReports
 
 OWN = {
     "host": Declaration(HOST, "The address that the page is served on."),
     "port": Declaration(PORT, "The first port to try.", limits=(0, 65535)),
 }
-_STALE = 3.0  # seconds after which tracks are no longer shown
 _KEPT_IMAGES = 16
 
 
@@ -73,7 +72,7 @@ class ViewNode(SceneNode):
     def work(self) -> float:
         now = time.monotonic()
         if now >= self._due and self._page.is_watched:
-            self._show_frame(is_stale=now - self._heard > max(_STALE, 3 / self.scene.frame_rate))
+            self._show_frame(is_stale=now - self._heard > max(STALE, 3 / self.scene.frame_rate))
             self._due = now + PERIOD
         return max(0.0, self._due - now) or PERIOD
 
@@ -116,7 +115,7 @@ class ViewNode(SceneNode):
         nearest = min(
             images[::-1], key=lambda one: 0 if is_stale else abs(stamp_of(one) - self._stamp), default=None
         )
-        if nearest and not is_stale and abs(stamp_of(nearest) - self._stamp) > _STALE * SECOND:
+        if nearest and not is_stale and abs(stamp_of(nearest) - self._stamp) > STALE * SECOND:
             nearest = None
         self._page.show_counts(self._counts, self._counter_state if self._counts else "")
         state = self._heard, is_stale, self._page.choices, nearest and stamp_of(nearest)

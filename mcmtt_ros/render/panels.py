@@ -9,7 +9,7 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.render.colours import BACKGROUND, GRID, LINE, OUTLINE, TEXT, ZONE, colour_of
 from mcmtt_ros.render.drawing import label, point, polygon, polyline
-from mcmtt_ros.render.site import Site, edges, shapes
+from mcmtt_ros.render.site import Site, edges, grid_step, shapes
 from mcmtt_ros.results import Box, Track
 
 # A person on the map, in units of a body's radius. The direction in which someone lies is not known.
@@ -23,7 +23,7 @@ _FIGURES = {
 
 def grid_lines(area: Floats) -> tuple[float, list[Floats]]:
     """The spacing of a grid over the area, and its lines as (points, 2)."""
-    step = max(1.0, 10 ** np.ceil(np.log10(np.ptp(area, axis=0).max() / 60)))
+    step = grid_step(area)
     low, high = np.floor(area.min(axis=0) / step) * step, np.ceil(area.max(axis=0) / step) * step
     xs, ys = (np.arange(a, b + step / 2, step) for a, b in zip(low, high, strict=True))
     ends = [((x, low[1]), (x, high[1])) for x in xs] + [((low[0], y), (high[0], y)) for y in ys]

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.geometry.area import MAP_SHARE, covered_area
+from mcmtt_ros.geometry.area import MAP_SHARE, covered_area, depths_inside, footprint
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.render.colours import LINE, ZONE
 
 _ARROW = np.array([[[0, 0], [0, 0.6]], [[-0.15, 0.4], [0, 0.6]], [[0.15, 0.4], [0, 0.6]]])  # metres
+_CELLS = 300  # along each side of the area, for the outline of a field of view
 
 
 @dataclass(frozen=True)
@@ -62,3 +63,25 @@ def shapes(zones: Mapping[str, Floats], lines: Mapping[str, Floats]) -> list[Sha
 def edges(corners: Floats) -> Floats:
     """Segments (n, 2, 2) round a polygon."""
     return np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
+
+
+def grid_step(area: Floats) -> float:
+    """In metres, for a grid that is not too fine to see."""
+    return float(max(1.0, 10 ** np.ceil(np.log10(np.ptp(area, axis=0).max() / 60))))
+
+
+def field_of_view(camera: Camera, area: Floats) -> Floats:
+    """Segments (n, 2, 2) round the part of the area in which the camera can see a person."""
+    import cv2  # slow to import, and the tracker's nodes use this module too
+
+    reach = np.linalg.norm(footprint(camera, MAP_SHARE) - camera.centre[:2], axis=1).max(initial=0.0)
+    low = np.maximum(area.min(axis=0), camera.centre[:2] - reach)
+    step = (np.minimum(area.max(axis=0), camera.centre[:2] + reach) - low).clip(0) / (_CELLS - 1)
+    places = low + step * np.indices((_CELLS, _CELLS))[::-1].reshape(2, -1).T
+    seen = camera.covers(places) & (depths_inside(area, places) >= 0)
+    seen &= np.linalg.norm(places - camera.centre[:2], axis=1) <= reach
+    found = cv2.findContours(
+        seen.reshape(_CELLS, -1).astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE
+    )[0]
+    rings = [edges(low + step * cv2.approxPolyDP(ring, 1.5, True)[:, 0]) for ring in found]
+    return np.concatenate([np.empty((0, 2, 2)), *rings])

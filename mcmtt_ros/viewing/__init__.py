@@ -6,6 +6,7 @@ from mcmtt_ros.errors import InputError
 
 HOST, PORT = "127.0.0.1", 8080
 PERIOD = 1 / 15  # seconds between two updates of the page, at least
+STALE = 3.0  # seconds after which tracks are no longer shown
 
 
 def check_view(port: int = PORT) -> None:

@@ -11,6 +11,7 @@ from mcmtt_ros.counting.counter import Counts
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.render.panels import ViewPanel
 from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.viewpoint import Viewpoint
 from mcmtt_ros.results import POSTURES, Track
 from mcmtt_ros.viewing.people import People
 from mcmtt_ros.viewing.scenery import HEALTH_COLOURS, Scenery
@@ -114,17 +115,11 @@ class Page:
         """Move one browser's camera, or the one that new browsers start with."""
         camera = client.camera if client else self.server.initial_camera
         angle, tilt = _VIEWPOINTS[viewpoint]
-        cos, sin = math.cos(tilt), math.sin(tilt)
-        axes = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])  # right, up, and towards the viewer
-        points = self._scenery.landmarks @ axes.T
-        middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        right, up, nearer = (points - middle).T
-        reach = np.maximum((np.abs(right) + _MARGIN) / _ASPECT, np.abs(up) + _MARGIN)
-        distance = float(np.max(nearer + reach / math.tan(angle / 2)))
+        target, back, distance = Viewpoint.showing(self._scenery.landmarks, tilt, angle, _ASPECT, _MARGIN)
         with (client or self.server).atomic():
             camera.fov, camera.near, camera.far = angle, distance / 50, 20 * distance
-            camera.position = middle @ axes + distance * axes[2]
-            camera.look_at = middle @ axes
+            camera.position = target + distance * back
+            camera.look_at = target
 
 
 def _table(titles: Sequence[str], rows: Iterable[tuple[Sequence[object], Sequence[int] | None]]) -> str:

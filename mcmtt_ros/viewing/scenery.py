@@ -4,20 +4,17 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import cv2
 import numpy as np
 import viser
 from viser.transforms import SO3
 
-from mcmtt_ros.geometry.area import MAP_SHARE, depths_inside, footprint
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.render.colours import GRID, OUTLINE
 from mcmtt_ros.render.panels import grid_lines
-from mcmtt_ros.render.site import Site, edges, shapes
+from mcmtt_ros.render.site import Site, edges, field_of_view, shapes
 
 HEALTH_COLOURS = {"ok": (110, 200, 130), "warning": (255, 180, 60), "error": (255, 90, 90), "": OUTLINE[::-1]}
-_CELLS = 300  # along each side of the area, for the outline of a field of view
 
 
 class Scenery:
@@ -84,18 +81,3 @@ class Scenery:
 
     def _lifted(self, places: Floats, z: float) -> Floats:
         return np.insert(places - self.origin, 2, z, axis=-1)
-
-
-def field_of_view(camera: Camera, area: Floats) -> Floats:
-    """Segments (n, 2, 2) round the part of the area in which the camera can see a person."""
-    reach = np.linalg.norm(footprint(camera, MAP_SHARE) - camera.centre[:2], axis=1).max(initial=0.0)
-    low = np.maximum(area.min(axis=0), camera.centre[:2] - reach)
-    step = (np.minimum(area.max(axis=0), camera.centre[:2] + reach) - low).clip(0) / (_CELLS - 1)
-    places = low + step * np.indices((_CELLS, _CELLS))[::-1].reshape(2, -1).T
-    seen = camera.covers(places) & (depths_inside(area, places) >= 0)
-    seen &= np.linalg.norm(places - camera.centre[:2], axis=1) <= reach
-    found = cv2.findContours(
-        seen.reshape(_CELLS, -1).astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE
-    )[0]
-    rings = [edges(low + step * cv2.approxPolyDP(ring, 1.5, True)[:, 0]) for ring in found]
-    return np.concatenate([np.empty((0, 2, 2)), *rings])

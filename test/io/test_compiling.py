@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from mcmtt_ros.io import compiling
+
 KERNELS = """
 from mcmtt_ros.numerics.kernels import kernel
 
@@ -35,3 +37,10 @@ def test_kernels_compile_elsewhere_and_only_once(tmp_path):
     cold, warm = (subprocess.run([sys.executable, "-c", START], **options) for _ in range(2))
     assert (cold.stdout, cold.stderr.count("only this once\n")) == ("4.0 True 2\n", 1)
     assert (warm.stdout, warm.stderr) == ("4.0 False 2\n", "")
+
+
+def test_others_can_tell_while_a_process_compiles(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiling, "cache_folder", lambda: tmp_path)
+    with compiling._turn("the tracker"):
+        assert compiling.is_compiling()
+    assert not compiling.is_compiling()

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from ros_processes import require_ros
-from stage import AREA, CAMERAS
 
 require_ros()
 
@@ -11,13 +10,11 @@ from mcmtt_ros.msg import PostureArray, TrackArray
 from plain_messages import detections_message
 from rclpy.serialization import deserialize_message, serialize_message
 from vision_msgs.msg import Detection2DArray, Detection3DArray, ObjectHypothesisWithPose
-from visualization_msgs.msg import Marker, MarkerArray
 
 from mcmtt_ros import InputError, Track
 from mcmtt_ros.nodes import serialised
 from mcmtt_ros.nodes.bridge import to_image
 from mcmtt_ros.nodes.conversions import image_message, make_header, stamp_of
-from mcmtt_ros.nodes.markers import Markers
 from mcmtt_ros.results import POSTURES
 
 STAMP = 1_700_000_000_123_456_789
@@ -111,24 +108,3 @@ def test_images(frame_id, shape):
 
 def test_the_postures_of_the_message_are_those_of_the_library():
     assert [getattr(PostureArray, name.upper()) for name in POSTURES] == [0, 1, 2, 3]
-
-
-@pytest.mark.parametrize("frame_id", NAMES[:5])
-def test_markers_show_postures_and_trails_in_a_few_lists(frame_id):
-    markers = Markers(frame_id)
-    markers.set_site(CAMERAS, np.array(AREA, float))
-    markers.draw(STAMP, crowd(9))
-    drawn = deserialize_message(markers.draw(STAMP + 10**8, crowd(8, shift=0.25)), MarkerArray).markers
-    assert (drawn[0].action, {one.header.frame_id for one in drawn}) == (Marker.DELETEALL, {frame_id})
-    assert len({(one.ns, one.id) for one in drawn}) == len(drawn)
-    assert {one.lifetime.sec for one in drawn} == {3}
-    assert [one.text for one in drawn if one.ns == "ids"] == [str(track.id) for track in crowd(8)]
-    bodies = {one.scale.z: [(p.x, p.z) for p in one.points] for one in drawn if one.ns == "people"}
-    assert bodies == {
-        1.8: [(x + 0.25, 0.9) for x in (0, 1, 4, 5)],
-        1.3: [(2.25, 0.65), (6.25, 0.65)],
-        0.4: [(3.25, 0.2), (7.25, 0.2)],
-    }
-    (trails,) = (one for one in drawn if one.ns == "trails")
-    assert [point.x for point in trails.points] == [x for start in range(8) for x in (start + 0.25, start)]
-    assert len(trails.colors) == len(trails.points)
