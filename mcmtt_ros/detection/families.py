@@ -12,6 +12,7 @@ from mcmtt_ros.numerics.arrays import Floats
 Size = tuple[int, int]  # width and height of the model's input
 LARGEST_SHARE = 2.0  # coordinates below it are shares of the input's size, not pixels
 _LARGEST_LOG_SIZE = 16.0
+_WILD_SHARE = 0.01
 
 
 class LayoutError(InputError):
@@ -49,7 +50,12 @@ def grid(size: Size, levels: int = 3) -> Floats:
 
 def is_undecoded(table: Floats) -> bool:
     """Whether the first columns are offsets in cells and logarithms of sizes: small, yet no shares."""
-    return bool(np.abs(table[:, :4]).max() < _LARGEST_LOG_SIZE and (np.abs(table[:, :4] - 0.5) > 0.5).any())
+    return bool(not _holds_pixels(table) and (np.abs(table[:, :4] - 0.5) > 0.5).any())
+
+
+def _holds_pixels(table: Floats) -> bool:
+    """A trained head gives a few wild offsets in cells that hold nobody, so one large number tells nothing."""
+    return bool((np.abs(table[:, :4]) >= _LARGEST_LOG_SIZE).mean() > _WILD_SHARE)
 
 
 def _yolo(table: Floats, wanted: int, size: Size) -> Floats:
@@ -66,7 +72,7 @@ def _yolox(table: Floats, wanted: int, size: Size) -> Floats:
     if len(table) != len(cells):
         raise LayoutError(f"{len(table)} rows, where an input of {size} has {len(grid(size))} cells")
     scores = _class_scores(table[:, 5:], wanted) * table[:, 4]
-    if np.abs(table[:, :4]).max() >= _LARGEST_LOG_SIZE:  # exported with --decode_in_inference
+    if _holds_pixels(table):  # exported with --decode_in_inference
         return _from_centres(table, scores, size)
     boxes = np.hstack([table[:, :2] + cells[:, :2], np.exp(table[:, 2:4], dtype=float)]) * cells[:, 2:]
     return _from_centres(boxes, scores, size)

@@ -36,6 +36,7 @@ def yolox_head():
     table = np.zeros((84, 7))
     table[4 * 8 + 2] = 0.5, 0, 0, np.log(2), 0.9, 1, 0
     table[64 + 2 * 4 + 1] = 0.25, 1 / 16, np.log(0.5), 0, 0.8, 1, 0
+    table[-1, 1] = 29  # a wild offset in an empty cell, as ByteTrack's nano model gives
     return table[None]
 
 
@@ -225,6 +226,15 @@ def test_trained_yolox_finds_small_people_once_with_tiles(shared_data):
 
     assert matches(camera, frame.images["view1"], 4) == matches(wide, image, 4) == [1, 1, 1]
     assert sum(matches(wide, image, 0)) < 2
+
+
+def test_trained_bytetrack_is_recognised_and_finds_the_people(shared_data):
+    parameters = resolve("default", {"detector_model": trained("bytetrack_nano.onnx")})
+    scene = load_scene(shared_data / "scenes" / "pets_s2l1_v1.yaml")
+    frame = next(iter(Recording(scene)))
+    found = make_detector("onnx", scene.cameras["view1"], parameters).detect(0, frame.images["view1"])
+    people = frame.boxes["view1"][frame.boxes["view1"][:, 4] > 0.9]
+    assert (overlaps(people, found) > 0.5).sum(axis=1).tolist() == [1, 1, 1]
 
 
 def test_a_missing_or_broken_model_is_named(tmp_path):
