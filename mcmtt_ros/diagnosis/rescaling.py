@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcmtt_ros.diagnosis.bodies import are_strong
 from mcmtt_ros.io.box_convention import Size
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.tracklets.overlap import overlaps
@@ -52,7 +53,7 @@ class Rescaling:
 
 def _strongest(boxes: Floats) -> Floats:
     boxes = boxes[np.isfinite(boxes[:, :4]).all(axis=1) & (boxes[:, 2:4] > 0).all(axis=1)]
-    boxes = boxes[(boxes[:, :2] + boxes[:, 2:4] / 2 > 0).all(axis=1)]
+    boxes = boxes[(boxes[:, :2] + boxes[:, 2:4] / 2 > 0).all(axis=1) & are_strong(boxes)]
     return boxes[np.lexsort((-boxes[:, 3], -boxes[:, 4].round(1)))[:_MOST_BOXES], :4]
 
 

@@ -87,6 +87,14 @@ def test_boxes_that_change_their_scale_are_named_at_once_and_until_it_is_back(sc
     assert int(width) == pytest.approx(960 * scale, rel=0.05)
 
 
+def test_weak_false_boxes_do_not_hide_a_change_of_scale():
+    rescaling, random = Rescaling((960, 540)), np.random.default_rng(0)
+    for factor in (1, 0.5):
+        weak = np.column_stack([random.uniform(0, 500, (4, 2)), np.tile([10, 20, 0.1], (4, 1))])
+        rescaling.add(np.vstack([boxes_of(CAMERAS["b"], places(10)), weak]) * [*[factor] * 4, 1])
+    assert rescaling.scale == pytest.approx([0.5, 0.5])
+
+
 @pytest.mark.parametrize("scale", [0.5, 1.5])
 def test_a_scale_that_changes_back_unseen_is_forgotten(scale):
     rescaling, boxes = Rescaling((960, 540)), boxes_of(CAMERAS["b"], places(10))
