@@ -10,7 +10,7 @@ from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.launching.request import Request
 
 _DEMO_COUNTS = (
-    "zones: {stall: [[-4.5, -4], [-1, -4], [-1, 0], [-4.5, 0]]}\nlines: {gate: [[2, -4], [2, 4]]}\n"
+    "zones: {stall: [[-5, -2], [-1.5, -2], [-1.5, 2], [-5, 2]]}\nlines: {gate: [[2.5, -4.5], [2.5, 4.5]]}\n"
 )
 
 

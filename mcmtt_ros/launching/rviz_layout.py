@@ -16,7 +16,8 @@ from mcmtt_ros.render.viewpoint import RVIZ_TILT, start_view
 
 MOST_PICTURES = 4
 _UNKNOWN_AREA = np.array([[-10.0, -10], [10, -10], [10, 10], [-10, 10]])
-_PANEL_WIDTH, _PICTURE_WIDTH = 270, 400  # pixels
+_PANEL_WIDTH, _PICTURE_HEIGHT = 340, 280  # pixels
+_LEFT, _BOTTOM, _ROW, _COLUMN = 0, 3, 1, 2  # as Qt numbers them
 
 
 def write_layout(path: Path, scene: Scene, world_frame: str, with_images: Collection[str]) -> Path:
@@ -29,7 +30,7 @@ def write_layout(path: Path, scene: Scene, world_frame: str, with_images: Collec
     view = start_view(site)
     manager["Views"]["Current"] |= {
         "Distance": view.distance,
-        "Focal Point": _point(view.target.tolist()),
+        "Focal Point": _point(view.target.round(3).tolist()),
         "Pitch": math.pi / 2 - RVIZ_TILT,
         "Yaw": 1.5 * math.pi,
     }
@@ -40,9 +41,8 @@ def write_layout(path: Path, scene: Scene, world_frame: str, with_images: Collec
     shown = sorted(scene.sources, key=lambda name: name not in with_images)[:MOST_PICTURES]
     pictures = [_picture(name) for name in shown]
     manager["Displays"] += pictures
-    columns = [_PANEL_WIDTH, layout["Panels"]], [_PICTURE_WIDTH, pictures]
     window = layout["Window Geometry"]
-    window["QMainWindow State"] = _docks(columns, window["Height"]).hex()
+    window["QMainWindow State"] = _docks(layout["Panels"], pictures, window["Width"], window["Height"]).hex()
     path.write_text(yaml.safe_dump(layout, sort_keys=False, allow_unicode=True), encoding="utf-8")
     return path
 
@@ -61,15 +61,28 @@ def _picture(camera: str) -> dict[str, Any]:
     }
 
 
-def _docks(columns: Sequence[Sequence[Any]], height: int) -> bytes:
-    """The left and the right column, each a width and its panels, in the form of Qt's `saveState`.
+def _docks(panels: Sequence[Any], pictures: Sequence[Any], width: int, height: int) -> bytes:
+    """The panels on the left and the pictures along the bottom, in the form of Qt's `saveState`.
 
-    A layout has no other way to place a panel, and RViz would squeeze them all into the left column.
+    A layout has no other way to place them, and RViz would squeeze them all into the left column.
     """
-    state = pack(">iiBi", 0xFF, 0, 0xFD, len(columns))  # the version, then the dock areas
-    for side, (width, panels) in enumerate(columns):
-        state += pack(">iiiBBi", side, width, height, 0xFC, 2, len(panels))  # one above the other
-        for row, panel in enumerate(panels):
-            name, size = panel["Name"].encode("utf-16-be"), height // len(panels)
-            state += pack(">Bi", 0xFB, len(name)) + name + pack(">B4i", 1, row * size, size, 0, 0xFFFFFF)
-    return state + pack(">6i", 0, height, 4, 4, 8, 8)  # the middle's size, and who owns each corner
+    state = pack(">iiBi", 0xFF, 0, 0xFD, 2)  # the version, and two dock areas
+    state += pack(">3i", _LEFT, _PANEL_WIDTH, height) + _side_by_side(panels, _COLUMN, height)
+    state += pack(">3i", _BOTTOM, width, _PICTURE_HEIGHT) + _side_by_side(pictures, _ROW, width)
+    state += pack(
+        ">6i", width - _PANEL_WIDTH, height - _PICTURE_HEIGHT, 1, 2, 1, 2
+    )  # the sides own the corners
+    # One row of tool bars, at the top, with one bar.
+    return state + pack(">B3i", 0xFC, 1, 2, 1) + _text("Tools") + pack(">B4i", 1, 0, -1, 0, 0)
+
+
+def _side_by_side(panels: Sequence[Any], direction: int, length: int) -> bytes:
+    state, size = pack(">BBi", 0xFC, direction, len(panels)), length // len(panels)
+    for number, panel in enumerate(panels):
+        state += b"\xfb" + _text(panel["Name"]) + pack(">B4i", 1, number * size, size, 0, 0xFFFFFF)
+    return state
+
+
+def _text(text: str) -> bytes:
+    data = text.encode("utf-16-be")
+    return pack(">i", len(data)) + data

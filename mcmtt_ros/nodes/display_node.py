@@ -35,7 +35,10 @@ from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.viewing import PERIOD, STALE
 
-_ROOM = 480, 480  # pixels; ids stay legible in a small panel
+_ROOM = (
+    480,
+    256,
+)  # pixels, as in the layout; RViz would shrink a larger picture until its ids are hard to read
 _KEPT_IMAGES = 16  # for each camera, since tracks come after their image
 _IDLE_PERIOD = 0.5  # seconds between two pictures while no new tracks come
 
@@ -58,7 +61,6 @@ class DisplayNode(SceneNode):
             listen_to_images(self, source, self._images[name].append, partial(self._wants_images, name))
         TrackSubscription(self, False, self._on_tracks)
         self.every(_IDLE_PERIOD, self._show_site)
-        os.nice(5)  # on a busy host, tracking comes first
 
     def work(self) -> float:
         now = time.monotonic()
@@ -69,6 +71,8 @@ class DisplayNode(SceneNode):
         return PERIOD / 4
 
     def _on_tracks(self, stamp: int, tracks: list[Track]) -> None:
+        if math.isinf(self._heard):
+            os.nice(5)  # on a busy host, tracking comes first; compiling does not
         self._stamp, self._tracks, self._heard = stamp, tracks, time.monotonic()
 
     def _is_stale(self) -> bool:
@@ -116,17 +120,22 @@ class DisplayNode(SceneNode):
             self._grounds, self._panels = {}, {}
         if not self._markers.get_subscription_count():
             return
-        array = MarkerWriter(self.parameters.world_frame, letter_height(self._site))
-        array.clear()
-        for number, (name, camera) in enumerate(self._site.cameras.items()):
+        self._markers.publish(self._draw_site())
+        # Afterwards, since on a first start this compiles too, and the text must not wait.
+        for name, camera in self._site.cameras.items():
             if name not in self._grounds:
                 self._grounds[name] = field_of_view(camera, self._site.area)
-            array.lines("camera_ground", number, self._grounds[name], rgba(GROUND), 0.6)
+
+    def _draw_site(self) -> bytes:
+        array = MarkerWriter(self.parameters.world_frame, letter_height(self._site))
+        array.clear()
+        for number, ground in enumerate(self._grounds.values()):
+            array.lines("camera_ground", number, ground, rgba(GROUND), 0.6)
         if self._is_stale():
             view = start_view(self._site)  # half way to the eye, nothing hides the text
             at = (view.target + view.back * view.distance / 2).tolist()
             array.label("status", 0, self._why_no_tracks(), at, rgba(TEXT), 0.7)
-        self._markers.publish(array.finish())
+        return array.finish()
 
     def _why_no_tracks(self) -> str:
         if is_compiling():

@@ -73,7 +73,7 @@ class MarkerWriter:
         size: float = 1,
     ) -> None:
         height = size * self.letters
-        scale = height / 3, 0, height  # x is the width of a space
+        scale = 0.4 * height, 0, height  # x is the width of a space
         self.add(group, number, Marker.TEXT_VIEW_FACING, scale, at=at, colour=colour, text=text)
 
     def lines(self, group: str, number: int, ends: Floats, colour: ArrayLike, boldness: float = 1) -> None:

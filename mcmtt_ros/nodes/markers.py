@@ -19,7 +19,7 @@ from mcmtt_ros.render.viewpoint import letter_height
 from mcmtt_ros.results import Track
 from mcmtt_ros.timing.stamps import SECOND
 
-CROWD = 30  # people; more get plain figures and no ellipses, which keeps the message small
+CROWD = 30  # people; more get plain figures, small ids and no ellipses
 _TRAIL_STEPS, _TRAIL_STEP = 16, 4 * SECOND // 10
 _TRAIL_LINES = 600  # in all; trails are shorter in a crowd
 _WALKING = 0.3  # m/s; below this the direction is mostly noise
@@ -47,7 +47,7 @@ class Markers:
     def set_site(self, site: Site, area: Floats) -> None:
         """`area` is the tracker's. Without one in the scene, it reaches further than the site's."""
         self._site, self._area, self._letters = site, edges(area), letter_height(site)
-        self._frusta = np.vstack([_frustum(camera, 1.5 * self._letters) for camera in site.cameras.values()])
+        self._frusta = np.vstack([_frustum(camera, self._letters) for camera in site.cameras.values()])
 
     def draw(self, stamp: int, tracks: Sequence[Track]) -> bytes:
         """A MarkerArray."""
@@ -57,7 +57,7 @@ class Markers:
             array.lines("area", 0, self._area, rgba(OUTLINE), 0.9)
             array.lines("cameras", 0, self._frusta, rgba(OUTLINE), 0.7)
             for number, (name, camera) in enumerate(self._site.cameras.items()):
-                above = np.add(camera.centre, (0, 0, 1.5 * self._letters)).tolist()
+                above = np.add(camera.centre, (0, 0, 1.3 * self._letters)).tolist()
                 array.label("camera_names", number, name, above, rgba(OUTLINE), 0.8)
         self._headings = {track.id: self._heading(track) for track in tracks}
         if tracks:
@@ -71,7 +71,8 @@ class Markers:
         return self._headings.get(track.id, _FACING_THE_VIEWER)
 
     def _draw_people(self, array: MarkerWriter, stamp: int, tracks: Sequence[Track]) -> None:
-        beat = stamp * len(_STRIDES) // SECOND
+        beat, is_crowd = stamp * len(_STRIDES) // SECOND, len(tracks) > CROWD
+        size = 0.5 if is_crowd else 1.0
         for track in tracks:
             place, height, number = track.position.tolist(), track.height or PERSON_HEIGHT, track.id % 2**31
             stride = _STRIDES[(beat + 3 * track.id) % len(_STRIDES)] * _walks(track)
@@ -84,10 +85,12 @@ class Markers:
                 at=(*place, 0),
                 heading=self._headings[track.id],
                 colour=colour if track.boxes else (*colour[:3], 0.35),
-                points=_figure(track.posture, stride, len(tracks) > CROWD),
+                points=_figure(track.posture, stride, is_crowd),
             )
             top = TOPS.get(track.posture, 1.0) * height
-            array.label("ids", number, str(track.id), (*place, top + 0.1 + 0.9 * array.letters), colour)
+            light = [0.4 + 0.6 * one for one in colour]  # blue text is hard to read on a dark ground
+            above = *place, top + 0.1 + 0.9 * size * array.letters
+            array.label("ids", number, str(track.id), above, light, size)
 
     def _draw_motion(self, array: MarkerWriter, stamp: int, tracks: Sequence[Track]) -> None:
         ids, places = np.array([one.id for one in tracks]), np.array([one.position for one in tracks], float)

@@ -4,7 +4,7 @@ import colorsys
 
 BACKGROUND, GRID, OUTLINE, TEXT = (34, 30, 28), (62, 56, 52), (170, 165, 160), (235, 235, 235)
 ZONE, LINE = (255, 190, 90), (90, 210, 255)
-GROUND = (105, 150, 90)  # that a camera sees
+GROUND = (85, 115, 70)  # that a camera sees
 AREA, IGNORED = (255, 110, 255), (90, 90, 255)  # on a camera's picture
 
 

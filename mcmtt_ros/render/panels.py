@@ -127,7 +127,7 @@ class ViewPanel:
         if image is not None:
             canvas[:] = np.atleast_3d(cv2.resize(image, self._camera.size))
         for pixels, colour in self._shapes:
-            polyline(canvas, pixels, colour)
+            polyline(canvas, pixels, colour, 2)
         for box in () if boxes is None else boxes:
             self._draw_box(canvas, box, TEXT)
         for track in tracks:

@@ -9,16 +9,16 @@ from mcmtt_ros.geometry.area import PERSON_HEIGHT
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.render.site import Site
 
-RVIZ_TILT = 0.9  # radians from straight down
-_RVIZ_ANGLE, _RVIZ_ASPECT = math.radians(45), 1.05  # of the 3D panel in our layout
-_LETTER_SHARE = 0.024  # of the view's height: 20 pixels in that panel
+RVIZ_TILT = 0.95  # radians from straight down
+_RVIZ_ANGLE, _RVIZ_ASPECT = math.radians(45), 2.0  # of the 3D panel in our layout
+_LETTER_SHARE = 0.04  # of the view's height: 21 pixels in that panel
 _NEAR = 0.4  # of the area's diagonal; a camera further out would make the people too small
 
 
 class Viewpoint(NamedTuple):
     """It looks along the y axis, as one reads a map."""
 
-    target: Floats
+    target: Floats  # on the ground, so that the view turns round that
     back: Floats  # the direction from the target to the eye
     distance: float
 
@@ -27,11 +27,12 @@ class Viewpoint(NamedTuple):
         """`angle` is the vertical field of view, and `margin` the metres to spare round the points (n, 3)."""
         cos, sin = math.cos(tilt), math.sin(tilt)
         axes = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])  # right, up, and towards the viewer
-        points = points @ axes.T
-        middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        right, up, nearer = (points - middle).T
-        reach = np.maximum((np.abs(right) + margin) / aspect, np.abs(up) + margin)
-        return cls(middle @ axes, axes[2], float(np.max(nearer + reach / math.tan(angle / 2))))
+        seen, slopes = points @ axes.T, math.tan(angle / 2) * np.array([aspect, 1])
+        # Each side of the view's pyramid is pushed in until it touches a point.
+        high, low = ((sign * seen[:, :2] + slopes * seen[:, 2:]).max(axis=0) + margin for sign in (1, -1))
+        eye = np.append((high - low) / 2, np.max((high + low) / 2 / slopes)) @ axes
+        distance = float(eye[2] / cos)
+        return cls(eye - distance * axes[2], axes[2], distance)
 
 
 def start_view(site: Site) -> Viewpoint:
@@ -41,8 +42,10 @@ def start_view(site: Site) -> Viewpoint:
     reach = _NEAR * float(np.linalg.norm(high - low))
     centres = [camera.centre for camera in site.cameras.values()]
     near = [one for one in centres if np.linalg.norm(one[:2] - one[:2].clip(low, high)) < reach]
-    points = np.vstack([*(np.insert(ground, 2, z, axis=1) for z in (0.0, PERSON_HEIGHT)), *near])
-    return Viewpoint.showing(points, RVIZ_TILT, _RVIZ_ANGLE, _RVIZ_ASPECT, 0.5 + reach / 25)
+    near += [np.add(one, (0, 0, reach / 6)) for one in near]  # their names
+    counts = np.insert(ground[len(site.area) :] - (0, reach / 4), 2, 0, axis=1)  # in front of their shapes
+    points = np.vstack([*(np.insert(ground, 2, z, axis=1) for z in (0.0, PERSON_HEIGHT)), *near, counts])
+    return Viewpoint.showing(points, RVIZ_TILT, _RVIZ_ANGLE, _RVIZ_ASPECT, 0.5 + reach / 15)
 
 
 def letter_height(site: Site) -> float:

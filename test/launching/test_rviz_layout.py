@@ -28,13 +28,13 @@ def manager_of(graph):
 
 
 def on_screen(view, points):
-    """From -1 to 1 in a square panel, by the geometry of RViz's orbit view."""
+    """From -1 to 1 in a panel that is twice as wide as high, by the geometry of RViz's orbit view."""
     yaw, pitch = view["Yaw"], view["Pitch"]
     back = np.array([math.cos(yaw) * math.cos(pitch), math.sin(yaw) * math.cos(pitch), math.sin(pitch)])
     right = np.array([-math.sin(yaw), math.cos(yaw), 0])
     offsets = points - np.array([view["Focal Point"][axis] for axis in "XYZ"]) - view["Distance"] * back
     seen = offsets @ np.array([right, np.cross(back, right), -back]).T
-    return seen[:, :2] / seen[:, 2:] / math.tan(math.pi / 8)
+    return seen[:, :2] / seen[:, 2:] / math.tan(math.pi / 8) / (2, 1)
 
 
 @pytest.mark.parametrize(("low", "size"), [((0, 0), (4, 3)), ((-14, -14), (19, 16)), ((300, 50), (20, 200))])
@@ -43,7 +43,7 @@ def test_the_site_fills_the_view_and_lies_on_the_grid(tmp_path, low, size):
     camera = camera_at((*(area[0] - 1), 3), (*area[2], 0))
     manager = manager_of(graph_of(tmp_path, [calibration_of(camera)], {"area": area.tolist()}))
     seen = on_screen(manager["Views"]["Current"], np.vstack([np.c_[area, np.zeros(4)], camera.centre]))
-    assert 0.65 < np.abs(seen).max() < 1.05
+    assert 0.65 < np.abs(seen).max() < 1
     grid = manager["Displays"][0]
     reach = np.abs(area - (grid["Offset"]["X"], grid["Offset"]["Y"])).max()
     assert reach <= grid["Cell Size"] * grid["Plane Cell Count"] / 2 < reach + grid["Cell Size"]

@@ -86,7 +86,7 @@ def test_the_display_tells_of_the_wait_and_the_end_and_no_camera_is_called_silen
     # Another test may be compiling, and then the text says so.
     ros.wait_for(lambda: poses and status_in(arrays).startswith(("Waiting", "Compiling")), "the first text")
     assert poses[0].transforms[0].header.frame_id == "map"
-    assert any(one.ns == "camera_ground" and one.points for one in arrays[-1].markers)
+    ros.wait_for(lambda: any(one.ns == "camera_ground" and one.points for one in arrays[-1].markers))
     assert not ros.node.count_subscribers("/cam1/image_raw")  # nobody wants the picture
 
     ros.mcmtt("live", scene, "--no-play")

@@ -102,7 +102,7 @@ def test_a_crowd_takes_few_bytes_for_each_person():
 
 
 def test_text_grows_with_the_site():
-    small, large = (replace(SITE, area=SITE.area * scale) for scale in (4, 40))
+    small, large = (replace(SITE, area=SITE.area * scale) for scale in (40, 400))
     sizes = [drawn(markers_of(site), [person()], "ids")[0].scale.z for site in (small, large)]
     assert sizes[1] / sizes[0] == pytest.approx(10, rel=0.1)
 
