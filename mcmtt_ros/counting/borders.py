@@ -27,6 +27,7 @@ NEAR_LINE = 1.0  # metres; a track that begins or ends so near may have crossed 
 AT_EDGE = 0.5  # metres from the edge of the area, within which people come and go
 WALKING_IN: Rule = ((NEAR_LINE, 0.0),)  # for a track that begins in a doorway
 CLOCK_TOLERANCE = 1e-4  # seconds; files round their times
+_TURNING = 0.8  # metres from a doorway; a track that joins two people is smoothed, and turns short of it
 _MOST_SAMPLES = 100  # of one step
 
 
@@ -247,7 +248,7 @@ class Line:
                 self._crossings[steps.ids[i]] = _Crossing.begin(steps.moment, WALKING_IN), self._inwards
         distances = (self._distances(places).tolist() for places in (steps.starts, steps.ends))
         for person, before, after in zip(steps.ids, *distances, strict=True):
-            if after < AT_EDGE <= before and person not in self._crossings:
+            if after < _TURNING <= before and person not in self._crossings:
                 self._arrived.add(person)
             elif after > NEAR_LINE and person in self._arrived and person not in self._crossings:
                 self._arrived.remove(person)
