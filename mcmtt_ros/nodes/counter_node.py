@@ -67,7 +67,7 @@ class CounterNode(SceneNode):
         self._news: list[tuple[int, list[Event], Totals]] = []  # of the frames that are not yet published
         self._events = self.publisher(CountEvent, "mcmtt/events", 1000)
         self._counts = self.publisher(Counts, "mcmtt/counts", LAST_VALUE)
-        self._markers = self.publisher(MarkerArray, "mcmtt/zone_markers", 1)
+        self._markers = self.publisher(MarkerArray, "mcmtt/zone_markers", 5)
         self._settled = self._store and self.create_subscription(
             SettledFrame, SETTLED_TOPIC, self._on_settled, KEPT
         )

@@ -35,10 +35,7 @@ from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
 from mcmtt_ros.viewing import PERIOD, STALE
 
-_ROOM = (
-    480,
-    256,
-)  # pixels, as in the layout; RViz would shrink a larger picture until its ids are hard to read
+_ROOM = 480, 256  # pixels; RViz would shrink a larger picture until its ids are hard to read
 _KEPT_IMAGES = 16  # for each camera, since tracks come after their image
 _IDLE_PERIOD = 0.5  # seconds between two pictures while no new tracks come
 
@@ -54,7 +51,7 @@ class DisplayNode(SceneNode):
         self._panels: dict[str, ViewPanel] = {}
         self._stamp, self._tracks, self._trails = 0, list[Track](), Trails()
         self._heard = self._drawn = -math.inf
-        self._markers = self.publisher(MarkerArray, "mcmtt/site_markers", 1)
+        self._markers = self.publisher(MarkerArray, "mcmtt/site_markers", 5)
         self._pictures = {name: self.publisher(ImageMessage, f"{name}/image_tracks", 2) for name in sources}
         self._images = {name: deque[Any](maxlen=_KEPT_IMAGES) for name in sources}
         for name, source in sources.items():

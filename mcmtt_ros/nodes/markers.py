@@ -15,7 +15,7 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.render.colours import OUTLINE, ZONE, colour_of
 from mcmtt_ros.render.figures import TOPS, figure
 from mcmtt_ros.render.site import Site, edges, shapes
-from mcmtt_ros.render.viewpoint import letter_height
+from mcmtt_ros.render.viewpoint import letter_height, start_view
 from mcmtt_ros.results import Track
 from mcmtt_ros.timing.stamps import SECOND
 
@@ -38,7 +38,7 @@ class Markers:
 
     def __init__(self, frame_id: str) -> None:
         self._frame_id, self._letters = frame_id, 1.0
-        self._site: Site | None = None
+        self._names: list[tuple[str, list[float], float]] = []  # of the cameras, with their place and size
         self._area = self._frusta = np.empty((0, 2, 3))
         self._past: deque[tuple[Ints, Floats]] = deque(maxlen=_TRAIL_STEPS)  # ids and places, newest first
         self._past_stamp = 0
@@ -46,19 +46,26 @@ class Markers:
 
     def set_site(self, site: Site, area: Floats) -> None:
         """`area` is the tracker's. Without one in the scene, it reaches further than the site's."""
-        self._site, self._area, self._letters = site, edges(area), letter_height(site)
+        self._area, self._letters, self._names = edges(area), letter_height(site), []
+        view = start_view(site)
+        for name, camera in site.cameras.items():  # some are near the eye, where a name would hide the people
+            size = float(
+                np.clip(0.8 - 0.8 * (camera.centre - view.target) @ view.back / view.distance, 0.4, 1)
+            )
+            self._names.append(
+                (name, np.add(camera.centre, (0, 0, 1.5 * size * self._letters)).tolist(), size)
+            )
         self._frusta = np.vstack([_frustum(camera, self._letters) for camera in site.cameras.values()])
 
     def draw(self, stamp: int, tracks: Sequence[Track]) -> bytes:
         """A MarkerArray."""
         array = MarkerWriter(self._frame_id, self._letters)
         array.clear()
-        if self._site:
+        if self._names:
             array.lines("area", 0, self._area, rgba(OUTLINE), 0.9)
             array.lines("cameras", 0, self._frusta, rgba(OUTLINE), 0.7)
-            for number, (name, camera) in enumerate(self._site.cameras.items()):
-                above = np.add(camera.centre, (0, 0, 1.3 * self._letters)).tolist()
-                array.label("camera_names", number, name, above, rgba(OUTLINE), 0.8)
+            for number, (name, above, size) in enumerate(self._names):
+                array.label("camera_names", number, name, above, rgba(OUTLINE), size)
         self._headings = {track.id: self._heading(track) for track in tracks}
         if tracks:
             self._draw_people(array, stamp, tracks)

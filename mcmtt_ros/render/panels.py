@@ -130,14 +130,17 @@ class ViewPanel:
             polyline(canvas, pixels, colour, 2)
         for box in () if boxes is None else boxes:
             self._draw_box(canvas, box, TEXT)
+        names = []
         for track in tracks:
             colour, trail = colour_of(track.id), on_ground(self._camera, trails[track.id])
             polyline(canvas, trail, colour, 2)
             if self._name in track.boxes:
                 corner = self._draw_box(canvas, track.boxes[self._name], colour)
-                label(canvas, caption(track), corner + np.array([1, -4]), BACKGROUND, colour)
+                names.append((track, corner + np.array([1, -4])))
             elif boxes is not None:
-                label(canvas, caption(track), trail[-1] + (-4, 14), BACKGROUND, colour)
+                names.append((track, trail[-1] + (-4, 14)))
+        for track, at in names:  # last, so that no line crosses them
+            label(canvas, caption(track), at, BACKGROUND, colour_of(track.id))
         label(canvas, self._name, (6, 16), TEXT, BACKGROUND)
         return canvas
 

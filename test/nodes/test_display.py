@@ -53,10 +53,10 @@ def test_a_loop_goes_on_with_new_ids_and_its_pictures_show_people_and_zones(ros,
 
     def shows_all():
         """An image, not the dark grid, with the zone and the box of somebody in the tracks of that stamp."""
-        if not pictures:
+        if not (pictures and tracks) or stamp_of(pictures[0]) > stamp_of(tracks[-1]):
             return False
-        message, picture = pictures[-1], to_image(pictures[-1])
-        pictures.clear()
+        message = pictures.pop(0)
+        picture = to_image(message)
         ids = [one.id for frame in tracks if stamp_of(frame) == stamp_of(message) for one in frame.tracks]
         has_people = any(has_colour(picture, colour_of(one)) for one in ids)
         return has_people and picture.mean() > 60 and has_colour(picture, ZONE, 25)
