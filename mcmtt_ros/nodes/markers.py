@@ -53,7 +53,7 @@ class Markers:
                 np.clip(0.8 - 0.8 * (camera.centre - view.target) @ view.back / view.distance, 0.4, 1)
             )
             self._names.append(
-                (name, np.add(camera.centre, (0, 0, 1.5 * size * self._letters)).tolist(), size)
+                (name, np.add(camera.centre, (0, 0, (0.7 + size) * self._letters)).tolist(), size)
             )
         self._frusta = np.vstack([_frustum(camera, self._letters) for camera in site.cameras.values()])
 
