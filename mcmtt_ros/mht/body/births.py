@@ -28,9 +28,8 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 _BIRTH_BID = 1.0  # nats; a box that is worth more to some leaf starts no track
 _LEAST_ODDS = -1.2  # nats; nor does one whose score says less
-_SHORTEST_PERIOD = (
-    1 / 30
-)  # s; at higher rates a birth would cost more than `max_regret`, and be pruned at once
+# At higher rates a birth would cost more than `max_regret`, and be pruned at once.
+_SHORTEST_PERIOD = 1 / 30  # s
 _ROOT_REGRET = 3.0  # nats; a box's other explanations start tracks too if they are this close to its best
 
 
@@ -107,7 +106,6 @@ def _plant(site: Site, pool: Pool, box_index: int, occluders: Occluders) -> bool
         place = index * pool.counts[VIEWS] + k
         link = pool.links[place]
         if link.camera == own.camera:
-            own.cell = link.cell
             pool.links[place] = site.links[MAX_VIEWS]
             option = pool.options[pool.counts[OPTIONS]]
             option.box, option.link, option.parent = box_index, place, index

@@ -66,3 +66,13 @@ def ground_cell(site: Site, state: Floats) -> tuple[int, int]:
     column = min(site.coverage.shape[0] - 1.0, max(0.0, (state[X] - site.grid[0]) / site.grid[2]))
     row = min(site.coverage.shape[1] - 1.0, max(0.0, (state[Y] - site.grid[1]) / site.grid[2]))
     return int(column), int(row)
+
+
+@subroutine
+def finds_row(site: Site, state: Floats, camera: int) -> int:
+    """The row of `Site.finds` for a camera and a place, or -1 if the camera does not cover that place."""
+    column, row = ground_cell(site, state)
+    for place in range(MAX_VIEWS):
+        if site.coverage[column, row, place] == camera:
+            return int((column * site.coverage.shape[1] + row) * MAX_VIEWS + place)
+    return -1

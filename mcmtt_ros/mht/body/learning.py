@@ -2,6 +2,7 @@
 
 import math
 
+from mcmtt_ros.mht.body.coverage import finds_row
 from mcmtt_ros.mht.body.likelihood import TAIL
 from mcmtt_ros.mht.body.links import growth_variance, shift_and_growth, shift_slopes, shift_variance
 from mcmtt_ros.mht.body.motion import restlessness
@@ -56,9 +57,12 @@ _STATURE_SECONDS = 5.0  # the same for the stature, which one glance tells
 
 
 @subroutine
-def count_sighting(site: Site, link: Link, is_found: bool, chance: float) -> None:
+def count_sighting(site: Site, link: Link, parent: Parent, is_found: bool, chance: float) -> None:
     """Count whether a camera found someone whom another camera did find."""
-    sensor, finds = site.sensors[link.camera], site.finds[link.cell]
+    row = finds_row(site, parent.mean, link.camera)
+    if row < 0:  # the area or a calibration has just changed
+        return
+    sensor, finds = site.sensors[link.camera], site.finds[row]
     weight = chance * _independence(sensor)
     expected = sensor.working * sensor.learned[DETECTION_RATE] * past_people(link, sensor)
     kept = 1 - weight / _REMEMBERED_FINDS
@@ -140,7 +144,7 @@ def conclude(site: Site, boxes: Records) -> None:
         sensor.true_boxes[box.grade] += weight * min(1.0, box.proven)
         sensor.false_boxes[box.grade] += weight * max(0.0, 1 - box.owned)
     for camera in range(len(site.sensors)):
-        _conclude_camera(site.sensors[camera], len(site.sensors) == 1, kept, tuning)
+        _conclude_camera(site.sensors[camera], kept, tuning)
     _centre(site.sensors)
     for mean, rate in enumerate((tuning.turn_rate, tuning.start_rate, tuning.vanish_rate)):
         _estimate(crowd, mean, rate, _PRIOR_SECONDS, kept)
@@ -149,13 +153,10 @@ def conclude(site: Site, boxes: Records) -> None:
 
 
 @subroutine
-def _conclude_camera(sensor: Sensor, is_alone: bool, kept: float, tuning: Tuning) -> None:
+def _conclude_camera(sensor: Sensor, kept: float, tuning: Tuning) -> None:
     # Alone, a camera cannot tell hidden legs from a short person, and hidden legs are more common.
-    cut_share = (
-        tuning.lone_cut_share
-        if is_alone and not sensor.is_fisheye and sensor.centre[2] < _HIGHEST_CEILING
-        else tuning.cut_share
-    )
+    is_unsure = sensor.is_lone_pinhole and sensor.centre[2] < _HIGHEST_CEILING
+    cut_share = tuning.lone_cut_share if is_unsure else tuning.cut_share
     # At head height only the feet tell the distance, so it takes more to give them up.
     cut_share *= min(1.0, max(0.05, sensor.centre[2] - 2.0))
     growth, learned = tuning.growth**2, sensor.learned

@@ -17,9 +17,10 @@ from mcmtt_ros.mht.body.records import (
 )
 from mcmtt_ros.numerics.subroutines import subroutine
 
-TAIL = 4  # Student's degrees of freedom
-_NEGLIGIBLE = 1e-3
-_PEAK = 0.375  # of that density
+# Student's degrees of freedom. Most outliers come from calibrations that disagree, and from the outlines of
+# bodies under a fisheye. A lone pinhole camera has neither.
+TAIL, _LONE_TAIL = 4, 8
+_PEAK, _LONE_PEAK = 0.375, 0.3867  # of those densities
 _LEAST_STATURE, _MOST_STATURE, _LEAST_DROP, _LOWEST_HEAD = 0.65, 2.1, -0.05, 0.2  # metres
 
 
@@ -31,8 +32,6 @@ def expect(innovation: Innovation, track: Track, parent: Parent, link: Link) -> 
         for i in range(SIZE):
             slopes[edge, i] = link.jacobian[edge, i] + link.coupling[edge, i]
     for mode in range(MODES):
-        if is_ruled_out(track, mode):
-            continue
         for edge in range(4):
             shift = link.bias[edge]
             for i in range(SIZE):
@@ -57,11 +56,8 @@ def weigh(innovation: Innovation, track: Track, link: Link, box: Box, sensor: Se
     Each edge has Student's density given the edges before it, so that one bad edge can be set aside.
     """
     errors, factors, jitter, total = innovation.errors, innovation.factors, jitter_of(box, link, sensor), 0.0
-    per_size = 1 / link.size
+    per_size, is_lone = 1 / link.size, sensor.is_lone_pinhole and link.unseen < math.inf
     for mode in range(MODES):
-        innovation.weights[mode] = 0.0
-        if is_ruled_out(track, mode):
-            continue
         for edge in range(4):
             errors[mode, edge] = (box.edges[edge] - innovation.expected[mode, edge]) * per_size
             for other in range(edge, 4):
@@ -76,7 +72,10 @@ def weigh(innovation: Innovation, track: Track, link: Link, box: Box, sensor: Se
                 continue
             variance = factors[mode, edge, edge] + jitter
             surprise = error * error / variance
-            spread *= variance * (1 + surprise / TAIL) ** (TAIL + 1)
+            if is_lone:
+                spread *= variance * (1 + surprise / _LONE_TAIL) ** (_LONE_TAIL + 1)
+            else:
+                spread *= variance * (1 + surprise / TAIL) ** (TAIL + 1)
             # An outlier gets more noise, as in Student's weights.
             precision = 1 / (variance + min(noise, variance) * max(0.0, surprise - 1) / (TAIL + 1))
             innovation.precisions[mode, edge] = precision
@@ -89,7 +88,7 @@ def weigh(innovation: Innovation, track: Track, link: Link, box: Box, sensor: Se
         total += innovation.weights[mode]
     for mode in range(MODES):
         innovation.weights[mode] /= total
-    return math.log(total * (_PEAK * box.size * per_size) ** 4)
+    return math.log(total * ((_LONE_PEAK if is_lone else _PEAK) * box.size * per_size) ** 4)
 
 
 @subroutine
@@ -98,8 +97,6 @@ def correct(track: Track, innovation: Innovation) -> None:
     cross = innovation.conditioned
     for mode in range(MODES):
         track.weights[mode] = innovation.weights[mode]
-        if not track.weights[mode]:
-            continue
         for edge in range(4):
             for i in range(SIZE):
                 cross[edge, i] = innovation.cross[mode, edge, i]
@@ -113,12 +110,6 @@ def correct(track: Track, innovation: Innovation) -> None:
                     cross[later, i] -= gain * innovation.factors[mode, edge, later]
         _confine(track, mode, STATURE, _LEAST_STATURE, _MOST_STATURE)
         _confine(track, mode, DROP, _LEAST_DROP, track.means[mode, STATURE] - _LOWEST_HEAD)
-
-
-@subroutine
-def is_ruled_out(track: Track, mode: int) -> bool:
-    """A mode that one camera's box has made very unlikely is not tried with the next camera's."""
-    return bool(track.hits and track.weights[mode] < _NEGLIGIBLE)
 
 
 @subroutine

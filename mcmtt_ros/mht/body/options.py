@@ -3,7 +3,7 @@
 import math
 
 from mcmtt_ros.mht.body.evidence import box_evidence, shape_evidence
-from mcmtt_ros.mht.body.likelihood import expect, is_ruled_out, weigh
+from mcmtt_ros.mht.body.likelihood import expect, weigh
 from mcmtt_ros.mht.body.links import is_at_feet, switch_chance, switch_cut
 from mcmtt_ros.mht.body.outline import covered
 from mcmtt_ros.mht.body.records import (
@@ -18,7 +18,6 @@ from mcmtt_ros.mht.body.records import (
     Pool,
     Sensor,
     Site,
-    Track,
 )
 from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past
 from mcmtt_ros.numerics.kernels import kernel
@@ -55,7 +54,7 @@ def _try_boxes(site: Site, pool: Pool, index: int, own: int) -> None:
     tuning, track, parent, link = site.tuning[0], pool.predicted[index], pool.parents[index], pool.links[own]
     sensor, steady, switched, copy = site.sensors[link.camera], site.innovations[0], site.innovations[1], -1
     expect(steady, track, parent, link)
-    gate_u, gate_v = _gate(steady, track, link, sensor, 0), _gate(steady, track, link, sensor, 1)
+    gate_u, gate_v = _gate(steady, link, sensor, 0), _gate(steady, link, sensor, 1)
     shape = idle = switching = math.nan
     for candidate in range(sensor.first_box, sensor.end_box):
         box = pool.boxes[candidate]
@@ -85,14 +84,12 @@ def _try_boxes(site: Site, pool: Pool, index: int, own: int) -> None:
 
 
 @subroutine
-def _gate(innovation: Innovation, track: Track, link: Link, sensor: Sensor, axis: int) -> Gate:
+def _gate(innovation: Innovation, link: Link, sensor: Sensor, axis: int) -> Gate:
     """Along one axis, of the box's middle; or of the edge at the head, since a cut moves the middle."""
     low, high, covariance, far = math.inf, -math.inf, innovation.covariance, axis + 2
     second = 1.0 if is_at_feet(link, axis) else 0.0 if is_at_feet(link, far) else 0.5
     first = 1 - second
     for mode in range(MODES):
-        if is_ruled_out(track, mode):
-            continue
         variance = first**2 * covariance[mode, axis, axis] + second**2 * covariance[mode, far, far]
         variance += 2 * first * second * covariance[mode, axis, far] + sensor.learned[JITTER]
         reach = link.size * (_GATE * math.sqrt(variance) + _SLACK)

@@ -5,7 +5,7 @@ import math
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.mht.body.coverage import ground_cell
 from mcmtt_ros.mht.body.links import begin_link, carry_over, fade
-from mcmtt_ros.mht.body.motion import predict
+from mcmtt_ros.mht.body.motion import predict, unsettled
 from mcmtt_ros.mht.body.outline import project
 from mcmtt_ros.mht.body.records import (
     MAX_VIEWS,
@@ -17,6 +17,7 @@ from mcmtt_ros.mht.body.records import (
     WALK,
     Parent,
     Pool,
+    Sensor,
     Site,
     Track,
     X,
@@ -65,7 +66,8 @@ def begin_frame(track: Track, parent: int) -> None:
 @subroutine
 def link_cameras(site: Site, pool: Pool, index: int) -> None:
     """Link a parent to the cameras that cover its predicted place, and project it into each."""
-    tuning, parent, first = site.tuning[0], pool.parents[index], index * pool.counts[VIEWS]
+    tuning, track, parent = site.tuning[0], pool.predicted[index], pool.parents[index]
+    first = index * pool.counts[VIEWS]
     (column, row), old_links, old_count = ground_cell(site, parent.mean), site.links, parent.link_count
     for k in range(old_count):
         old_links[k] = pool.links[first + k]
@@ -85,10 +87,20 @@ def link_cameras(site: Site, pool: Pool, index: int) -> None:
         else:
             begin_link(link, camera)
         if project(link, parent.mean, sensor):
-            fade(link, parent.fading if has_past else math.inf, sensor, tuning)
+            fade(link, _bias_fading(site, sensor, track, parent) if has_past else math.inf, sensor, tuning)
             link.in_view = in_view(link, sensor)
-            link.cell = (column * site.coverage.shape[1] + row) * MAX_VIEWS + place
             parent.link_count += 1
+
+
+@subroutine
+def _bias_fading(site: Site, sensor: Sensor, track: Track, parent: Parent) -> float:
+    """The bias of someone who has settled down lasts longer.
+
+    A lone pinhole camera cannot show its calibration's error, so a walker's bias is only the gait, which is brief.
+    """
+    tuning = site.tuning[0]
+    by_gait = sensor.is_lone_pinhole * site.clock[0].interval * parent.speed / tuning.gait_range
+    return float(parent.fading * unsettled(track, tuning) + by_gait)
 
 
 @subroutine

@@ -74,7 +74,6 @@ class Link(Record):
     """One parent as one camera sees it."""
 
     camera: int
-    cell: int  # the row of `Site.finds` for this camera and place
     tracklet: int  # of the camera's last box, or -1 if it had none
     unseen: float  # seconds since the camera's last box
     fading: float  # the bias has decayed by exp(-fading) since then
@@ -163,6 +162,7 @@ class Sensor(Record):
     rotation: Annotated[Floats, 3, 3]
     centre: Annotated[Floats, 3]
     is_fisheye: bool
+    is_lone_pinhole: bool  # it is no fisheye, and the site has no other camera
     focal_length: float  # pixels
     bounds: Annotated[Floats, 4]  # the edges of the image
     errors: Annotated[Floats, ERRORS]

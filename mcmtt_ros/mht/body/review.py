@@ -37,14 +37,13 @@ def review(site: Site, last: Pool, pool: Pool, nodes: Records, probabilities: Fl
             pool.links[own] = last.links[shared]
             link = pool.links[own]
             sensor = site.sensors[link.camera]
-            if (
-                sensor.last_report == -math.inf
-            ):  # a new calibration, to which the last box and the bias do not apply
+            if sensor.last_report == -math.inf:
+                # The calibration is new, so the last box and the bias do not apply.
                 begin_link(link, link.camera)
                 continue
             recentre(link, parent.mean, belief.mean)
             if sensor.has_reported and is_proven and track.hits > (taken >= 0):  # another camera has a box
-                count_sighting(site, link, taken >= 0, chance)
+                count_sighting(site, link, parent, taken >= 0, chance)
             if taken >= 0:
                 box = last.boxes[last.options[taken].box]
                 _take(site, link, box, track.hits > 1, chance)

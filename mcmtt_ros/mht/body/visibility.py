@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mcmtt_ros.mht.bitsets import ONE
+from mcmtt_ros.mht.body.coverage import finds_row
 from mcmtt_ros.mht.body.evidence import miss_evidence
 from mcmtt_ros.mht.body.motion import restlessness
 from mcmtt_ros.mht.body.outline import covered
@@ -98,7 +99,7 @@ def expose(site: Site, link: Link, track: Track, parent: Parent, occluders: Occl
             chance = rows[row, _CHANCE] * (rows[row, _TREE] != parent.tree)
             visible *= 1 - chance * covered(link.edges, rows[row])
     link.hidden = 1 - visible
-    link.exposure = past_people(link, sensor) * _past_walls(site, link)
+    link.exposure = past_people(link, sensor) * _past_walls(site, link, parent)
     usual = sensor.learned[DETECTION_RATE] * max(link.exposure, _LEAST_EXPOSURE)
     change = -math.expm1(-sensor.period / tuning.miss_time)
     if link.tracklet >= 0:
@@ -118,9 +119,10 @@ def past_people(link: Link, sensor: Sensor) -> float:
 
 
 @subroutine
-def _past_walls(site: Site, link: Link) -> float:
+def _past_walls(site: Site, link: Link, parent: Parent) -> float:
     """The share that walls and furniture leave, as learned of this camera and place."""
-    found, expected = site.finds[link.cell, 0], site.finds[link.cell, 1]
+    row = finds_row(site, parent.mean, link.camera)
+    found, expected = site.finds[row, 0], site.finds[row, 1]
     return float(min(1.0, (found + _PRIOR_FINDS) / (expected + _PRIOR_FINDS)))
 
 
