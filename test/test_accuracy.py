@@ -107,7 +107,7 @@ def test_a_blind_camera_in_a_crowded_room_costs_little_more_than_one_that_is_off
     """One run of a crowd is mostly chance, so this compares medians."""
     case = real(shared_data, "cmc2")
     blind, off = (
-        median(suite.scores(fault(suite.shaken(case, seed), camera), None)[0] for seed in range(5))
+        median(suite.scores(fault(suite.shaken(case, seed), camera), None)[0] for seed in range(9))
         for fault in (robustness.blind, robustness.absent)
     )
     assert blind >= off - 1

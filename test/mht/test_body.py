@@ -9,6 +9,7 @@ from stage import AREA, CAMERAS, INTRINSICS, seen
 
 from mcmtt_ros import Camera, InputError, Tracker
 from mcmtt_ros.mht.body.boxes import ideal_place, score_grade
+from mcmtt_ros.mht.body.coverage import finds_row
 from mcmtt_ros.mht.body.learning import conclude
 from mcmtt_ros.mht.body.likelihood import TAIL, correct, expect, weigh
 from mcmtt_ros.mht.body.links import absorb, begin_link, carry_over, fade, recentre, switch_cut
@@ -199,6 +200,22 @@ def test_the_fit_is_a_density():
     assert rig.weigh(errors) == pytest.approx(student.logpdf(errors, TAIL, scale=sigma).sum())
     rig.sensor.learned[JITTER] *= 4
     assert rig.weigh([0, 0, 0, 0]) == pytest.approx(4 * student.logpdf(0, TAIL, scale=2 * sigma))
+
+
+def test_the_fit_of_a_lone_pinhole_camera_is_a_density_with_lighter_tails():
+    rig, errors = Rig(), np.array([0.01, -0.03, 0.0, 0.2])
+    rig.track["covariances"], rig.link["bias_covariance"], rig.link["unseen"] = 0, 0, 0.1
+    assert rig.weigh(errors) == pytest.approx(student.logpdf(errors, 8, scale=Tuning.jitter).sum(), abs=1e-3)
+
+
+def test_the_map_of_walls_has_a_row_for_every_place_after_the_area_has_shrunk():
+    model = BodyModel(list(CAMERAS.values()), 8 * np.array(AREA, float), resolve())
+    model.set_area(np.array(AREA, float))
+    rows = [finds_row(model.site, np.array([x, 0.0]), camera) for x in (0, 3, 40) for camera in range(3)]
+    assert min(rows[:6]) >= 0
+    assert len(set(rows[:6])) == 6
+    assert max(rows) < len(model.site.finds)
+    assert finds_row(model.site, np.zeros(2), 3) == -1
 
 
 def test_an_edge_at_the_border_says_only_that_the_body_reaches_so_far():

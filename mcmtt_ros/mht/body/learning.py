@@ -6,7 +6,7 @@ from mcmtt_ros.mht.body.coverage import finds_row
 from mcmtt_ros.mht.body.likelihood import TAIL
 from mcmtt_ros.mht.body.links import growth_variance, shift_and_growth, shift_slopes, shift_variance
 from mcmtt_ros.mht.body.motion import restlessness
-from mcmtt_ros.mht.body.outline import ADULT_STATURE, share_along
+from mcmtt_ros.mht.body.outline import ADULT_STATURE, HEAD_HEIGHT, share_along
 from mcmtt_ros.mht.body.records import (
     CAMERA_MEANS,
     CUT_SHARE,
@@ -158,7 +158,7 @@ def _conclude_camera(sensor: Sensor, kept: float, tuning: Tuning) -> None:
     is_unsure = sensor.is_lone_pinhole and sensor.centre[2] < _HIGHEST_CEILING
     cut_share = tuning.lone_cut_share if is_unsure else tuning.cut_share
     # At head height only the feet tell the distance, so it takes more to give them up.
-    cut_share *= min(1.0, max(0.05, sensor.centre[2] - 2.0))
+    cut_share *= min(1.0, max(0.05, sensor.centre[2] - HEAD_HEIGHT))
     growth, learned = tuning.growth**2, sensor.learned
     priors = (
         tuning.jitter**2,

@@ -6,7 +6,7 @@ from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.mht.body.coverage import ground_cell
 from mcmtt_ros.mht.body.links import begin_link, carry_over, fade
 from mcmtt_ros.mht.body.motion import predict, unsettled
-from mcmtt_ros.mht.body.outline import project
+from mcmtt_ros.mht.body.outline import HEAD_HEIGHT, project
 from mcmtt_ros.mht.body.records import (
     MAX_VIEWS,
     MODES,
@@ -96,10 +96,12 @@ def link_cameras(site: Site, pool: Pool, index: int) -> None:
 def _bias_fading(site: Site, sensor: Sensor, track: Track, parent: Parent) -> float:
     """The bias of someone who has settled down lasts longer.
 
-    A lone pinhole camera cannot show its calibration's error, so a walker's bias is only the gait, which is brief.
+    A lone camera at head height hardly sees distances, and a lasting bias would leave them free to drift. There
+    a walker's bias lasts only as long as the gait's.
     """
     tuning = site.tuning[0]
-    by_gait = sensor.is_lone_pinhole * site.clock[0].interval * parent.speed / tuning.gait_range
+    is_low = sensor.is_lone_pinhole and sensor.centre[2] < HEAD_HEIGHT + 1
+    by_gait = is_low * site.clock[0].interval * parent.speed / tuning.gait_range
     return float(parent.fading * unsettled(track, tuning) + by_gait)
 
 

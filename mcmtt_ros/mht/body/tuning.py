@@ -52,9 +52,9 @@ class Constants(Record):
     image_shift: float = 0.021  # body sizes, of the bias
     growth: float = 0.029  # body sizes, of the bias; prior
     bias_range: float = 1.0  # m of walking, for which the bias lasts
-    gait_range: float = 0.2  # m, the same for a lone pinhole camera
+    gait_range: float = 0.35  # m, half a step; the same for a lone camera at head height
     lasting_share: float = 0.2  # of an outlier, that goes into the bias
-    cut_share: float = 0.2  # of a high camera's boxes, that lack the feet; prior
+    cut_share: float = 0.1  # of a high camera's boxes, that lack the feet; prior
     lone_cut_share: float = 0.7  # the same for a lone pinhole camera; prior
     cut_rate: float = 2.0  # 1/s, at which that may change
     aim_spread: float = 0.0016  # rad, of a camera's direction
