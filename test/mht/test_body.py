@@ -208,6 +208,14 @@ def test_the_fit_of_a_lone_pinhole_camera_is_a_density_with_lighter_tails():
     assert rig.weigh(errors) == pytest.approx(student.logpdf(errors, 8, scale=Tuning.jitter).sum(), abs=1e-3)
 
 
+def test_an_unlikely_mode_is_still_weighed_with_a_second_cameras_box():
+    """At 30 Hz a start has a tiny chance in any one frame, and must be able to grow from that."""
+    rig = Rig()
+    rig.track["weights"], rig.track["hits"] = [1 - 1e-5, 0, 1e-5], 1
+    rig.weigh([0, 0, 0, 0])
+    assert rig.innovation.weights[TURN] == pytest.approx(1e-5)
+
+
 def test_the_map_of_walls_has_a_row_for_every_place_after_the_area_has_shrunk():
     model = BodyModel(list(CAMERAS.values()), 8 * np.array(AREA, float), resolve())
     model.set_area(np.array(AREA, float))

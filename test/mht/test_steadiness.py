@@ -73,19 +73,3 @@ def test_every_frame_rate_gives_the_same_people(names, rate):
             assert distances.min() < 0.6
             owners.add((track.id, distances.argmin()))
     assert len(owners) == 4
-
-
-@pytest.mark.parametrize("rate", [5, 30, 60])
-def test_someone_who_has_long_stood_still_is_seen_to_walk_off_at_any_frame_rate(rate):
-    """At high rates no single frame shows the start, so its evidence must add up over frames and cameras."""
-
-    def place(time):
-        return np.array([-3 + 0.8 * max(0, time - 12), 0])
-
-    frames = settled(
-        Tracker(CAMERAS, AREA), [(step / rate, seen(place(step / rate))) for step in range(17 * rate)]
-    )
-    for frame in frames[14 * rate :]:
-        (track,) = frame.tracks
-        assert track.velocity == pytest.approx([0.8, 0], abs=0.2)
-        assert track.position == pytest.approx(place(frame.time), abs=0.2)

@@ -102,15 +102,9 @@ def predict(
 
 
 @subroutine
-def unsettled(track: Track, tuning: Tuning) -> float:
-    """Falls from 1 towards 0 while someone rests."""
-    return float(tuning.settling_time / (tuning.settling_time + track.rested))
-
-
-@subroutine
 def restlessness(track: Track, tuning: Tuning) -> float:
     """At most 1: the longer someone has rested, the longer they will."""
-    return max(_LEAST_RESTLESS, unsettled(track, tuning))
+    return float(max(_LEAST_RESTLESS, tuning.settling_time / (tuning.settling_time + track.rested)))
 
 
 @subroutine

@@ -5,7 +5,7 @@ import math
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.mht.body.coverage import ground_cell
 from mcmtt_ros.mht.body.links import begin_link, carry_over, fade
-from mcmtt_ros.mht.body.motion import predict, unsettled
+from mcmtt_ros.mht.body.motion import predict, restlessness
 from mcmtt_ros.mht.body.outline import HEAD_HEIGHT, project
 from mcmtt_ros.mht.body.records import (
     MAX_VIEWS,
@@ -102,7 +102,7 @@ def _bias_fading(site: Site, sensor: Sensor, track: Track, parent: Parent) -> fl
     tuning = site.tuning[0]
     is_low = sensor.is_lone_pinhole and sensor.centre[2] < HEAD_HEIGHT + 1
     by_gait = is_low * site.clock[0].interval * parent.speed / tuning.gait_range
-    return float(parent.fading * unsettled(track, tuning) + by_gait)
+    return float(parent.fading * restlessness(track, tuning) + by_gait)
 
 
 @subroutine
