@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 from scipy.stats import t as student
-from stage import AREA, CAMERAS, INTRINSICS, seen
+from stage import AREA, CAMERAS, INTRINSICS, camera_at, seen
 
 from mcmtt_ros import Camera, InputError, Tracker
 from mcmtt_ros.mht.body.boxes import ideal_place, score_grade
@@ -202,8 +202,8 @@ def test_the_fit_is_a_density():
     assert rig.weigh([0, 0, 0, 0]) == pytest.approx(4 * student.logpdf(0, TAIL, scale=2 * sigma))
 
 
-def test_the_fit_of_a_lone_pinhole_camera_is_a_density_with_lighter_tails():
-    rig, errors = Rig(), np.array([0.01, -0.03, 0.0, 0.2])
+def test_the_fit_of_a_low_lone_camera_is_a_density_with_lighter_tails():
+    rig, errors = Rig(camera_at((14, 2, 2))), np.array([0.01, -0.03, 0.0, 0.2])
     rig.track["covariances"], rig.link["bias_covariance"], rig.link["unseen"] = 0, 0, 0.1
     assert rig.weigh(errors) == pytest.approx(student.logpdf(errors, 8, scale=Tuning.jitter).sum(), abs=1e-3)
 

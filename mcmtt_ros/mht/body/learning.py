@@ -155,7 +155,7 @@ def conclude(site: Site, boxes: Records) -> None:
 @subroutine
 def _conclude_camera(sensor: Sensor, kept: float, tuning: Tuning) -> None:
     # Alone, a camera cannot tell hidden legs from a short person, and hidden legs are more common.
-    is_unsure = sensor.is_lone_pinhole and sensor.centre[2] < _HIGHEST_CEILING
+    is_unsure = sensor.is_alone and not sensor.is_fisheye and sensor.centre[2] < _HIGHEST_CEILING
     cut_share = tuning.lone_cut_share if is_unsure else tuning.cut_share
     # At head height only the feet tell the distance, so it takes more to give them up.
     cut_share *= min(1.0, max(0.05, sensor.centre[2] - HEAD_HEIGHT))

@@ -2,6 +2,7 @@
 
 import math
 
+from mcmtt_ros.mht.body.outline import lacks_range
 from mcmtt_ros.mht.body.records import (
     DROP,
     JITTER,
@@ -17,8 +18,8 @@ from mcmtt_ros.mht.body.records import (
 )
 from mcmtt_ros.numerics.subroutines import subroutine
 
-# Student's degrees of freedom. Most outliers come from calibrations that disagree, and from the outlines of
-# bodies under a fisheye. A lone pinhole camera has neither.
+# Student's degrees of freedom. A low, lone camera gets lighter tails. There the boxes of near and far people
+# overlap, and differ in the bottom edge alone, so that one bad edge must not be set aside cheaply.
 TAIL, _LONE_TAIL = 4, 8
 _PEAK, _LONE_PEAK = 0.375, 0.3867  # of those densities
 _LEAST_STATURE, _MOST_STATURE, _LEAST_DROP, _LOWEST_HEAD = 0.65, 2.1, -0.05, 0.2  # metres
@@ -56,7 +57,7 @@ def weigh(innovation: Innovation, track: Track, link: Link, box: Box, sensor: Se
     Each edge has Student's density given the edges before it, so that one bad edge can be set aside.
     """
     errors, factors, jitter, total = innovation.errors, innovation.factors, jitter_of(box, link, sensor), 0.0
-    per_size, is_lone = 1 / link.size, sensor.is_lone_pinhole and link.unseen < math.inf
+    per_size, is_lone = 1 / link.size, lacks_range(sensor) and link.unseen < math.inf
     for mode in range(MODES):
         for edge in range(4):
             errors[mode, edge] = (box.edges[edge] - innovation.expected[mode, edge]) * per_size

@@ -120,7 +120,7 @@ class BodyModel:
         self.set_area(self.site.area)
 
     def set_area(self, area: Floats) -> None:
-        self.site.sensors["is_lone_pinhole"] = (len(self._cameras) == 1) & ~self.site.sensors["is_fisheye"]
+        self.site.sensors["is_alone"] = len(self._cameras) == 1
         self.claim_width = min(MAX_VIEWS, len(self._cameras))
         grid, coverage, finds = ground_grid(area, self._margin)
         self.site = self.site._replace(area=area, grid=grid, coverage=coverage, finds=finds)

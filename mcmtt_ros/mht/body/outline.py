@@ -80,6 +80,12 @@ def project(link: Link, state: Floats, sensor: Sensor) -> bool:
 
 
 @subroutine
+def lacks_range(sensor: Sensor) -> bool:
+    """Whether it is a site's only camera, and too low to see distances well."""
+    return bool(sensor.is_alone and not sensor.is_fisheye and sensor.centre[2] < HEAD_HEIGHT + 1)
+
+
+@subroutine
 def share_along(link: Link, edge: int) -> float:
     """1 for an edge at the head or the feet, and 0 for one at a side. Fisheyes show all angles between."""
     return link.upright if edge % 2 else 1 - link.upright

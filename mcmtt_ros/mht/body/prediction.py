@@ -6,7 +6,7 @@ from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.mht.body.coverage import ground_cell
 from mcmtt_ros.mht.body.links import begin_link, carry_over, fade
 from mcmtt_ros.mht.body.motion import predict, restlessness
-from mcmtt_ros.mht.body.outline import HEAD_HEIGHT, project
+from mcmtt_ros.mht.body.outline import lacks_range, project
 from mcmtt_ros.mht.body.records import (
     MAX_VIEWS,
     MODES,
@@ -94,15 +94,12 @@ def link_cameras(site: Site, pool: Pool, index: int) -> None:
 
 @subroutine
 def _bias_fading(site: Site, sensor: Sensor, track: Track, parent: Parent) -> float:
-    """The bias of someone who has settled down lasts longer.
-
-    A lone camera at head height hardly sees distances, and a lasting bias would leave them free to drift. There
-    a walker's bias lasts only as long as the gait's.
-    """
+    """By how much a link's bias decays in this frame."""
     tuning = site.tuning[0]
-    is_low = sensor.is_lone_pinhole and sensor.centre[2] < HEAD_HEIGHT + 1
-    by_gait = is_low * site.clock[0].interval * parent.speed / tuning.gait_range
-    return float(parent.fading * restlessness(track, tuning) + by_gait)
+    if not sensor.is_alone:  # cameras disagree about a place for as long as someone stays there
+        return float(parent.fading * restlessness(track, tuning))
+    by_gait = site.clock[0].interval * parent.speed / tuning.gait_range
+    return float(parent.fading + by_gait * lacks_range(sensor))
 
 
 @subroutine

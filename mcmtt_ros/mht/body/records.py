@@ -162,7 +162,7 @@ class Sensor(Record):
     rotation: Annotated[Floats, 3, 3]
     centre: Annotated[Floats, 3]
     is_fisheye: bool
-    is_lone_pinhole: bool  # it is no fisheye, and the site has no other camera
+    is_alone: bool  # the site has no other camera
     focal_length: float  # pixels
     bounds: Annotated[Floats, 4]  # the edges of the image
     errors: Annotated[Floats, ERRORS]

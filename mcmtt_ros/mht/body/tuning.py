@@ -32,7 +32,7 @@ class Constants(Record):
 
     # Set by search on the labelled scenes: motion
     kept_course: float = 0.6  # the share of the velocity that is left after a turn
-    turn_rate: float = 0.12  # 1/s, prior
+    turn_rate: float = 0.2  # 1/s, prior
     stop_rate: float = 0.045  # 1/s
     settling_time: float = 20.0  # s of rest that halve `start_rate`
     jump: float = 0.35  # m, by which a turn, a stoop or a wrong belief shifts someone at once
@@ -52,10 +52,10 @@ class Constants(Record):
     image_shift: float = 0.021  # body sizes, of the bias
     growth: float = 0.029  # body sizes, of the bias; prior
     bias_range: float = 1.0  # m of walking, for which the bias lasts
-    gait_range: float = 0.35  # m, half a step; the same for a lone camera at head height
+    gait_range: float = 0.35  # m, the same for a low, lone camera, where distances would otherwise drift
     lasting_share: float = 0.2  # of an outlier, that goes into the bias
-    cut_share: float = 0.1  # of a high camera's boxes, that lack the feet; prior
-    lone_cut_share: float = 0.7  # the same for a lone pinhole camera; prior
+    cut_share: float = 0.2  # of a high camera's boxes, that lack the feet; prior
+    lone_cut_share: float = 0.7  # the same for a site's only camera, unless it is a fisheye; prior
     cut_rate: float = 2.0  # 1/s, at which that may change
     aim_spread: float = 0.0016  # rad, of a camera's direction
 
