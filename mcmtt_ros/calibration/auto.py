@@ -22,19 +22,20 @@ from mcmtt_ros.calibration.doubts import (
     check_alone,
     check_together,
     check_walkers,
+    likelier_lens,
     refuse,
     unmatched,
 )
 from mcmtt_ros.calibration.matching import LEAST_EVIDENCE, Match, evidence_of, in_step_bonus, match, placed
-from mcmtt_ros.calibration.single_view import crookedness, fit_alone
+from mcmtt_ros.calibration.single_view import CENTRE_SPREAD, as_fisheye, crookedness, fit_alone
 from mcmtt_ros.calibration.views import View, build_errors, moved
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.numerics.arrays import Flags, Floats
 
 MAX_OFFSET = 10.0  # seconds
 ZOOMS = (1.6, 0.6, 2.8)  # other focal lengths to try, for a camera that matches nothing
-# Standard deviations: a logarithm; in the image's longer side; of the distortion in its corners.
-FOCAL_SPREAD, CENTRE_SPREAD, RADIAL_SPREAD = 0.3, 0.03, 0.15
+# Standard deviations: a logarithm; of the distortion at the rim of the view.
+FOCAL_SPREAD, RADIAL_SPREAD = 0.3, 0.15
 HEIGHT_SPREAD = 0.12  # as a share of the height that a camera gets alone
 SIGNIFICANT = 2.5  # standard deviations, below which a radial term or a time offset is left out
 _SLACKS = (0.4, 0.3, 0.2, 0.2)  # metres, by round of matching people and adjusting
@@ -60,7 +61,7 @@ def calibrate_site(views: Sequence[View], say: Callable[[str], None] = lambda _:
     for view in (view for view in views if view.name not in silent):
         if not view.knows_pose:
             say(f"Fitting {view.name} to the people that it sees.")
-        alone[view.name] = view if view.knows_pose else fit_alone(view)
+        alone[view.name] = view if view.knows_pose else _fitted(view)
     refuse(check_alone(view) for view in alone.values() if not view.knows_pose)
     site = _largest_site(list(alone.values()), say)
     say("Adjusting all cameras together.")
@@ -97,7 +98,7 @@ class Site:
                 views for views in waiting.values() if len(views) == 1 and not views[0].knows_lens
             ]:
                 for guesses in untried:
-                    guesses += [fit_alone(guesses[0], zoom) for zoom in ZOOMS]
+                    guesses += [fit_alone(guesses[0], zoom).view for zoom in ZOOMS]
             else:
                 return
 
@@ -159,12 +160,18 @@ class Site:
                 self._first_guesses[view.name].intrinsics,
                 view.camera.size,
             )
+            rim = min(np.hypot(*size) / 2 / now[0, 0], np.pi / 2)  # a fisheye's corners are blank
             errors += [
                 np.log(now[0, 0] / first[0, 0]) / FOCAL_SPREAD,
                 *(now - first)[:2, 2] / max(size) / CENTRE_SPREAD,
-                view.camera.distortion[0] * (np.hypot(*size) / 2 / now[0, 0]) ** 2 / RADIAL_SPREAD,
+                view.camera.distortion[0] * rim**2 / RADIAL_SPREAD,
             ]
         return np.array(errors)
+
+
+def _fitted(view: View) -> View:
+    fit = fit_alone(view)
+    return fit.view if view.knows_lens else likelier_lens(fit, fit_alone(as_fisheye(view)))
 
 
 def _largest_site(views: Sequence[View], say: Callable[[str], None]) -> Site:

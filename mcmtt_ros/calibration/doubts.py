@@ -8,7 +8,7 @@ import numpy as np
 from mcmtt_ros.calibration.adjustment import MOVE, OFFSET, TURN, UNKNOWNS, ZOOM, Adjusted, changed
 from mcmtt_ros.calibration.crowd import crowd_of, evenly
 from mcmtt_ros.calibration.matching import LEAST_EVIDENCE, Match
-from mcmtt_ros.calibration.single_view import walking
+from mcmtt_ros.calibration.single_view import Fit, walking
 from mcmtt_ros.calibration.views import View
 from mcmtt_ros.errors import InputError
 
@@ -16,6 +16,7 @@ LEAST_WALKING = 16  # boxes, a quarter of a second apart
 NARROWEST = 0.15  # metres; the standard deviation of the paths across their main direction
 STEEPEST = np.radians(68)  # the tilt beyond which a longer lens and a higher camera look the same
 LOOSEST_FIT = 0.12  # box sizes
+CLEAR_LEAD = 3.0  # nats, or odds of 20 to 1, by which one lens must fit better than the other
 MARGIN = 1.5  # for the steady habits of detectors, which no scatter shows
 _DRAWS = 40
 _WALK = "record a minute or two in which several people walk all over its view, seen from head to foot"
@@ -45,9 +46,25 @@ def check_walkers(view: View) -> str | None:
     return f"camera {view.name} sees too few people walk ({count / 4:.0f} s in whole boxes); {_WALK}"
 
 
+def likelier_lens(pinhole: Fit, fisheye: Fit) -> View:
+    """The usual lens, unless a fisheye fits clearly better. A close call is refused if the pose depends on it."""
+    camera, lead = fisheye.view.camera, pinhole.cost - fisheye.cost
+    # A lens that spans less than 180 degrees from corner to corner is a pinhole with some distortion.
+    if np.hypot(*camera.size) / camera.intrinsics[1, 1] < np.pi or lead < -CLEAR_LEAD:
+        return pinhole.view
+    if lead > CLEAR_LEAD:
+        return fisheye.view
+    if camera.rotation[:, 2] @ pinhole.view.camera.rotation[:, 2] < np.cos(np.radians(MOST_UNCERTAIN.direction)):
+        raise InputError(
+            f"camera {fisheye.view.name} may or may not be a fisheye; {_WALK}, or give its 'intrinsics'"
+        )
+    return pinhole.view
+
+
 def check_alone(view: View) -> str | None:
     """For a view that is fitted to its own boxes."""
-    if not view.knows_lens and -view.camera.rotation[2, 2] > np.sin(STEEPEST):
+    is_pinhole = not view.knows_lens and view.camera.lens != "equidistant"
+    if is_pinhole and -view.camera.rotation[2, 2] > np.sin(STEEPEST):
         return (
             f"camera {view.name} looks almost straight down, so people cannot tell its height from its focal "
             "length; give its 'intrinsics', as from a recording of a chessboard"
@@ -81,6 +98,8 @@ def check_together(fitted: Adjusted) -> dict[str, Uncertainty]:
     """The uncertainty of each camera that was not given, if all are small enough."""
     fitted = fitted._replace(covariance=fitted.covariance * MARGIN**2)
     spreads = np.sqrt(fitted.covariance.diagonal()).reshape(-1, UNKNOWNS)
+    # A stretch of the ground sets cameras against each other, but one camera tracks as well with it.
+    most = MOST_UNCERTAIN._replace(ground=np.inf) if len(fitted.views) == 1 else MOST_UNCERTAIN
     found, reasons = {}, []
     for view, spread, ground in zip(fitted.views, spreads, _ground_errors(fitted), strict=True):
         if view.knows_pose:
@@ -89,7 +108,7 @@ def check_together(fitted: Adjusted) -> dict[str, Uncertainty]:
         found[view.name] = doubt = Uncertainty(
             ground, position, np.degrees(turn), spread[ZOOM], spread[OFFSET]
         )
-        if not np.all(np.less(doubt, MOST_UNCERTAIN)):
+        if not np.all(np.less(doubt, most)):
             reasons.append(
                 f"camera {view.name} stays uncertain by {ground:.1f} m on the ground, {doubt.direction:.0f} "
                 f"degrees and {doubt.clock:.1f} s; {_WALK} and across any overlap, or give its 'intrinsics'"

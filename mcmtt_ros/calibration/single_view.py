@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
@@ -24,6 +26,8 @@ from mcmtt_ros.numerics.arrays import Floats
 
 MAX_BOXES, INDEPENDENT_BOXES = 300, 60
 USUAL_FOCAL, FOCAL_SPREAD = 0.85, 0.5  # in the image's longer side; as a logarithm
+FISHEYE_FOCAL = 1 / np.pi  # in the image's shorter side, which then just holds a view of 180 degrees
+CENTRE_SPREAD = 0.03  # in the image's longer side
 USUAL_SPEED, SPEED_SPREAD, SLOWEST_WALK = 1.15, 0.25, 0.4  # m/s; as a logarithm; m/s
 ROLL_SPREAD = 0.1  # radians from level, or from a quarter turn
 # Analogue cameras and their recorders store a 4:3 picture in these, so their pixels are not square.
@@ -34,6 +38,12 @@ _TILTS, _ROLLS, _HEIGHTS = (
     (2.2, 3.5, 6, 12),
 )
 _STARTS = 5
+_FAR_OFF = 1e3  # standard deviations
+
+
+class Fit(NamedTuple):
+    view: View
+    cost: float  # the negative logarithm of how likely the boxes and the camera are
 
 
 def guessed_camera(size: tuple[int, int], lens: Camera | None = None) -> Camera:
@@ -43,6 +53,13 @@ def guessed_camera(size: tuple[int, int], lens: Camera | None = None) -> Camera:
     intrinsics = np.array([[squeeze * focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]])
     lens = lens or Camera(size, intrinsics, np.eye(3), np.zeros(3), "tsai", (0.0,))
     return _mounted(lens, np.radians(25), 0.0, 3.0, 1.0)
+
+
+def as_fisheye(view: View) -> View:
+    """With a usual fisheye in place of the guessed lens."""
+    intrinsics = view.camera.intrinsics.copy()
+    intrinsics[:2, :2] *= FISHEYE_FOCAL * min(view.camera.size) / intrinsics[1, 1]
+    return replace(view, camera=replace(view.camera, intrinsics=intrinsics, lens="equidistant"))
 
 
 def walking(paths: Sightings) -> Sightings:
@@ -56,16 +73,18 @@ def walking(paths: Sightings) -> Sightings:
     return seen.take(np.searchsorted(way, marks))
 
 
-def fit_alone(view: View, zoom: float | None = None) -> View:
+def fit_alone(view: View, zoom: float | None = None) -> Fit:
     """The view above the origin, looking along x. `zoom` holds the focal length at that multiple of its own."""
     seen = walking(view.paths)
     precision, worth = precisions(view, seen), min(0.3, INDEPENDENT_BOXES / len(seen.time))
     is_lens_free = not view.knows_lens and zoom is None
+    # A fisheye's circle is often off the middle of the image, which looks like a tilt.
+    shifts = 2 * (is_lens_free and view.camera.lens == "equidistant")
 
     def build(values: Floats) -> View:
-        tilt, roll, height, radius, magnification, _ = values
+        tilt, roll, height, radius, magnification = values[:5]
         scale = np.exp(magnification) if is_lens_free else zoom or 1.0
-        camera = _mounted(view.camera, tilt, roll, np.exp(height), scale)
+        camera = _mounted(view.camera, tilt, roll, np.exp(height), scale, values[6:])
         return replace(view, camera=camera, body_radius=view.body_radius * np.exp(radius))
 
     def residuals(values: Floats, walkers: Sightings | None) -> Floats:
@@ -74,11 +93,11 @@ def fit_alone(view: View, zoom: float | None = None) -> View:
         if walkers:
             speeds = np.linalg.norm(velocities(trial, walkers), axis=1, keepdims=True) + 0.01
             errors = np.r_[errors, _softened((np.log(speeds / USUAL_SPEED) - values[5]) / SPEED_SPREAD, 4.0)]
-        priors = [crookedness(trial.camera), *(values[3:] / (0.2, FOCAL_SPREAD, SPEED_SPREAD))]
-        return np.r_[np.sqrt(worth) * errors, priors]
+        spreads = (0.2, FOCAL_SPREAD, SPEED_SPREAD, *[CENTRE_SPREAD] * shifts)
+        return np.r_[np.sqrt(worth) * errors, crookedness(trial.camera), values[3:] / spreads]
 
     def solve(start: Floats, walkers: Sightings | None = None) -> tuple[float, Floats]:
-        bounds = np.array([[-0.5, -9, -1.5, -1, -1.5, -2], [2.1, 9, 4.5, 1, 2.5, 2]])
+        bounds = np.array([[-0.5, -9, -1.5, -1, -1.5, -2, *[-0.2] * shifts], [2.1, 9, 4.5, 1, 2.5, 2, *[0.2] * shifts]])
         fit = least_squares(
             residuals, start, bounds=bounds, x_scale="jac", ftol=1e-3, max_nfev=25, args=(walkers,)
         )
@@ -88,16 +107,16 @@ def fit_alone(view: View, zoom: float | None = None) -> View:
         return float(np.linalg.norm(_softened(_box_errors(build(start), planes, precision[::2]), 20.0)))
 
     grid = [
-        np.array([*angles, np.log(height), 0, 0, 0]) for *angles, height in product(_TILTS, _ROLLS, _HEIGHTS)
+        np.array([*angles, np.log(height), 0, 0, 0, *[0] * shifts]) for *angles, height in product(_TILTS, _ROLLS, _HEIGHTS)
     ]
     planes = planes_of(build(grid[0]).camera, seen.edges[::2])
-    values = min(map(solve, sorted(grid, key=rough_cost)[:_STARTS]), key=lambda fit: fit[0])[1]
+    cost, values = min(map(solve, sorted(grid, key=rough_cost)[:_STARTS]), key=lambda fit: fit[0])
     # Sizes hardly tell the focal length, which stretches the ground in depth; but people walk as fast either way.
     for _ in range(3 * is_lens_free):
         speeds = np.linalg.norm(velocities(trial := build(values), seen), axis=1)
         fits = np.linalg.norm(_box_errors(trial, planes_of(trial.camera, seen.edges), precision), axis=1) < 3
         values = solve(values, seen.take(fits & (speeds > SLOWEST_WALK)))[1]
-    return build(values)
+    return Fit(build(values), cost)
 
 
 def crookedness(camera: Camera) -> float:
@@ -106,9 +125,10 @@ def crookedness(camera: Camera) -> float:
     return float(right * down / ROLL_SPREAD)
 
 
-def _mounted(lens: Camera, tilt: float, roll: float, height: float, zoom: float) -> Camera:
+def _mounted(lens: Camera, tilt: float, roll: float, height: float, zoom: float, shift: ArrayLike = ()) -> Camera:
     rotation = (Rotation.from_euler("xy", (roll, tilt)).as_matrix() @ OPTICAL_IN_BODY).T
     intrinsics = lens.intrinsics * (zoom, zoom, 1)
+    intrinsics[: np.size(shift), 2] += np.multiply(shift, max(lens.size))
     return replace(lens, intrinsics=intrinsics, rotation=rotation, translation=-height * rotation[:, 2])
 
 
@@ -118,7 +138,8 @@ def _box_errors(view: View, planes: Planes, precision: Floats) -> Floats:
     errors = np.c_[
         misfits(view, planes, people) * precision, np.log(people[:, 2] / view.stature) / STATURE_SPREAD
     ]
-    return np.nan_to_num(errors)
+    # A box that the lens cannot see is a bad one, or a narrow fisheye would seem to fit best.
+    return np.nan_to_num(errors, nan=_FAR_OFF)
 
 
 def _softened(errors: Floats, most: float) -> Floats:
