@@ -94,8 +94,9 @@ def adjust(
 
         excess = people[:, 2] - views[0].stature
         stiffness = worth / ((STATURE_SPREAD * views[0].stature) ** 2 + excess**2 / 2)
-        stature = spread[STATURE].toarray()
-        cameras = sparse.vstack([cameras, sparse.csr_matrix(-np.ones((len(people), 1)) * stature)]).tocsr()
+        # The excess counts as a share of the stature. In metres, a step could lower it by shrinking the site.
+        by_stature = -people[:, 2:] / views[0].stature * spread[STATURE].toarray()
+        cameras = sparse.vstack([cameras, sparse.csr_matrix(by_stature)]).tocsr()
         bodies = sparse.vstack([bodies, sparse.kron(sparse.eye(len(people)), [[0, 0, 1]])]).tocsr()
         trust, residuals = sparse.diags(np.append(weights, stiffness)), np.append(errors, excess)
 

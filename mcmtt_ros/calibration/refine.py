@@ -16,6 +16,8 @@ from mcmtt_ros.numerics.arrays import Floats
 MIN_BOXES = 30
 SPREADS = np.array([*np.radians([1.0, 1.0, 1.0]), 0.3, 0.3, 0.3])  # of a usual error in a pose
 CLEARLY_LESS = 0.8  # of an error; a smaller gain may only fit the habits of the detector
+# Widths count in full. Only they tell the size of the feet, which a tilt of all cameras could make up for.
+WIDTH_WORTH = 1.0
 _SLACKS = (0.5, 0.3, 0.2)  # metres, by round
 
 
@@ -44,12 +46,12 @@ def refine(given: Sequence[View], say: Callable[[str], None] = lambda _: None) -
     for number, slack in enumerate(_SLACKS, 1):
         say(f"Adjusting all cameras together, round {number} of {len(_SLACKS)}.")
         crowd, shown = _shared(views, slack)
-        for _ in range(3):  # with lenses and scale given, widths would add only their bias
-            views, _, after = adjust(views, crowd, shown, is_free, prior, steps=3, width_worth=0.0)
+        for _ in range(3):
+            views, _, after = adjust(views, crowd, shown, is_free, prior, steps=3, width_worth=WIDTH_WORTH)
             stiffness |= {view.name: 3 / (np.sum(change(view) ** 2) + 0.01) for view in views}
     is_free[:, :OFFSET] = False
     unmoved = [replace(view, camera=cameras[view.name]) for view in views]
-    before = adjust(unmoved, crowd, shown, is_free, prior, width_worth=0.0).misfits
+    before = adjust(unmoved, crowd, shown, is_free, prior, width_worth=WIDTH_WORTH).misfits
     return {view.name: view.camera for view in views} if (after < CLEARLY_LESS * before).any() else cameras
 
 
