@@ -149,7 +149,7 @@ class Site:
         return is_free
 
     def _prior(self, view: View) -> Floats:
-        errors = [*build_errors(view), crookedness(view.camera), view.offset / MAX_OFFSET]
+        errors = [*build_errors(view), *crookedness(view.camera), view.offset / MAX_OFFSET]
         if not view.knows_pose:
             errors.append(
                 (view.camera.centre[2] / self._first_guesses[view.name].centre[2] - 1) / HEIGHT_SPREAD

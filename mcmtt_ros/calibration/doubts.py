@@ -16,7 +16,8 @@ LEAST_WALKING = 16  # boxes, a quarter of a second apart
 NARROWEST = 0.15  # metres; the standard deviation of the paths across their main direction
 STEEPEST = np.radians(68)  # the tilt beyond which a longer lens and a higher camera look the same
 LOOSEST_FIT = 0.12  # box sizes
-CLEAR_LEAD = 3.0  # nats, or odds of 20 to 1, by which one lens must fit better than the other
+# One lens must fit better than the other by so many nats, and by this share, since no body is quite like ours.
+CLEAR_LEAD, CLEAR_SHARE = 3.0, 0.1
 MARGIN = 1.5  # for the steady habits of detectors, which no scatter shows
 _DRAWS = 40
 _WALK = "record a minute or two in which several people walk all over its view, seen from head to foot"
@@ -49,10 +50,11 @@ def check_walkers(view: View) -> str | None:
 def likelier_lens(pinhole: Fit, fisheye: Fit) -> View:
     """The usual lens, unless a fisheye fits clearly better. A close call is refused if the pose depends on it."""
     camera, lead = fisheye.view.camera, pinhole.cost - fisheye.cost
+    clear = max(CLEAR_LEAD, CLEAR_SHARE * pinhole.cost)
     # A lens that spans less than 180 degrees from corner to corner is a pinhole with some distortion.
-    if np.hypot(*camera.size) / camera.intrinsics[1, 1] < np.pi or lead < -CLEAR_LEAD:
+    if np.hypot(*camera.size) / camera.intrinsics[1, 1] < np.pi or lead < -clear:
         return pinhole.view
-    if lead > CLEAR_LEAD:
+    if lead > clear:
         return fisheye.view
     if camera.rotation[:, 2] @ pinhole.view.camera.rotation[:, 2] < np.cos(np.radians(MOST_UNCERTAIN.direction)):
         raise InputError(

@@ -119,10 +119,14 @@ def fit_alone(view: View, zoom: float | None = None) -> Fit:
     return Fit(build(values), cost)
 
 
-def crookedness(camera: Camera) -> float:
-    """How far the image's axes are from level, in standard deviations. It is 0 when looking straight down."""
+def crookedness(camera: Camera) -> Floats:
+    """How unusual a camera's mounting is, in standard deviations. It is 0 when looking straight down.
+
+    One of the image's axes is usually level. Most fisheyes lie flat on a ceiling, so that both are.
+    """
     right, down, _ = camera.rotation[:, 2]
-    return float(right * down / ROLL_SPREAD)
+    aslant = np.array([[right, down]]) / ROLL_SPREAD * (camera.lens == "equidistant")
+    return np.append(right * down / ROLL_SPREAD, _softened(aslant, 6.0))
 
 
 def _mounted(lens: Camera, tilt: float, roll: float, height: float, zoom: float, shift: ArrayLike = ()) -> Camera:
