@@ -1,7 +1,6 @@
 """Tracking after `mcmtt calibrate --auto`, beside tracking with the surveyed calibration."""
 
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
@@ -11,11 +10,12 @@ from time import process_time
 
 import numpy as np
 import yaml
-from scipy.optimize import linear_sum_assignment
 
 from benchmarks.report import Table
-from benchmarks.trials import pair
-from mcmtt_ros import Frame, Tracker, load_scene
+from benchmarks.suite import RUNS, scores, shaken
+from benchmarks.trials import Case, pair
+from mcmtt_ros import Camera, Frame, Tracker, load_scene
+from mcmtt_ros.calibration.single_view import is_fisheye
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.evaluation import by_frame, evaluate, match
 from mcmtt_ros.io.recording import Recording
@@ -32,6 +32,7 @@ SURVEYED, UNSURVEYED = ("cmc2", "pets_s2l1_v157", "wildtrack_labels"), ("05", "0
 def tables(options: Namespace) -> Iterator[Table]:
     with TemporaryDirectory() as name:
         folder, scenes = Path(name), options.data / "scenes"
+        runs = 1 if options.quick else RUNS
         rows = [
             [one, *compared(scenes / f"{one}.yaml", folder)]
             for one in SURVEYED[: 1 if options.quick else None]
@@ -51,16 +52,27 @@ def tables(options: Namespace) -> Iterator[Table]:
         )
         yield Table("With no calibration", columns, rows, note)
         rows = [
-            [f"hust_{one}", *_corridor(options.data, one, folder)]
+            [f"hust_{one}", *_corridor(options.data, one, folder, runs)]
             for one in UNSURVEYED[: 1 if options.quick else None]
         ]
         columns = ["Scene", "IDF1 on boxes", "Floor points, median m", "41-42", "42-43", "CPU seconds"]
         note = (
-            "A box is right if it overlaps a labelled one by half. The floor points are the authors' pixels of "
-            "the same spots in two cameras; the table gives how far apart the two put them. The calibration "
-            "reads neither."
+            "IDF1 is the median of five runs, and a box is right if it overlaps a labelled one by half. The floor "
+            "points are the authors' pixels of the same spots in two cameras; the table gives how far apart the "
+            "two put them. The calibration reads neither."
         )
         yield Table("A corridor that has no calibration", columns, rows, note)
+        names = sorted(one.name for one in (options.data / "single").iterdir())
+        rows = [
+            [one, *_alone(options.data, one, folder, runs)] for one in names[: 1 if options.quick else None]
+        ]
+        columns = ["Scene", "Fitted camera", "IDF1", "`--auto`", "IDF1", "CPU seconds"]
+        note = (
+            "The fitted cameras come from the labels and are no survey; `--auto` gets the detector's boxes and the "
+            "image size. A camera is given by its lens, height, tilt and focal length. IDF1 is on the labelled "
+            "boxes, and the median of five runs."
+        )
+        yield Table("One camera, from its image size", columns, rows, note)
 
 
 def compared(path: Path, folder: Path, *flags: str) -> list[object]:
@@ -121,7 +133,7 @@ def _aligned(scene: Scene, surveyed: Scene, truth: Floats) -> tuple[Floats, floa
     return rows, scale, float(np.median(np.linalg.norm(ours - theirs, axis=1)))
 
 
-def _corridor(data: Path, number: str, folder: Path) -> list[object]:
+def _corridor(data: Path, number: str, folder: Path, runs: int) -> list[object]:
     scene, seconds = _calibrated(data / "scenes" / f"hust_{number}.yaml", folder)
     if scene is None:
         return ["refused", "", "", "", seconds]
@@ -133,24 +145,31 @@ def _corridor(data: Path, number: str, folder: Path) -> list[object]:
         )
         gaps.append(np.linalg.norm(apart, axis=1))
     medians = [float(np.median(some)) for some in (np.concatenate(gaps), *gaps)]
-    return [_box_idf1(scene, data / "hust" / number), *medians, seconds]
+    return [_median_idf1(scene, data / "hust" / number, runs), *medians, seconds]
 
 
-def _box_idf1(scene: Scene, folder: Path) -> float:
-    frames, pairs, boxes = _tracked(scene), Counter[tuple[float, int]](), 0
-    for name in scene.cameras:
-        labels = np.loadtxt(folder / f"labels_{name}.txt", delimiter=",")
-        for frame, people in zip(frames, by_frame(labels, np.arange(1.0, len(frames) + 1)), strict=True):
-            tracks = [track for track in frame.tracks if name in track.boxes]
-            a, b = people[:, None, 2:], np.reshape([track.boxes[name] for track in tracks], (-1, 4))
-            sides = np.minimum(a[..., :2] + a[..., 2:], b[:, :2] + b[:, 2:]) - np.maximum(
-                a[..., :2], b[:, :2]
-            )
-            shared = sides.clip(0).prod(axis=2)
-            overlaps = shared / (a[..., 2:].prod(axis=2) + b[:, 2:].prod(axis=1) - shared)
-            found = zip(*linear_sum_assignment(-overlaps), strict=True)
-            pairs.update((people[i, 1], tracks[j].id) for i, j in found if overlaps[i, j] >= 0.5)
-            boxes += len(people) + len(tracks)
-    persons, ids = (sorted(set(column)) for column in zip(*pairs, strict=True))
-    counts = np.array([[pairs[person, track] for track in ids] for person in persons])
-    return float(200 * counts[linear_sum_assignment(-counts)].sum() / boxes)
+def _alone(data: Path, name: str, folder: Path, runs: int) -> list[object]:
+    path, row = data / "scenes" / f"{name}.yaml", list[object]()
+    found, seconds = _calibrated(path, folder)
+    for scene in (load_scene(path), found):
+        if scene is None:
+            row += ["refused", ""]
+        else:
+            row += [
+                *map(_described, scene.cameras.values()),
+                _median_idf1(scene, data / "single" / name, runs),
+            ]
+    return [*row, seconds]
+
+
+def _described(camera: Camera) -> str:
+    lens, tilt = (
+        "fisheye" if is_fisheye(camera) else "pinhole",
+        np.arcsin(np.clip(-camera.rotation[2, 2], -1, 1)),
+    )
+    return f"{lens}, {camera.centre[2]:.1f} m, {round(np.degrees(tilt))}°, {camera.intrinsics[0, 0]:.0f} px"
+
+
+def _median_idf1(scene: Scene, labels: Path, runs: int) -> float:
+    case = Case(scene.cameras, None, scene.frame_rate, list(Recording(scene, False)), np.empty((0, 5)))
+    return float(np.median([scores(shaken(case, seed), labels)[1] for seed in range(runs)]))

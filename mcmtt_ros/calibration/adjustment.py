@@ -16,10 +16,10 @@ from mcmtt_ros.calibration.paths import Sightings
 from mcmtt_ros.calibration.views import STATURE_SPREAD, View, misfits, planes_of, precisions
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 
-# The unknowns of a view. All views share the last two.
+# The unknowns of a view. All views share the last three.
 TURN, MOVE, LENS = slice(0, 3), slice(3, 6), slice(6, 10)
-ZOOM, RADIAL, OFFSET, BODY_RADIUS, FOOT_RADIUS, STATURE = 6, 9, 10, 11, 12, 13
-UNKNOWNS = 14
+ZOOM, RADIAL, OFFSET, BODY_RADIUS, FOOT_RADIUS, WAIST, STATURE = 6, 9, 10, 11, 12, 13, 14
+UNKNOWNS = 15
 SHARED_BOXES, LONE_BOXES = 800, 200  # the most that are taken of a camera
 INDEPENDENT_BOXES = (
     200  # of a camera; neighbouring boxes repeat each other's errors, so more are worth no more
@@ -28,7 +28,7 @@ WIDTH_WORTH = 0.05  # in a whole box; widths err steadily, by how real bodies di
 LEAST_NOISE = 0.012  # box sizes
 DRIFT_TIME, DRIFT_SPREAD = 4.0, 0.1  # seconds
 _NUDGE = 1e-5
-_LONGEST_STEP = np.array([0.15] * 3 + [3.0] * 3 + [0.25, 0.05, 0.05, 0.3, 0.3, 0.1, 0.1, 0.2])
+_LONGEST_STEP = np.array([0.15] * 3 + [3.0] * 3 + [0.25, 0.05, 0.05, 0.3, 0.3, 0.1, 0.1, 0.1, 0.2])
 
 Prior = Callable[[View], Floats]  # what is known of a view beforehand, as errors in standard deviations
 
@@ -46,12 +46,13 @@ def changed(view: View, change: Floats) -> View:
         rotation = camera.rotation @ Rotation.from_rotvec(change[TURN]).as_matrix().T
         intrinsics = camera.intrinsics * np.exp([change[ZOOM], change[ZOOM], 0])
         intrinsics[:2, 2] += change[ZOOM + 1 : RADIAL] * max(camera.size)
+        distortion = camera.distortion
         camera = replace(
             camera,
             intrinsics=intrinsics,
             rotation=rotation,
             translation=-rotation @ (camera.centre + change[MOVE]),
-            distortion=camera.distortion if view.knows_lens else (camera.distortion[0] + change[RADIAL],),
+            distortion=distortion if view.knows_lens else (distortion[0] + change[RADIAL], *distortion[1:]),
         )
     return replace(
         view,
@@ -59,6 +60,7 @@ def changed(view: View, change: Floats) -> View:
         offset=view.offset + change[OFFSET],
         body_radius=view.body_radius + change[BODY_RADIUS],
         foot_radius=view.foot_radius + change[FOOT_RADIUS],
+        waist=view.waist + change[WAIST],
         stature=view.stature + change[STATURE],
     )
 

@@ -12,6 +12,7 @@ from mcmtt_ros.calibration.adjustment import (
     RADIAL,
     STATURE,
     UNKNOWNS,
+    WAIST,
     Adjusted,
     adjust,
     changed,
@@ -145,6 +146,7 @@ class Site:
         is_free[[view.knows_lens for view in self.views], LENS] = False
         is_free[[view.knows_pose for view in self.views], : OFFSET + 1] = False
         is_free[0, _GAUGE] = False
+        is_free[:, WAIST] = False  # only poses that are nearly right tell it from a tilt
         is_free[:, STATURE] = self.views[0].knows_pose  # or else it gives the scale
         return is_free
 

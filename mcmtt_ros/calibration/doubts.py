@@ -8,7 +8,7 @@ import numpy as np
 from mcmtt_ros.calibration.adjustment import MOVE, OFFSET, TURN, UNKNOWNS, ZOOM, Adjusted, changed
 from mcmtt_ros.calibration.crowd import crowd_of, evenly
 from mcmtt_ros.calibration.matching import LEAST_EVIDENCE, Match
-from mcmtt_ros.calibration.single_view import Fit, walking
+from mcmtt_ros.calibration.single_view import Fit, is_fisheye, walking
 from mcmtt_ros.calibration.views import View
 from mcmtt_ros.errors import InputError
 
@@ -56,7 +56,8 @@ def likelier_lens(pinhole: Fit, fisheye: Fit) -> View:
         return pinhole.view
     if lead > clear:
         return fisheye.view
-    if camera.rotation[:, 2] @ pinhole.view.camera.rotation[:, 2] < np.cos(np.radians(MOST_UNCERTAIN.direction)):
+    up, other_up = camera.rotation[:, 2], pinhole.view.camera.rotation[:, 2]
+    if up @ other_up < np.cos(np.radians(MOST_UNCERTAIN.direction)):
         raise InputError(
             f"camera {fisheye.view.name} may or may not be a fisheye; {_WALK}, or give its 'intrinsics'"
         )
@@ -65,8 +66,7 @@ def likelier_lens(pinhole: Fit, fisheye: Fit) -> View:
 
 def check_alone(view: View) -> str | None:
     """For a view that is fitted to its own boxes."""
-    is_pinhole = not view.knows_lens and view.camera.lens != "equidistant"
-    if is_pinhole and -view.camera.rotation[2, 2] > np.sin(STEEPEST):
+    if not (view.knows_lens or is_fisheye(view.camera)) and -view.camera.rotation[2, 2] > np.sin(STEEPEST):
         return (
             f"camera {view.name} looks almost straight down, so people cannot tell its height from its focal "
             "length; give its 'intrinsics', as from a recording of a chessboard"

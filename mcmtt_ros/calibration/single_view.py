@@ -38,6 +38,8 @@ _TILTS, _ROLLS, _HEIGHTS = (
     (2.2, 3.5, 6, 12),
 )
 _STARTS = 5
+# Of tilt and roll; the logarithms of height, body radius, zoom and speed; and a fisheye's principal point.
+_BOUNDS = np.array([[-0.5, -9, -1.5, -1, -1.5, -2, -0.2, -0.2], [2.1, 9, 4.5, 1, 2.5, 2, 0.2, 0.2]])
 _FAR_OFF = 1e3  # standard deviations
 
 
@@ -55,11 +57,16 @@ def guessed_camera(size: tuple[int, int], lens: Camera | None = None) -> Camera:
     return _mounted(lens, np.radians(25), 0.0, 3.0, 1.0)
 
 
+def is_fisheye(camera: Camera) -> bool:
+    return camera.lens == "equidistant"
+
+
 def as_fisheye(view: View) -> View:
     """With a usual fisheye in place of the guessed lens."""
     intrinsics = view.camera.intrinsics.copy()
     intrinsics[:2, :2] *= FISHEYE_FOCAL * min(view.camera.size) / intrinsics[1, 1]
-    return replace(view, camera=replace(view.camera, intrinsics=intrinsics, lens="equidistant"))
+    camera = replace(view.camera, intrinsics=intrinsics, lens="equidistant", distortion=(0.0,) * 4)
+    return replace(view, camera=camera)
 
 
 def walking(paths: Sightings) -> Sightings:
@@ -79,7 +86,7 @@ def fit_alone(view: View, zoom: float | None = None) -> Fit:
     precision, worth = precisions(view, seen), min(0.3, INDEPENDENT_BOXES / len(seen.time))
     is_lens_free = not view.knows_lens and zoom is None
     # A fisheye's circle is often off the middle of the image, which looks like a tilt.
-    shifts = 2 * (is_lens_free and view.camera.lens == "equidistant")
+    shifts = 2 * (is_lens_free and is_fisheye(view.camera))
 
     def build(values: Floats) -> View:
         tilt, roll, height, radius, magnification = values[:5]
@@ -97,7 +104,7 @@ def fit_alone(view: View, zoom: float | None = None) -> Fit:
         return np.r_[np.sqrt(worth) * errors, crookedness(trial.camera), values[3:] / spreads]
 
     def solve(start: Floats, walkers: Sightings | None = None) -> tuple[float, Floats]:
-        bounds = np.array([[-0.5, -9, -1.5, -1, -1.5, -2, *[-0.2] * shifts], [2.1, 9, 4.5, 1, 2.5, 2, *[0.2] * shifts]])
+        bounds = _BOUNDS[:, : len(start)]
         fit = least_squares(
             residuals, start, bounds=bounds, x_scale="jac", ftol=1e-3, max_nfev=25, args=(walkers,)
         )
@@ -107,7 +114,8 @@ def fit_alone(view: View, zoom: float | None = None) -> Fit:
         return float(np.linalg.norm(_softened(_box_errors(build(start), planes, precision[::2]), 20.0)))
 
     grid = [
-        np.array([*angles, np.log(height), 0, 0, 0, *[0] * shifts]) for *angles, height in product(_TILTS, _ROLLS, _HEIGHTS)
+        np.array([*angles, np.log(height), 0, 0, 0, *[0] * shifts])
+        for *angles, height in product(_TILTS, _ROLLS, _HEIGHTS)
     ]
     planes = planes_of(build(grid[0]).camera, seen.edges[::2])
     cost, values = min(map(solve, sorted(grid, key=rough_cost)[:_STARTS]), key=lambda fit: fit[0])
@@ -125,11 +133,14 @@ def crookedness(camera: Camera) -> Floats:
     One of the image's axes is usually level. Most fisheyes lie flat on a ceiling, so that both are.
     """
     right, down, _ = camera.rotation[:, 2]
-    aslant = np.array([[right, down]]) / ROLL_SPREAD * (camera.lens == "equidistant")
+    aslant = np.array([[right, down]]) / ROLL_SPREAD * is_fisheye(camera)
     return np.append(right * down / ROLL_SPREAD, _softened(aslant, 6.0))
 
 
-def _mounted(lens: Camera, tilt: float, roll: float, height: float, zoom: float, shift: ArrayLike = ()) -> Camera:
+def _mounted(
+    lens: Camera, tilt: float, roll: float, height: float, zoom: float, shift: ArrayLike = ()
+) -> Camera:
+    """`shift` moves the principal point, in the image's longer side."""
     rotation = (Rotation.from_euler("xy", (roll, tilt)).as_matrix() @ OPTICAL_IN_BODY).T
     intrinsics = lens.intrinsics * (zoom, zoom, 1)
     intrinsics[: np.size(shift), 2] += np.multiply(shift, max(lens.size))

@@ -17,7 +17,7 @@ from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.numerics.arrays import Floats
 
 STATURE_SPREAD = 0.05  # among adults, as a share
-HEAD_RADIUS, HIPS, SHOULDERS = 0.1, 0.45, 0.8  # metres; shares of the stature
+HEAD_RADIUS, HALF_TRUNK = 0.1, 0.175  # metres; a share of the stature
 # Two points on each edge, as shares of the box, clockwise. Inside the corners, since a lens bends the edges.
 _ON_EDGES = np.array([[0, 0.8], [0, 0.2], [0.2, 0], [0.8, 0], [1, 0.2], [1, 0.8], [0.8, 1], [0.2, 1]])
 _INWARDS, _NUDGE = np.repeat([[1, 0], [0, 1], [-1, 0], [0, -1]], 2, axis=0), 1e-3
@@ -37,6 +37,7 @@ class View:
     stature: float = 1.7  # of the usual person; this and the two radii are in metres
     foot_radius: float = 0.12
     body_radius: float = 0.24
+    waist: float = 0.625  # the middle of the widest part of the body, as a share of the stature
     noise: Floats = field(default_factory=lambda: np.array([0.025, 0.028, 0.02, 0.03]))  # of `misfits`
 
     @property
@@ -85,9 +86,8 @@ def views_of(cameras: Mapping[str, Camera], frames: Sequence[RecordedFrame]) -> 
 
 def build_errors(view: View) -> Floats:
     """How unusual the people are that a view assumes, in standard deviations."""
-    return np.array(
-        [(view.foot_radius - View.foot_radius) / 0.1, (view.body_radius - View.body_radius) / 0.06]
-    )
+    usual = (View.foot_radius, View.body_radius, View.waist)
+    return (np.array([view.foot_radius, view.body_radius, view.waist]) - usual) / (0.1, 0.06, 0.1)
 
 
 def moved(view: View, angle: float, shift: Floats) -> View:
@@ -130,7 +130,7 @@ def _gaps(view: View, planes: Planes, people: Floats) -> tuple[Floats, Floats]:
     slopes = (planes.normals.reshape(-1, 3) @ view.camera.rotation).reshape(-1, 4, 3)
     up, stature = slopes[..., 2], people[:, 2:]
     level = np.sqrt(np.maximum(1 - up**2, 0))
-    trunk = np.where(up > 0, HIPS, SHOULDERS)
+    trunk = view.waist + np.where(up > 0, -HALF_TRUNK, HALF_TRUNK)
     to_feet, to_trunk = -view.foot_radius * level, up * trunk * stature - view.body_radius * level
     nearest = np.minimum(np.minimum(to_feet, to_trunk), up * (stature - HEAD_RADIUS) - HEAD_RADIUS)
     metres = nearest + _dot(slopes, (people * (1, 1, 0) - view.camera.centre)[:, None])

@@ -12,9 +12,10 @@ import numpy as np
 
 from mcmtt_ros.calibration.auto import Calibration, calibrate_site
 from mcmtt_ros.calibration.blobs import BlobDetector
+from mcmtt_ros.calibration.doubts import MOST_UNCERTAIN
 from mcmtt_ros.calibration.pictures import draw_site, picture_files
 from mcmtt_ros.calibration.refine import refine
-from mcmtt_ros.calibration.single_view import guessed_camera
+from mcmtt_ros.calibration.single_view import guessed_camera, is_fisheye
 from mcmtt_ros.calibration.views import View, views_of
 from mcmtt_ros.cli.inputs import files_read, open_scene, read_parameters, recorded_frames
 from mcmtt_ros.detection import with_detections
@@ -143,6 +144,14 @@ def _report(found: Calibration, scene: Scene) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+    for view in (view for view in found.views if not view.knows_pose):
+        if is_fisheye(view.camera) and not view.knows_lens:
+            print(f"The boxes show that {view.name} is a fisheye.")
+        if (ground := found.uncertainties[view.name].ground) >= MOST_UNCERTAIN.ground:
+            print(
+                f"Places on the ground may be off by {ground:.1f} m. That will do for tracking with one camera; "
+                f"to measure distances and speeds, give the 'intrinsics' of {view.name} or use ground points."
+            )
     if scene.cameras:
         print(f"The frame and the scale are those of {', '.join(scene.cameras)}.")
         return

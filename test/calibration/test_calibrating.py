@@ -18,16 +18,24 @@ from walks import (
     SOUTH,
     STANDING,
     boxes_of,
+    camera_at,
     lens_of,
     record,
     wandering,
 )
 
 from mcmtt_ros import load_scene
+from mcmtt_ros.calibration.adjustment import LENS, OFFSET, UNKNOWNS, adjust
 from mcmtt_ros.calibration.blobs import BlobDetector
+from mcmtt_ros.calibration.crowd import gather
+from mcmtt_ros.calibration.doubts import likelier_lens
 from mcmtt_ros.calibration.paths import link
+from mcmtt_ros.calibration.single_view import Fit
+from mcmtt_ros.calibration.views import View, build_errors, views_of
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.calibration import calibration_of
+from mcmtt_ros.io.recording import RecordedFrame
 
 AUTO = ("calibrate", "scene.yaml", "--auto", "-o", "out.yaml")
 GROUND = np.array([[-3.0, -3], [3, -3], [3, 3], [-3, 3], [0, -2], [1, 2], [-2, 0.5], [2, -1]])
@@ -91,6 +99,64 @@ def test_auto_adds_a_camera_in_the_frame_and_scale_of_those_given(mcmtt, tmp_pat
     assert yaml.safe_load(Path("out.yaml").read_text())["cameras"]["south"]["calibration"] == given["south"]
     found = load_scene("out.yaml").cameras["new"]
     np.testing.assert_allclose(ground_as_seen(found, added), GROUND * (1, mirror), atol=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", [(0, 0, 0), (0, 2.5, 0)])
+def test_auto_finds_a_fisheye_from_the_image_size(mcmtt, tmp_path, target):
+    true = camera_at((0, 0, 3), target, (0, 1, 0), focal=280, size=(1280, 960), lens="equidistant")
+    true = replace(true, intrinsics=true.intrinsics + np.outer((25, -15, 0), (0, 0, 1)))
+    record(tmp_path, {"cam": true}, {}, seconds=15)
+    code, printed = mcmtt(*AUTO)
+    assert (code, "cam is a fisheye" in printed, "may be off" in printed) == (0, True, False)
+    found = load_scene("out.yaml").cameras["cam"]
+    assert (found.lens, len(found.distortion)) == ("equidistant", 4)
+    assert found.centre[2] == pytest.approx(3, abs=0.2)
+    ours, theirs = ground_as_seen(found, true) @ (1, 1j), GROUND @ (1, 1j)
+    turn = np.exp(1j * np.angle(np.vdot(ours, theirs)))  # people cannot tell the heading
+    assert np.nanmax(np.abs(turn * ours - theirs)) < 0.3
+
+
+@pytest.mark.slow
+def test_auto_accepts_one_camera_over_a_long_street_and_states_the_doubt(mcmtt, tmp_path):
+    true = camera_at((0, -25, 4), focal=1600, size=(1920, 1080))
+    record(
+        tmp_path, {"cam": true}, {}, lambda _, t: boxes_of(true, np.multiply(wandering(t / 3), (2, 4))), 25
+    )
+    code, printed = mcmtt(*AUTO)
+    assert (code, "may be off by" in printed, "fisheye" in printed) == (0, True, False)
+    assert load_scene("out.yaml").cameras["cam"].centre[2] == pytest.approx(4, abs=0.4)
+
+
+def test_a_fisheye_needs_a_clear_lead_and_a_close_call_between_two_poses_is_refused():
+    def fit(camera, cost):
+        return Fit(View("cam", link([], camera.size), camera), cost)
+
+    narrow = replace(FISHEYE, intrinsics=FISHEYE.intrinsics * (2, 2, 1))
+    assert likelier_lens(fit(SOUTH, 60), fit(FISHEYE, 50)).camera is FISHEYE
+    assert likelier_lens(fit(SOUTH, 50), fit(FISHEYE, 60)).camera is SOUTH
+    assert likelier_lens(fit(SOUTH, 60), fit(narrow, 50)).camera is SOUTH
+    assert likelier_lens(fit(DOWN, 60), fit(FISHEYE, 56)).camera is DOWN
+    with pytest.raises(InputError, match="camera cam may or may not be a fisheye"):
+        likelier_lens(fit(SOUTH, 60), fit(FISHEYE, 56))
+
+
+def test_adjusting_does_not_shrink_the_site_to_make_people_more_alike():
+    cameras, statures = {"south": SOUTH, "east": EAST}, (1.55, 1.7, 1.85)
+    shapes = [np.multiply(STANDING, (1, stature / 1.7)) for stature in statures]
+
+    def see(camera, time):
+        people = zip(wandering(time), shapes, strict=True)
+        return np.vstack([boxes_of(camera, [place], shape) for place, shape in people])
+
+    frames = [
+        RecordedFrame(n, n / RATE, {name: see(camera, n / RATE) for name, camera in cameras.items()}, {})
+        for n in range(80)
+    ]
+    views, is_free = views_of(cameras, frames), np.ones((2, UNKNOWNS), bool)
+    is_free[:, LENS] = is_free[:, OFFSET] = is_free[0, 2:5] = False
+    fitted = adjust(views, *gather(views, 0.3), is_free, build_errors, width_worth=1.0)
+    assert fitted.views[0].stature == pytest.approx(1.7, abs=0.25)
 
 
 def standing_still(name, time):

@@ -208,6 +208,13 @@ def test_refining_recovers_a_disturbed_camera(disturbance):
     assert (after < 0.1, degrees < 0.25, metres < 0.1) == (True, True, True)
 
 
+@pytest.mark.slow
+def test_refining_leaves_about_five_centimetres():
+    simulations = [Simulation(frames=400, frame_rate=5, calibration_error=0, seed=seed) for seed in (30, 33)]
+    left = [refined_errors(one, *DISTURBANCES["panned by 1 degree"])[1] for one in simulations]
+    assert np.mean(left) < 0.055
+
+
 def test_refining_leaves_right_poses_alone():
     simulation = Simulation(frames=150, frame_rate=5, calibration_error=0, seed=30)
     assert refined_errors(simulation, *DISTURBANCES["none"]) == pytest.approx([0, 0, 0, 0], abs=1e-6)
