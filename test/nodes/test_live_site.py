@@ -81,9 +81,16 @@ def test_a_camera_stops_for_ten_seconds_and_returns(rig):
 )
 def test_a_wrong_clock_is_named_and_harms_nobody_else(rig, clock, text):
     before = rig.tracks[-1]
-    rig.play_until(lambda: text in rig.status("camera west")[1], "the cause", clocks={"west": clock})
+
+    def is_named():
+        level, message, _ = rig.status("camera west")
+        return level == ERROR and text in message
+
+    rig.play_until(is_named, "the cause", clocks={"west": clock})
     during = rig.play(20, clocks={"west": clock})
-    assert (len(during), ids(during), rig.status("camera west")[0]) == (20, ids([before]), ERROR)
+    assert (len(during), ids(during)) == (20, ids([before]))
+    # `play` sends nothing while it waits for the last frame, which may rightly be reported as a silence.
+    rig.play_until(is_named, "the cause, still", clocks={"west": clock})
     assert any("camera west" in line and text in line for line in rig.processes["mht"].output.splitlines())
 
 
