@@ -2,7 +2,7 @@
 
 from setuptools import find_packages, setup
 
-# A wheel carries these folders inside the package, where mcmtt_ros.io.share finds them.
+# A wheel carries these folders inside the package, where mcmtt_ros.io.files.share finds them.
 SHARED = {f"mcmtt_ros._share.{folder}": folder for folder in ("config", "msg", "resource")}
 
 setup(

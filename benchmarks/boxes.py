@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mcmtt_ros.evaluation import by_frame, sequence_scores
+from mcmtt_ros.geometry.overlap import overlaps
 from mcmtt_ros.numerics.arrays import Floats, Ints
-from mcmtt_ros.tracklets.overlap import overlaps
 
 PERSON, DISTRACTOR, IGNORED = range(3)
 _FILES = ("labels", "distractors", "ignored")

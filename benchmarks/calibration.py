@@ -14,9 +14,9 @@ from mcmtt_ros.calibration.points import calibrate
 from mcmtt_ros.calibration.refine import refine
 from mcmtt_ros.calibration.views import views_of
 from mcmtt_ros.geometry.area import depths_inside
-from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.simulation import Simulation
+from mcmtt_ros.timing.frames import RecordedFrame
 
 DISTURBANCES = {
     "none": ((0, 0, 0), (0, 0, 0)),

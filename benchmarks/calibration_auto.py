@@ -20,7 +20,7 @@ from mcmtt_ros.cli.main import main
 from mcmtt_ros.evaluation import by_frame, evaluate, match
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import Scene, load_partial_scene, write_scene
-from mcmtt_ros.io.scene_editing import edit_scene
+from mcmtt_ros.io.scene.editing import edit_scene
 from mcmtt_ros.io.tracks import read_truth
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.simulation import Simulation

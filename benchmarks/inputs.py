@@ -11,13 +11,14 @@ from time import process_time
 
 from benchmarks.report import Table
 from mcmtt_ros import load_scene
-from mcmtt_ros.diagnosis import diagnose
-from mcmtt_ros.io.box_convention import BoxConvention, Size, from_xywh
+from mcmtt_ros.geometry.box_convention import BoxConvention, Size, from_xywh
 from mcmtt_ros.io.detections import read_detections
-from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.monitoring.diagnosis import diagnose
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import resolve
+from mcmtt_ros.timing.frames import RecordedFrame
 
 SCENES = ("pets_s2l1_v1", "pets_s2l1_v157", "cmc2", "frida_4", "cepdof_lunch1")
 SECONDS = 120

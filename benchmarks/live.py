@@ -19,10 +19,10 @@ from benchmarks.report import Table
 from benchmarks.trials import real, track
 from mcmtt_ros import load_scene
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.progress import usable_cores
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import write_scene
 from mcmtt_ros.numerics.cache import cache_folder
+from mcmtt_ros.progress import usable_cores
 from mcmtt_ros.simulation import Simulation
 from mcmtt_ros.standalone.environment import activate
 
@@ -50,7 +50,7 @@ def _square(rig: Any, options: Namespace) -> Iterator[Table]:
     from sensor_msgs.msg import Image
     from vision_msgs.msg import Detection2DArray
 
-    from mcmtt_ros.nodes.conversions import image_message, make_header
+    from mcmtt_ros.nodes.messages.conversions import image_message, make_header
 
     scene, count = load_scene(options.data / "scenes" / f"{SCENE}.yaml"), 40 if options.quick else 280
     library = track(real(options.data, SCENE, quick=True)).milliseconds.mean()  # this also fills the cache

@@ -18,8 +18,8 @@ from mcmtt_ros.msg import TrackArray
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from vision_msgs.msg import Detection2DArray
 
-from mcmtt_ros.nodes import cdr
-from mcmtt_ros.nodes.serialised import write_detections
+from mcmtt_ros.nodes.messages import cdr
+from mcmtt_ros.nodes.messages.serialised import write_detections
 from mcmtt_ros.numerics.arrays import Floats
 
 PATIENCE = 900  # seconds

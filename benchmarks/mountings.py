@@ -12,10 +12,10 @@ from mcmtt_ros.detection import make_detector
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.simulation.bodies import skeletons
-from mcmtt_ros.simulation.crowd import Crowd
+from mcmtt_ros.simulation.crowd import Pedestrians
 from mcmtt_ros.simulation.outlines import outlines
 from mcmtt_ros.simulation.painter import Painter
-from mcmtt_ros.simulation.site import Site
+from mcmtt_ros.simulation.site import Grounds
 
 RATE = 4  # Hz
 
@@ -49,8 +49,8 @@ def run(options: Namespace) -> Iterator[Table]:
 
 def found(camera: Camera, frames: int) -> tuple[float, float]:
     """Recall and precision in percent."""
-    site = Site(np.array([4.0, 3.0]), {"camera": camera}, np.empty((0, 2)))
-    crowd, painter = Crowd(site, 5, np.random.default_rng(0)), Painter(site, 0)
+    site = Grounds(np.array([4.0, 3.0]), {"camera": camera}, np.empty((0, 2)))
+    crowd, painter = Pedestrians(site, 5, np.random.default_rng(0)), Painter(site, 0)
     detector, recalled, right = make_detector("motion", camera, resolve()), [], []
     for frame in range(frames):
         people = crowd.at(frame / RATE)

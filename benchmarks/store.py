@@ -15,7 +15,7 @@ from benchmarks.report import Table
 from mcmtt_ros import Frame, Track
 from mcmtt_ros.geometry.stand_in import stand_in_camera
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.dates import parse_date
+from mcmtt_ros.io.files.dates import parse_date
 from mcmtt_ros.io.scene import write_scene
 from mcmtt_ros.io.store import Place, Span, Store, StoredEvent
 from mcmtt_ros.io.tracks import writing_tracks

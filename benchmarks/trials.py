@@ -11,10 +11,11 @@ import numpy as np
 
 from mcmtt_ros import Camera, Frame, Tracker, load_scene
 from mcmtt_ros.evaluation import by_frame, evaluate, match
-from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.tracks import read_truth
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.simulation import Simulation
+from mcmtt_ros.timing.frames import RecordedFrame
 
 SCENES = (
     *(f"pets_s2l1_{views}" for views in ("v157", "v15", "all", "v1", "v5678", "hog")),

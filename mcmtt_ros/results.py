@@ -22,6 +22,9 @@ class Track:
     boxes: dict[str, Box]  # by camera: left, top, width, height. Empty while nobody sees the person
     posture: str = "unknown"  # one of POSTURES; only the default track model tells
     box_ids: dict[str, BoxId] = field(default_factory=dict)  # by camera, of the boxes that came with an id
+    box_indices: dict[str, int] = field(
+        default_factory=dict
+    )  # by camera, the box's row in that frame's input
 
 
 @dataclass(slots=True)

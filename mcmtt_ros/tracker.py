@@ -1,21 +1,21 @@
-"""The whole tracker in one object: a front end for each camera, and the central engine."""
+"""The whole tracker in one object: a pipeline for each camera, and the central tracker."""
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
 
 from numpy.typing import ArrayLike
 
+from mcmtt_ros.central import CentralTracker
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.mht.drift import MovedCamera
-from mcmtt_ros.mht.engine import Engine
+from mcmtt_ros.monitoring.drift import MovedCamera
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters import Parameters, resolve
-from mcmtt_ros.results import Box, BoxId, Frame, Result
-from mcmtt_ros.tracklets.box_ids import attach_box_ids, ids_by_box, read_box_ids
+from mcmtt_ros.results import Frame, Result
+from mcmtt_ros.tracklets.box_ids import read_box_ids
 from mcmtt_ros.tracklets.cleaning import as_rows
-from mcmtt_ros.tracklets.embedding import Embedder, ReidModel
-from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end
+from mcmtt_ros.tracklets.embedding import ReidModel
+from mcmtt_ros.tracklets.pipeline import CameraPipeline, warm_up_pipeline
 
 _LARGEST_DELAY = 10.0  # seconds; a camera that is further off has another clock
 
@@ -36,10 +36,9 @@ class Tracker:
     ) -> None:
         self._parameters = parameters if isinstance(parameters, Parameters) else resolve(preset, parameters)
         self._cameras = dict(cameras)
-        self._engine = Engine(cameras, area, self._parameters)
+        self._central = CentralTracker(cameras, area, self._parameters)
         self._reid_model = ReidModel(self._parameters) if self._parameters.reid_model else None
-        self._box_ids: dict[float, dict[str, dict[Box, BoxId]]] = {}  # of the open frames, by time and camera
-        self._start_front_ends()
+        self._start_pipelines()
 
     def update(
         self,
@@ -58,65 +57,51 @@ class Tracker:
         """
         images, times = images or {}, times or {}
         self._check(time, times, (*boxes, *images, *(ids or ()), *times))
-        boxes = {name: as_rows(name, rows) for name, rows in boxes.items()}  # before any camera moves on
-        box_ids = {n: read_box_ids(n, ids[n], boxes[n]) for n in ids if n in boxes} if ids else {}
-        tracklets = [
-            self._front_ends[name].update(times.get(name, time), rows, images.get(name), box_ids.get(name))
-            for name, rows in boxes.items()
-        ]
-        for frame in tracklets if self._embedders else ():
-            if images.get(frame.camera) is not None:
-                frame.embeddings = self._embedders[frame.camera].embed(frame, images[frame.camera])
-        result = self._engine.update(time, tracklets)
-        if box_ids:
-            self._box_ids[time] = {
-                f.camera: ids_by_box(f, box_ids[f.camera]) for f in tracklets if f.camera in box_ids
-            }
-            attach_box_ids(result.tracks, self._box_ids[time])
-        self._attach_box_ids(result.settled)
-        return result
+        # All input is checked first, so that an error leaves every camera where it was.
+        boxes = {name: as_rows(name, rows) for name, rows in boxes.items()}
+        ids = {n: read_box_ids(n, ids[n], boxes[n]) for n in ids if n in boxes} if ids else {}
+        tracklets = []
+        for name, rows in boxes.items():
+            pipeline, image = self._pipelines[name], images.get(name)
+            frame = pipeline.update(times.get(name, time), rows, image, ids.get(name))
+            frame.embeddings = pipeline.embed(frame, image)
+            tracklets.append(frame)
+        return self._central.update(time, tracklets)
 
     def finish(self) -> list[Frame]:
         """Settle the frames that are still open. The tracker can then start again at any time."""
-        frames = self._engine.finish()
-        self._attach_box_ids(frames)
-        self._start_front_ends()
+        frames = self._central.finish()
+        self._start_pipelines()
         return frames
 
     @property
     def skipped(self) -> dict[str, int]:
         """By camera, how many boxes were unusable since the last start: NaN, empty, off the image or too many."""
-        return {name: front_end.skipped for name, front_end in self._front_ends.items()}
+        return {name: pipeline.skipped for name, pipeline in self._pipelines.items()}
 
     @property
     def moved(self) -> dict[str, MovedCamera]:
         """The cameras that were found to have been bumped, with their corrected calibration once it is learned."""
-        return dict(self._engine.drift.moved)
+        return dict(self._central.watch.drift.moved)
 
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no later `update` waits for that."""
-        warm_up_front_end(self._parameters)
-        self._engine.warm_up()
+        warm_up_pipeline(self._parameters)
+        self._central.engine.warm_up()
 
     def _check(self, time: float, times: Mapping[str, float], names: Iterable[str]) -> None:
-        self._engine.check_time(time)
+        self._central.engine.check_time(time)
         for name in names:
-            if name not in self._front_ends:
-                raise InputError(f"unknown camera '{name}'; {suggest(str(name), self._front_ends)}")
+            if name not in self._pipelines:
+                raise InputError(f"unknown camera '{name}'; {suggest(str(name), self._pipelines)}")
         for name, own in times.items():
             if not (isinstance(own, Real) and abs(own - time) <= _LARGEST_DELAY):
                 raise InputError(
                     f"camera '{name}': its time {own!r} is not within {_LARGEST_DELAY:g} s of the frame's, {time}"
                 )
 
-    def _attach_box_ids(self, settled: list[Frame]) -> None:
-        for frame in settled:
-            if frame.time in self._box_ids:
-                attach_box_ids(frame.tracks, self._box_ids.pop(frame.time))
-
-    def _start_front_ends(self) -> None:
-        self._front_ends = {
-            name: make_front_end(name, camera, self._parameters) for name, camera in self._cameras.items()
+    def _start_pipelines(self) -> None:
+        self._pipelines = {
+            name: CameraPipeline(name, camera, self._parameters, reid_model=self._reid_model)
+            for name, camera in self._cameras.items()
         }
-        model, rate = self._reid_model, self._parameters.reid_rate
-        self._embedders = {name: Embedder(one, model, rate) for name, one in self._cameras.items() if model}

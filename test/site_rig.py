@@ -17,7 +17,7 @@ from vision_msgs.msg import Detection2DArray
 
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.scene import write_scene
-from mcmtt_ros.nodes.conversions import make_header, stamp_of
+from mcmtt_ros.nodes.messages.conversions import make_header, stamp_of
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 PERIOD = 10**8

@@ -1,7 +1,7 @@
 """Imports follow the layers of the design, and the parameter page follows the declarations."""
 
 import ast
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import fields
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -15,10 +15,10 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "mcmtt_ros"
 # From the ground up. An import points down or along a row.
 LAYERS = (
-    "geometry parameters numerics results errors",
-    "tracker tracklets mht batch timing",
+    "geometry parameters numerics results errors progress",
+    "tracker central tracklets mht identities monitoring batch timing",
     "io",
-    "calibration diagnosis detection counting viewing simulation evaluation render",
+    "calibration detection counting viewing simulation evaluation render",
     "nodes",
     "launching standalone",
     "cli __init__ __main__",
@@ -45,7 +45,7 @@ def edges():
 
     own = [(module, tuple(name[1:])) for module, name in imports() if name[0] == "mcmtt_ros"]
     found = {(module, defined_in(name)) for module, name in own if name[:1] != ("msg",)}
-    assert (("tracker",), ("mht", "engine")) in found
+    assert (("central",), ("mht", "engine")) in found
     return found
 
 
@@ -89,6 +89,16 @@ def test_only_the_nodes_import_ros():
         return name[0] in ("rclpy", "message_filters", "cv_bridge") or name[1:2] in (["msg"], ["srv"])
 
     assert {module[0] for module, name in imports() if is_ros(name)} == {"nodes"}
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(file.read_text()) for file in MODULES.values()]
+    names = Counter(one.name for tree in trees for one in tree.body if isinstance(one, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
+
+
+def test_the_engine_knows_nothing_of_the_stages_beside_it(edges):
+    assert not {used[0] for user, used in edges if user[0] == "mht"} & {"identities", "monitoring"}
 
 
 def test_no_parameter_is_declared_twice():

@@ -9,8 +9,8 @@ from scipy.stats import median_abs_deviation
 from benchmarks.boxes import PERSON, match_boxes, read_labels
 from benchmarks.trials import Case
 from mcmtt_ros.evaluation import by_frame
+from mcmtt_ros.geometry.overlap import intersections, overlaps
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.tracklets.overlap import intersections, overlaps
 
 _LONGEST_LAG = 3.0  # s
 _HIDDEN, _ERRORS = 0, slice(1, 5)  # the columns of a sighting

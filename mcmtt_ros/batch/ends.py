@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from mcmtt_ros.batch.sightings import Evidence, Sighting
-from mcmtt_ros.geometry.area import PERSON_HEIGHT, SMALLEST_PERSON, depths_inside
+from mcmtt_ros.geometry.area import SMALLEST_PERSON, depths_inside
+from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
@@ -34,7 +35,9 @@ def end_costs(cameras: Iterable[Camera], area: Floats, origin: Floats) -> tuple[
     for camera in cameras:
         world = points + origin
         distances = np.linalg.norm(np.column_stack([world, np.ones(len(world))]) - camera.centre, axis=1)
-        watched |= camera.covers(world) & (camera.intrinsics[1, 1] * PERSON_HEIGHT / distances > SMALL_PERSON)
+        watched |= camera.covers(world) & (
+            camera.intrinsics[1, 1] * NOMINAL_HEIGHT / distances > SMALL_PERSON
+        )
     depths = depths_inside(area, points).reshape(_CELLS, _CELLS)
     if not watched.all():
         depths = np.minimum(depths, distance_transform_edt(watched.reshape(_CELLS, _CELLS), sampling=pitch))

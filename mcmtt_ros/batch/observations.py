@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from mcmtt_ros.batch.intake import CAMERA, SCORE
-from mcmtt_ros.batch.sightings import BODY_WIDTH, HEIGHT_SPREAD, USUAL_HEIGHT, Box, covered
+from mcmtt_ros.batch.sightings import BODY_WIDTH, HEIGHT_SPREAD, BoxRecord, covered
 from mcmtt_ros.batch.site import Site, undistorted_edges
+from mcmtt_ros.geometry.body import ADULT_STATURE, cut_edges
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
+from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.results import NO_SCORE
 
@@ -21,13 +22,12 @@ _EDGE_NOISE, _CUT_NOISE = 0.08, 0.5  # metres at the person
 _WIDTH_NOISE = 0.5  # a share of the distance
 _HEAD_RADIUS, _FOOT_RADIUS = 0.08, 0.12
 _SHORTEST = 1.4  # metres; the bottom of a shorter box is probably not the feet
-_BORDER = 0.015  # of the image's height; detectors stop a little short of the border
 _DUPLICATE_COST, _SHAPE_WEIGHT, _MOST_SHAPE_COST = 2.5, 0.25, 3.0  # taken from the log odds of a box
 
 
 def observe(site: Site, rows: Floats, frames: Ints) -> Records:
-    """A `Box` for each of a window's rows."""
-    boxes = np.zeros(len(rows), Box.dtype)
+    """A `BoxRecord` for each of a window's rows."""
+    boxes = np.zeros(len(rows), BoxRecord.dtype)
     boxes["frame"], boxes["camera"] = frames, rows[:, CAMERA]
     false_rate = site.parameters.batch_false_rate
     for number, camera in enumerate(site.cameras.values()):
@@ -47,7 +47,7 @@ def _measure(boxes: Records, pixels: Floats, camera: Camera, view: np.void, site
     shift = site.parameters.batch_calibration_error * distances * planes[:, :, :2].transpose(2, 1, 0)
     covariance = np.einsum("kin,kjn->nij", shift, shift) + noise[:, :, None] ** 2 * np.eye(4)
     form = planes.transpose(0, 2, 1) @ np.linalg.solve(covariance, planes)
-    prior = np.outer([0, 0, 1, -USUAL_HEIGHT], [0, 0, 1, -USUAL_HEIGHT]) / HEIGHT_SPREAD**2
+    prior = np.outer([0, 0, 1, -ADULT_STATURE], [0, 0, 1, -ADULT_STATURE]) / HEIGHT_SPREAD**2
     alone = form + prior
     cylinders = -np.linalg.solve(alone[:, :3, :3], alone[:, :3, 3:])[:, :, 0]
     misfit = alone[:, 3, 3] + (alone[:, 3, :3] * cylinders).sum(axis=1)
@@ -77,19 +77,13 @@ def _planes(edges: Floats, rotation: Floats, centre: Floats) -> tuple[Floats, Fl
 
 
 def _noise(pixels: Floats, camera: Camera, planes: Floats, distances: Floats) -> Floats:
-    left, top, width, height = pixels.T
-
-    def is_cut(edge: Floats, border: float) -> Flags:
-        return np.asarray(abs(edge - border) < _BORDER * camera.size[1])
-
+    left, top, right, bottom = cut_edges(pixels, camera.size).T
     noise = np.full((len(pixels), 4), _EDGE_NOISE)
     noise[:, _WIDTH] = _WIDTH_NOISE * distances
     noise[:, _FEET] += np.clip(_SHORTEST - np.nan_to_num(camera.locate(pixels)[1]), 0, 1)
-    sideways = is_cut(left, 0) | is_cut(left + width, camera.size[0])
-    noise[sideways, _MIDDLE] *= 2
-    noise[sideways, _WIDTH] *= 3
-    noise[is_cut(top, 0), _HEAD] = _CUT_NOISE
-    noise[is_cut(top + height, camera.size[1]), _FEET] = _CUT_NOISE
+    noise[left | right, _MIDDLE] *= 2
+    noise[left | right, _WIDTH] *= 3
+    noise[top, _HEAD] = noise[bottom, _FEET] = _CUT_NOISE
     return noise
 
 

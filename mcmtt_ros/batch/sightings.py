@@ -3,18 +3,19 @@
 import math
 from typing import Annotated, NamedTuple
 
+from mcmtt_ros.geometry.body import ADULT_STATURE
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.records import Record
 from mcmtt_ros.numerics.subroutines import subroutine
 
-USUAL_HEIGHT, HEIGHT_SPREAD, BODY_WIDTH = 1.72, 0.12, 0.6  # metres
+HEIGHT_SPREAD, BODY_WIDTH = 0.12, 0.6  # metres
 _IN_FRONT = 0.3  # metres by which a box must be nearer to hide a person
 _HIDDEN_RELIEF = 0.8  # how much of a miss is forgiven a person who is wholly hidden
 VIEW_REWARD = 1.5  # nats for each further camera that agrees
 
 
-class Box(Record):
+class BoxRecord(Record):
     """Edges are left, top, right and bottom, undistorted and in focal lengths."""
 
     frame: int
@@ -27,7 +28,7 @@ class Box(Record):
     ]  # the upper triangle of Q: a cylinder c = (x, y, height, 1) has the error c Q c
 
 
-class View(Record):
+class CameraAtFrame(Record):
     """One camera in one frame. Its boxes are first:end."""
 
     rotation: Annotated[Floats, 3, 3]
@@ -89,7 +90,7 @@ def fit(sighting: Sighting, members: Ints, row: int, boxes: Records) -> None:
     """The least-squares cylinder of a row of `members`, with a prior on its height."""
     xx = xy = xh = x1 = yy = yh = y1 = odds = 0.0
     hh = 1 / HEIGHT_SPREAD**2
-    h1, rest, count = -USUAL_HEIGHT * hh, USUAL_HEIGHT**2 * hh, 0
+    h1, rest, count = -ADULT_STATURE * hh, ADULT_STATURE**2 * hh, 0
     for camera in range(members.shape[1]):
         if members[row, camera] >= 0:
             box = boxes[members[row, camera]]
@@ -112,17 +113,17 @@ def fit(sighting: Sighting, members: Ints, row: int, boxes: Records) -> None:
 
 
 @subroutine
-def exposure(view: View, boxes: Records, x: float, y: float) -> float:
+def exposure(view: CameraAtFrame, boxes: Records, x: float, y: float) -> float:
     """From 0 to 1: how far a camera should see a person at (x, y), given its border and nearer boxes."""
     r = view.rotation
-    x, y, z = x - view.centre[0], y - view.centre[1], USUAL_HEIGHT / 2 - view.centre[2]
+    x, y, z = x - view.centre[0], y - view.centre[1], ADULT_STATURE / 2 - view.centre[2]
     depth = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
     if not (view.reported and depth > 0.3):
         return 0.0
     u = (r[0, 0] * x + r[0, 1] * y + r[0, 2] * z) / depth
     v = (r[1, 0] * x + r[1, 1] * y + r[1, 2] * z) / depth
     half_width = BODY_WIDTH / 2 / depth
-    half_height = max(half_width, USUAL_HEIGHT / 2 * abs(r[1, 2] - v * r[2, 2]) / depth)
+    half_height = max(half_width, ADULT_STATURE / 2 * abs(r[1, 2] - v * r[2, 2]) / depth)
     left, top, right, bottom = u - half_width, v - half_height, u + half_width, v + half_height
     in_view = min(1.0, (covered(left, top, right, bottom, view) - 0.3) / 0.6)
     if in_view <= 0:
@@ -147,7 +148,7 @@ def gap_misses(evidence: Evidence, before: Sighting, after: Sighting) -> float:
 
 
 @subroutine
-def covered(left: float, top: float, right: float, bottom: float, other: Box | View) -> float:
+def covered(left: float, top: float, right: float, bottom: float, other: BoxRecord | CameraAtFrame) -> float:
     """The share of a rectangle that lies within another's edges."""
     width = min(right, other.edges[2]) - max(left, other.edges[0])
     height = min(bottom, other.edges[3]) - max(top, other.edges[1])

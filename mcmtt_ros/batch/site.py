@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmtt_ros.batch.ends import end_costs
-from mcmtt_ros.batch.sightings import View
+from mcmtt_ros.batch.sightings import CameraAtFrame
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import as_polygon, covered_area
 from mcmtt_ros.geometry.camera import Camera
@@ -27,7 +27,7 @@ class Site:
         polygon = covered_area(cameras.values()) if area is None else as_polygon(area)
         self.origin = polygon.mean(axis=0)
         self.area = polygon - self.origin
-        self.views = np.zeros(len(cameras), View.dtype)
+        self.views = np.zeros(len(cameras), CameraAtFrame.dtype)
         for view, camera in zip(self.views, cameras.values(), strict=True):
             view["rotation"], view["centre"] = camera.rotation, camera.centre - np.append(self.origin, 0)
             view["edges"] = undistorted_edges(camera.packed, np.array([[0.0, 0.0, *camera.size]]))[0]

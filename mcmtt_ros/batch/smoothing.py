@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mcmtt_ros.batch.intake import SOURCE
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
@@ -31,10 +32,11 @@ def frames_of(window: Window, trajectories: Mapping[int, Ints], first: int, end:
         height = float(np.median(sightings["height"]))
         for step, state in zip(steps[inside].tolist(), states[inside], strict=True):
             own = zip(names, seen.get(step, ()), strict=False)
-            boxes = {name: tuple(window.rows[box, :4].tolist()) for name, box in own if box >= 0}
-            track = Track(
-                identity, state[:2] + site.origin, state[2:4], state[4:].reshape(2, 2), height, boxes
-            )
+            rows = {name: window.rows[box].tolist() for name, box in own if box >= 0}
+            boxes = {name: tuple(row[:4]) for name, row in rows.items()}
+            indices = {name: int(row[SOURCE]) for name, row in rows.items()}
+            position, velocity, covariance = state[:2] + site.origin, state[2:4], state[4:].reshape(2, 2)
+            track = Track(identity, position, velocity, covariance, height, boxes, box_indices=indices)
             frames[step - first].tracks.append(track)
     return frames
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from mcmtt_ros.calibration.crowd import Crowd, Shown, evenly
-from mcmtt_ros.calibration.paths import Sightings
+from mcmtt_ros.calibration.paths import BoxPaths
 from mcmtt_ros.calibration.views import STATURE_SPREAD, View, misfits, planes_of, precisions
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 
@@ -198,7 +198,7 @@ def _noise(errors: Floats, otherwise: Floats) -> Floats:
     return np.maximum(noise, LEAST_NOISE)
 
 
-def _steadied(paths: Sightings, times: Floats, errors: Floats, slopes: Floats, weights: Floats) -> Sightings:
+def _steadied(paths: BoxPaths, times: Floats, errors: Floats, slopes: Floats, weights: Floats) -> BoxPaths:
     """With a clear drift of the camera's clock taken out, which would bend the geometry. Its mean stays."""
     knots = np.arange(paths.time.min(), paths.time.max() + DRIFT_TIME, DRIFT_TIME)
     near = np.exp(-(((knots[:, None] - times) / DRIFT_TIME) ** 2) / 2)

@@ -75,7 +75,7 @@ def calibrate_site(views: Sequence[View], say: Callable[[str], None] = lambda _:
     return Calibration([found[view.name] for view in views], uncertainties)
 
 
-class Site:
+class CameraNetwork:
     """The cameras that are placed in one frame, and on one clock."""
 
     def __init__(self, views: Sequence[View]) -> None:
@@ -176,12 +176,12 @@ def _fitted(view: View) -> View:
     return fit.view if view.knows_lens else likelier_lens(fit, fit_alone(as_fisheye(view)))
 
 
-def _largest_site(views: Sequence[View], say: Callable[[str], None]) -> Site:
+def _largest_site(views: Sequence[View], say: Callable[[str], None]) -> CameraNetwork:
     """Grown from the cameras that are given, or the first. If that leaves most out, from one of those."""
     given = [view for view in views if view.knows_pose]
-    sites, seeds = list[Site](), list(views)
+    sites, seeds = list[CameraNetwork](), list(views)
     while not sites or (not given and len(seeds) >= max(len(site.views) for site in sites)):
-        sites.append(site := Site(given or seeds[:1]))
+        sites.append(site := CameraNetwork(given or seeds[:1]))
         names = [view.name for view in site.views]
         site.grow([view for view in views if view.name not in names], say)
         seeds = [view for view in seeds if view.name in site.failures]

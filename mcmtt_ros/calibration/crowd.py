@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from mcmtt_ros.calibration.paths import Sightings
+from mcmtt_ros.calibration.paths import BoxPaths
 from mcmtt_ros.calibration.views import View, locate, misfits, planes_of, precisions, velocities
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 
@@ -92,11 +92,11 @@ class Crowd:
 class Shown(NamedTuple):
     """Whom a camera's boxes show."""
 
-    seen: Sightings
+    seen: BoxPaths
     person: Ints  # rows of a crowd
 
 
-def crowd_of(view: View, stride: int = 1) -> tuple[Sightings, Crowd]:
+def crowd_of(view: View, stride: int = 1) -> tuple[BoxPaths, Crowd]:
     """The boxes that put somebody on the ground in front of the camera, and those people."""
     seen = view.paths.at(stride * STEP, view.offset)
     seen = seen.take(np.flatnonzero(seen.is_whole[:, view.edge_order[:2]].all(axis=1)))

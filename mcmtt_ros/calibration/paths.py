@@ -15,7 +15,7 @@ BORDER = 0.018  # of the image's shorter side; detectors end a cut box about thi
 _GATE = 12.0  # squared standard deviations
 
 
-class Sightings(NamedTuple):
+class BoxPaths(NamedTuple):
     """Boxes of one camera."""
 
     time: Floats
@@ -24,10 +24,10 @@ class Sightings(NamedTuple):
     rates: Floats  # (n, 4) pixels a second
     is_whole: Flags  # (n, 4) whether the edge is the person's, not the image's
 
-    def take(self, rows: Ints | Flags) -> "Sightings":
-        return Sightings._make(column[rows] for column in self)
+    def take(self, rows: Ints | Flags) -> "BoxPaths":
+        return BoxPaths._make(column[rows] for column in self)
 
-    def at(self, step: float, offset: float = 0.0) -> "Sightings":
+    def at(self, step: float, offset: float = 0.0) -> "BoxPaths":
         """Interpolated at the multiples of `step`, on a clock that is `offset` seconds ahead of the camera's."""
         ticks = (self.time + offset) / step
         first = np.ceil(ticks - 1e-6).astype(int)
@@ -36,14 +36,14 @@ class Sightings(NamedTuple):
         tick = first[rows] + np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
         share = ((tick - ticks[rows]) / (ticks[rows + 1] - ticks[rows]))[:, None]
         edges, rates = ((1 - share) * v[rows] + share * v[rows + 1] for v in (self.edges, self.rates))
-        return Sightings(
+        return BoxPaths(
             tick * step, self.path[rows], edges, rates, self.is_whole[rows] & self.is_whole[rows + 1]
         )
 
 
 def link(
     frames: Sequence[tuple[float, Floats]], size: tuple[int, int], ignore: Sequence[Floats] = ()
-) -> Sightings:
+) -> BoxPaths:
     """From times and boxes (left, top, width, height, score), those that last, ordered by path and time."""
     scores = np.concatenate([np.zeros(1), *(boxes[:, 4] for _, boxes in frames)])
     bar = 0.5 * np.nanpercentile(scores, 90)
@@ -86,7 +86,7 @@ def _continuations(ends: Floats, time: float, edges: Floats) -> tuple[Ints, Ints
     return old[is_near], found[is_near]
 
 
-def _lasting(rows: Floats, size: tuple[int, int]) -> Sightings:
+def _lasting(rows: Floats, size: tuple[int, int]) -> BoxPaths:
     rows = rows[np.argsort(rows[:, 1], kind="stable")]
     _, path, counts = np.unique(rows[:, 1], return_inverse=True, return_counts=True)
     time, edges, last = rows[:, 0], rows[:, 2:], np.cumsum(counts)[path] - 1
@@ -98,4 +98,4 @@ def _lasting(rows: Floats, size: tuple[int, int]) -> Sightings:
     is_whole = np.c_[edges[:, :2], size - edges[:, 2:]] > BORDER * min(size)
     lasts = (time[last] - time[first] >= SHORTEST_PATH) & (counts[path] > 2) & (is_whole.sum(axis=1) > 2)
     # A path is split where a box is left out, so that nothing is interpolated across it.
-    return Sightings(time, path + np.cumsum(~lasts), edges, rates, is_whole).take(lasts)
+    return BoxPaths(time, path + np.cumsum(~lasts), edges, rates, is_whole).take(lasts)

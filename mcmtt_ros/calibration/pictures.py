@@ -8,14 +8,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from mcmtt_ros.calibration.findings import coverage
+from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.files.atomic import replacing
+from mcmtt_ros.monitoring.coverage import coverage
 from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.render.backdrop import Backdrop, edges, shapes
 from mcmtt_ros.render.colours import AREA, IGNORED
 from mcmtt_ros.render.drawing import label, point, polyline
 from mcmtt_ros.render.panels import along, grid_lines, label_spot, on_ground
-from mcmtt_ros.render.site import Site, edges, shapes
 
 _GRID, _RULE, _INK, _WHITE = (80, 255, 80), (150, 150, 150), (30, 30, 30), (255, 255, 255)
 # Outside the area, then seen by none, one, two and more cameras.
@@ -31,7 +32,7 @@ def picture_files(folder: Path, names: Iterable[str]) -> list[Path]:
     return [folder / "coverage.png", *(folder / f"grid_{name}.png" for name in names)]
 
 
-def draw_site(folder: Path, site: Site, images: Mapping[str, Image]) -> None:
+def draw_site(folder: Path, site: Backdrop, images: Mapping[str, Image]) -> None:
     cameras, plan = site.cameras, coverage_map(site)
     grids = (grid_view(site, camera, images.get(name)) for name, camera in cameras.items())
     for path, picture in zip(picture_files(folder, cameras), chain([plan], grids), strict=True):
@@ -39,8 +40,8 @@ def draw_site(folder: Path, site: Site, images: Mapping[str, Image]) -> None:
             temporary.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
 
 
-def grid_view(site: Site, camera: Camera, image: Image | None) -> Image:
-    """The grid must lie flat on the ground, and the posts, 1.75 m tall, must match the people."""
+def grid_view(site: Backdrop, camera: Camera, image: Image | None) -> Image:
+    """The grid must lie flat on the ground, and the posts must be as tall as the people."""
     blank = np.full((camera.size[1], camera.size[0], 3), 60, np.uint8)
     canvas = blank if image is None else np.asarray(cv2.resize(image, camera.size), np.uint8)
     step, lines = grid_lines(site.area)
@@ -49,17 +50,17 @@ def grid_view(site: Site, camera: Camera, image: Image | None) -> Image:
     spots = np.linspace(site.area.min(axis=0), site.area.max(axis=0), 9)[1::2]
     for x, y in product(*(np.round(spots / step) * step).T):
         if camera.covers((x, y), z=0)[0]:
-            post = camera.project([(x, y, 0), (x, y, 1.75)])
+            post = camera.project([(x, y, 0), (x, y, NOMINAL_HEIGHT)])
             polyline(canvas, post, _WHITE, 2)
             label(canvas, f"{x + 0:.10g}, {y + 0:.10g}", post[0] + (4, 14), _WHITE, _INK)
     for corners in camera.ignore:
         _draw_shape(canvas, "ignore", np.r_[corners, corners[:1]], IGNORED)
     _draw_shapes(canvas, site, lambda places: on_ground(camera, places))
-    label(canvas, f"grid {step:g} m, posts 1.75 m", (8, 20), _GRID, _INK)
+    label(canvas, f"grid {step:g} m, posts {NOMINAL_HEIGHT} m", (8, 20), _GRID, _INK)
     return canvas
 
 
-def coverage_map(site: Site) -> Image:
+def coverage_map(site: Backdrop) -> Image:
     cameras, area, covered = site.cameras, site.area, coverage(site.cameras, site.area)
     centres = [camera.centre[:2] for camera in cameras.values()]
     corners = np.vstack([area, *centres, *site.zones.values(), *site.lines.values()])
@@ -124,7 +125,7 @@ def _draw_axes(canvas: Image, on_plan: Callable[[Floats], Floats], low: Floats, 
     label(canvas, "y (m)", (left - 50, top - 10), _INK)
 
 
-def _draw_shapes(canvas: Image, site: Site, to_pixels: Callable[[Floats], Floats]) -> None:
+def _draw_shapes(canvas: Image, site: Backdrop, to_pixels: Callable[[Floats], Floats]) -> None:
     polyline(canvas, to_pixels(along(edges(site.area))), AREA, 2)
     for shape in shapes(site.zones, site.lines):
         _draw_shape(canvas, shape.name, to_pixels(along(shape.segments)), shape.colour)

@@ -20,14 +20,14 @@ _THINNEST = 0.02  # width over length of the points
 
 
 @dataclass(frozen=True)
-class Fit:
+class PointFit:
     camera: Camera
     pixel_errors: Floats
     ground_errors: Floats  # metres
     outlier: int | None  # the row that was left out
 
 
-def calibrate(pixels: Floats, ground: Floats, size: tuple[int, int], lens: Camera | None = None) -> Fit:
+def calibrate(pixels: Floats, ground: Floats, size: tuple[int, int], lens: Camera | None = None) -> PointFit:
     """`lens` is a camera of any pose with known intrinsics; without it, they are estimated."""
     _check_points(pixels, ground, size)
     origin = np.append(ground.mean(axis=0), 0)
@@ -43,7 +43,7 @@ def calibrate(pixels: Floats, ground: Floats, size: tuple[int, int], lens: Camer
             f"the camera comes out below the ground; swap x and y, so that z points up, or {IN_PLAN}"
         )
     camera = replace(camera, translation=camera.translation - camera.rotation @ origin)
-    return Fit(camera, errors, np.linalg.norm(camera.back_project(pixels) - ground, axis=1), outlier)
+    return PointFit(camera, errors, np.linalg.norm(camera.back_project(pixels) - ground, axis=1), outlier)
 
 
 def _check_points(pixels: Floats, ground: Floats, size: tuple[int, int]) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from mcmtt_ros.calibration.paths import Sightings
+from mcmtt_ros.calibration.paths import BoxPaths
 from mcmtt_ros.calibration.views import (
     STATURE_SPREAD,
     Planes,
@@ -69,7 +69,7 @@ def as_fisheye(view: View) -> View:
     return replace(view, camera=camera)
 
 
-def walking(paths: Sightings) -> Sightings:
+def walking(paths: BoxPaths) -> BoxPaths:
     """Whole boxes, evenly along the way walked, so that whatever stands still counts for little."""
     seen = paths.at(0.25)
     seen = seen.take(np.flatnonzero(seen.is_whole.all(axis=1)))
@@ -94,7 +94,7 @@ def fit_alone(view: View, zoom: float | None = None) -> Fit:
         camera = _mounted(view.camera, tilt, roll, np.exp(height), scale, values[6:])
         return replace(view, camera=camera, body_radius=view.body_radius * np.exp(radius))
 
-    def residuals(values: Floats, walkers: Sightings | None) -> Floats:
+    def residuals(values: Floats, walkers: BoxPaths | None) -> Floats:
         trial = build(values)
         errors = _softened(_box_errors(trial, planes_of(trial.camera, seen.edges), precision), 5.0)
         if walkers:
@@ -103,7 +103,7 @@ def fit_alone(view: View, zoom: float | None = None) -> Fit:
         spreads = (0.2, FOCAL_SPREAD, SPEED_SPREAD, *[CENTRE_SPREAD] * shifts)
         return np.r_[np.sqrt(worth) * errors, crookedness(trial.camera), values[3:] / spreads]
 
-    def solve(start: Floats, walkers: Sightings | None = None) -> tuple[float, Floats]:
+    def solve(start: Floats, walkers: BoxPaths | None = None) -> tuple[float, Floats]:
         bounds = _BOUNDS[:, : len(start)]
         fit = least_squares(
             residuals, start, bounds=bounds, x_scale="jac", ftol=1e-3, max_nfev=25, args=(walkers,)

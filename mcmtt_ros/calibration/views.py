@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mcmtt_ros.calibration.paths import Sightings, link
+from mcmtt_ros.calibration.paths import BoxPaths, link
+from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.timing.frames import RecordedFrame
 
 STATURE_SPREAD = 0.05  # among adults, as a share
 HEAD_RADIUS, HALF_TRUNK = 0.1, 0.175  # metres; a share of the stature
@@ -28,13 +29,13 @@ _MIXING = np.array([[0.5, -0.5, 0, 0], [0.5, 0.5, 0, 0], [0, 0, 1, 0], [0, 0, 0,
 @dataclass(frozen=True)
 class View:
     name: str
-    paths: Sightings
+    paths: BoxPaths
     camera: Camera
     knows_lens: bool = False
     knows_pose: bool = False
     is_on_side: bool = False
     offset: float = 0.0  # seconds to add to the times of `paths`
-    stature: float = 1.7  # of the usual person; this and the two radii are in metres
+    stature: float = NOMINAL_HEIGHT  # of the usual person; this and the two radii are in metres
     foot_radius: float = 0.12
     body_radius: float = 0.24
     waist: float = 0.625  # the middle of the widest part of the body, as a share of the stature
@@ -138,7 +139,7 @@ def _gaps(view: View, planes: Planes, people: Floats) -> tuple[Floats, Floats]:
     return metres, slopes
 
 
-def precisions(view: View, seen: Sightings) -> Floats:
+def precisions(view: View, seen: BoxPaths) -> Floats:
     """One over the noise (n, 4) of `misfits`. The sides of a cut box may miss the widest part of the body."""
     one, other, first_end, last_end = seen.is_whole[:, view.edge_order].T
     sides = one * other / np.where(first_end & last_end, 1, 2)
@@ -163,7 +164,7 @@ def locate(view: View, planes: Planes, precision: Floats, rounds: int = 3) -> Lo
     return Located(people, information)
 
 
-def velocities(view: View, seen: Sightings) -> Floats:
+def velocities(view: View, seen: BoxPaths) -> Floats:
     """On the ground (n, 2), in metres a second."""
     before, after = (
         locate(view, planes_of(view.camera, seen.edges + lead * seen.rates), precisions(view, seen), 1).people

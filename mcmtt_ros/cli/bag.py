@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mcmtt_ros.io.bags.writer import write_bag
-from mcmtt_ros.io.progress import progress, say
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import load_scene
+from mcmtt_ros.progress import progress, say
 
 
 def add_arguments(parser: ArgumentParser) -> None:

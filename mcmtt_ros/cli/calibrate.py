@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from mcmtt_ros.calibration.ground_units import IN_DEGREES, IN_PLAN, check_metres, from_degrees, from_plan
-from mcmtt_ros.calibration.points import Fit, calibrate
+from mcmtt_ros.calibration.points import PointFit, calibrate
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.calibrate_people import run_auto, run_refine
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.mounting import check_mounting
 from mcmtt_ros.io.calibration import calibration_of, place_lens
+from mcmtt_ros.io.files.tables import Table, read_table
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.overwriting import check_distinct
 from mcmtt_ros.io.scene import check_camera_name
-from mcmtt_ros.io.scene_editing import edit_scene, files_named
-from mcmtt_ros.io.tables import Table, read_table
+from mcmtt_ros.io.scene.editing import edit_scene, files_named
+from mcmtt_ros.io.scene.overwriting import check_distinct
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters.limits import MAX_CAMERA_HEIGHT
 
@@ -139,7 +139,7 @@ def _size(arguments: Namespace) -> tuple[int, int] | None:
     return image.shape[1], image.shape[0]
 
 
-def _report(fit: Fit, lines: list[int], is_estimated: bool) -> None:
+def _report(fit: PointFit, lines: list[int], is_estimated: bool) -> None:
     print("line  pixels  metres")
     for row, (line, pixels, metres) in enumerate(
         zip(lines, fit.pixel_errors, fit.ground_errors, strict=True)

@@ -22,14 +22,14 @@ from mcmtt_ros.detection import with_detections
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.overwriting import check_distinct
-from mcmtt_ros.io.progress import say
-from mcmtt_ros.io.recording import RecordedFrame
 from mcmtt_ros.io.scene import Scene, load_scene
-from mcmtt_ros.io.scene_editing import edit_scene
-from mcmtt_ros.io.stills import take_stills
+from mcmtt_ros.io.scene.editing import edit_scene
+from mcmtt_ros.io.scene.overwriting import check_distinct
 from mcmtt_ros.parameters import Parameters
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.progress import say
+from mcmtt_ros.render.backdrop import Backdrop
+from mcmtt_ros.render.stills import take_stills
+from mcmtt_ros.timing.frames import RecordedFrame
 
 MAX_TIME = 600  # seconds of the recording
 DETECTOR_RATE = 5.0  # images a second; more tell no more
@@ -58,7 +58,7 @@ def run_auto(arguments: Namespace) -> None:
     _report(found, scene)
     print(f"Wrote {arguments.output}.")
     # Only the new scene has the shapes that are given in pixels.
-    site = Site.of(replace(load_scene(arguments.output), cameras=cameras))
+    site = Backdrop.of(replace(load_scene(arguments.output), cameras=cameras))
     draw_site(folder, site, take_stills(scene, arguments.bag).images)
     print(f"Drew the ground grid of each view and the coverage in {folder}/.")
 

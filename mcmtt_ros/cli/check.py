@@ -7,24 +7,25 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from mcmtt_ros.calibration.findings import Finding, check_coverage, check_people, coverage
 from mcmtt_ros.calibration.pictures import draw_site, picture_files
-from mcmtt_ros.calibration.views import views_of
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import files_read, open_scene, read_parameters, recorded_frames
-from mcmtt_ros.diagnosis import diagnose
-from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.overwriting import check_distinct
 from mcmtt_ros.io.recording import read_boxes
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.stills import Stills, take_stills
+from mcmtt_ros.io.scene.overwriting import check_distinct
 from mcmtt_ros.io.tracks import read_truth
+from mcmtt_ros.monitoring.coverage import check_coverage, coverage
+from mcmtt_ros.monitoring.diagnosis import diagnose
+from mcmtt_ros.monitoring.finding import Finding, weak, wrong
+from mcmtt_ros.monitoring.images import turned_images
+from mcmtt_ros.monitoring.survey import survey
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import Parameters
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.backdrop import Backdrop
+from mcmtt_ros.render.stills import Stills, take_stills
 
 MAX_TIME = 120  # seconds of the recording that are examined
 
@@ -43,12 +44,12 @@ def run(arguments: Namespace) -> int:
     try:
         findings += _examine(arguments)
     except InputError as error:
-        findings.append(Finding(True, str(error)))
-    for is_wrong, text in sorted(findings, key=lambda finding: not finding.is_wrong):
-        print("wrong:" if is_wrong else "weak: ", text)
+        findings.append(wrong(str(error)))
+    for finding in sorted(findings, key=lambda finding: finding.severity == "weak"):
+        print("weak: " if finding.severity == "weak" else "wrong:", finding.text)
     if not findings:
         print("Nothing is wrong or weak.")
-    return int(any(finding.is_wrong for finding in findings))
+    return int(any(finding.severity != "weak" for finding in findings))
 
 
 def _examine(arguments: Namespace) -> Iterator[Finding]:
@@ -68,20 +69,18 @@ def _examine(arguments: Namespace) -> Iterator[Finding]:
     faults = [*_check_files(scene, parameters), *_check_stills(scene, stills)]
     yield from faults
     for name in scene.uncalibrated:
-        yield Finding(False, f"{name} is calibrated from a topic, so it was not checked; give --bag")
+        yield weak(f"{name} is calibrated from a topic, so it was not checked; give --bag")
     if not scene.cameras:
         return
     scene = replace(scene, sources={name: scene.sources[name] for name in scene.cameras})
     area = covered_area(scene.cameras.values()) if scene.area is None else scene.area
     if scene.area is None:
-        yield Finding(
-            False, "the scene has no 'area', so people are tracked wherever a camera sees the ground"
-        )
+        yield weak("the scene has no 'area', so people are tracked wherever a camera sees the ground")
     else:
         yield from check_coverage(coverage(scene.cameras, area), len(scene.cameras))
-    draw_site(arguments.output, Site.of(scene), stills.images)
+    draw_site(arguments.output, Backdrop.of(scene), stills.images)
     print(f"Drew the ground grid of each view and the coverage in {arguments.output}/.")
-    if not any(fault.is_wrong for fault in faults):
+    if not any(fault.severity != "weak" for fault in faults):
         yield from _check_recording(scene, area, parameters, arguments)
 
 
@@ -90,7 +89,7 @@ def _check_files(scene: Scene, parameters: Parameters) -> Iterator[Finding]:
         if scene.truth:
             read_truth(scene.truth)
     except InputError as error:
-        yield Finding(True, f"truth: {error}")
+        yield wrong(f"truth: {error}")
     for name, source in scene.sources.items():
         images = None
         with suppress(InputError):  # the stills tell of that
@@ -99,41 +98,41 @@ def _check_files(scene: Scene, parameters: Parameters) -> Iterator[Finding]:
             if source.detections:
                 read_boxes(scene, name, parameters.classes, images)
         except InputError as error:
-            yield Finding(True, f"{name}: {error}")
+            yield wrong(f"{name}: {error}")
 
 
 def _check_stills(scene: Scene, stills: Stills) -> Iterator[Finding]:
     for name, trouble in stills.troubles.items():
         # A stream may well be out of reach from where the scene is checked.
-        yield Finding(not scene.sources[name].stream, f"{name} gave no picture: {trouble}")
+        yield (weak if scene.sources[name].stream else wrong)(f"{name} gave no picture: {trouble}")
     for name, camera in scene.cameras.items():
         if (image := stills.images.get(name)) is not None:
             width, height = camera.size
             if cause := turned_images(image.shape[1::-1], (width, height)):
-                yield Finding(True, f"{name}: {cause}")
+                yield wrong(f"{name}: {cause}")
             elif abs(image.shape[1] / image.shape[0] * height / width - 1) > 0.02:
                 shapes = f"{image.shape[1]} x {image.shape[0]}, the calibration {width} x {height}"
-                yield Finding(False, f"{name}: the images are {shapes}; if they are cropped, calibrate again")
+                yield weak(f"{name}: the images are {shapes}; if they are cropped, calibrate again")
 
 
 def _check_recording(
     scene: Scene, area: Floats, parameters: Parameters, arguments: Namespace
 ) -> Iterator[Finding]:
     if not (arguments.bag or any(source.detections or source.images for source in scene.sources.values())):
-        yield Finding(
-            False,
-            "there is no recording, so heights, agreement and clocks were not checked; give --recording or --bag",
+        yield weak(
+            "there is no recording, so heights, agreement and clocks were not checked; "
+            "give --recording or --bag"
         )
         return
     recording = recorded_frames(scene, arguments, parameters, images=False, description="checking")
     frames = list(islice(recording, round(MAX_TIME * scene.frame_rate)))
     misread = diagnose(scene.cameras, scene.area, parameters, frames, scene.sources)
-    yield from (Finding(True, finding.text) for finding in misread)
+    yield from misread
     # Boxes that are misread or late would make a sound calibration look wrong.
     sound = {
         name: camera for name, camera in scene.cameras.items() if all(one.camera != name for one in misread)
     }
     if not any(len(boxes) for frame in frames for boxes in frame.boxes.values()):
-        yield Finding(False, "no camera saw a person, so heights, agreement and clocks were not checked")
+        yield weak("no camera saw a person, so heights, agreement and clocks were not checked")
         return
-    yield from check_people(views_of(sound, frames), area)
+    yield from survey(sound, area, frames)

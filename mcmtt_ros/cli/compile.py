@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from mcmtt_ros.cli.options import add_set, overrides
-from mcmtt_ros.io.progress import say
 from mcmtt_ros.numerics.cache import cache_folder
 from mcmtt_ros.parameters import PRESETS, resolve
+from mcmtt_ros.progress import say
 from mcmtt_ros.standalone.first_start import compile_all
 
 

@@ -16,15 +16,15 @@ from mcmtt_ros.counting.intervals import intervals, parse_length
 from mcmtt_ros.counting.recorded import Counted, count_files
 from mcmtt_ros.counting.tally import places_of
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.atomic import replacing
-from mcmtt_ros.io.dates import EARLIEST, as_iso, parse_date, parse_zone
-from mcmtt_ros.io.observed import observed_file
-from mcmtt_ros.io.overwriting import check_distinct, input_files
-from mcmtt_ros.io.progress import say
+from mcmtt_ros.io.files.atomic import replacing
+from mcmtt_ros.io.files.dates import EARLIEST, as_iso, parse_date, parse_zone
 from mcmtt_ros.io.scene import Scene, load_scene, load_uncalibrated_scene
+from mcmtt_ros.io.scene.overwriting import check_distinct, input_files
 from mcmtt_ros.io.store import Store, is_store
+from mcmtt_ros.io.tracks.observed import observed_file
+from mcmtt_ros.progress import say
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.heat_map import write_heat_map
-from mcmtt_ros.render.site import Site
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -104,7 +104,7 @@ def _open(scene: Scene, arguments: Namespace) -> Store:
     counted = count_files(scene, arguments.sources)
     footfall = counted.footfall
     if arguments.heat_map:
-        site = Site.of(scene, footfall.sample())
+        site = Backdrop.of(scene, footfall.sample())
         write_heat_map(arguments.heat_map, site, footfall.places, footfall.frames / scene.frame_rate)
     for doubt in (*counted.doubts, *_zeros(scene, counted)):
         say(f"mcmtt: {doubt}")

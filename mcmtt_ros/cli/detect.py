@@ -7,13 +7,13 @@ from pathlib import Path
 
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene, read_parameters, recorded_frames
-from mcmtt_ros.io.atomic import replacing
-from mcmtt_ros.io.box_convention import from_xywh
+from mcmtt_ros.geometry.box_convention import from_xywh
 from mcmtt_ros.io.detections import mot_line
-from mcmtt_ros.io.overwriting import check_distinct, input_files
-from mcmtt_ros.io.recording import RecordedFrame
+from mcmtt_ros.io.files.atomic import replacing
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.sources import Source
+from mcmtt_ros.io.scene.overwriting import check_distinct, input_files
+from mcmtt_ros.io.scene.sources import Source
+from mcmtt_ros.timing.frames import RecordedFrame
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mcmtt_ros.cli import options
 from mcmtt_ros.cli.inputs import open_scene
-from mcmtt_ros.io.progress import say
-from mcmtt_ros.io.stills import take_stills
+from mcmtt_ros.progress import say
+from mcmtt_ros.render.stills import take_stills
 from mcmtt_ros.viewing import PORT, check_port
 from mcmtt_ros.viewing.editor.server import EditorServer
 from mcmtt_ros.viewing.editor.sheet import Sheet

@@ -7,14 +7,15 @@ from pathlib import Path
 
 from mcmtt_ros.cli.options import overrides
 from mcmtt_ros.detection import with_detections
-from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.overwriting import input_files
-from mcmtt_ros.io.progress import progress, say
-from mcmtt_ros.io.recording import RecordedFrame, Recording, with_recording
+from mcmtt_ros.io.recording import Recording, with_recording
 from mcmtt_ros.io.scene import Scene, load_partial_scene, load_scene, with_poses
-from mcmtt_ros.io.scene_editing import files_named
+from mcmtt_ros.io.scene.editing import files_named
+from mcmtt_ros.io.scene.overwriting import input_files
+from mcmtt_ros.monitoring.images import turned_images
 from mcmtt_ros.parameters import Parameters, resolve
+from mcmtt_ros.progress import progress, say
+from mcmtt_ros.timing.frames import RecordedFrame
 
 
 def open_scene(arguments: Namespace, partial: bool = False) -> Scene:

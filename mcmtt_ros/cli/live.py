@@ -5,9 +5,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mcmtt_ros.cli.options import add_tracking, overrides
-from mcmtt_ros.io.progress import say
 from mcmtt_ros.launching.graph import make_graph
 from mcmtt_ros.launching.request import Request, parse_cameras
+from mcmtt_ros.progress import say
 from mcmtt_ros.standalone.environment import node_environment
 from mcmtt_ros.standalone.messages import are_built
 from mcmtt_ros.standalone.processes import run_graph

@@ -4,9 +4,9 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mcmtt_ros.io.overwriting import check_distinct
-from mcmtt_ros.io.pets import SEQUENCES, pets_scene
 from mcmtt_ros.io.scene import write_scene
+from mcmtt_ros.io.scene.overwriting import check_distinct
+from mcmtt_ros.io.scene.pets import SEQUENCES, pets_scene
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.progress import long_task, say
 from mcmtt_ros.io.scene import load_partial_scene
 from mcmtt_ros.io.streams.recorder import record
+from mcmtt_ros.progress import long_task, say
 
 _LONGEST = 86_400  # seconds
 

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mcmtt_ros.io.progress import progress
+from mcmtt_ros.progress import progress
 from mcmtt_ros.simulation import SITES, Simulation
 from mcmtt_ros.simulation.folder import write_simulation
 

@@ -11,22 +11,22 @@ from time import perf_counter
 import numpy as np
 
 from mcmtt_ros.cli import options
+from mcmtt_ros.cli.advice import Adviser
 from mcmtt_ros.cli.inputs import files_read, open_scene, read_parameters, recorded_frames
-from mcmtt_ros.diagnosis.watch import Watch
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.atomic import replacing
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.compiling import warm_up
-from mcmtt_ros.io.overwriting import check_distinct
-from mcmtt_ros.io.progress import say
-from mcmtt_ros.io.recording import RecordedFrame
+from mcmtt_ros.io.files.atomic import replacing
 from mcmtt_ros.io.scene import Scene
+from mcmtt_ros.io.scene.overwriting import check_distinct
 from mcmtt_ros.io.tracks import writing_tracks
 from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.numerics.compiling import warm_up
 from mcmtt_ros.parameters import Parameters
+from mcmtt_ros.progress import say
 from mcmtt_ros.render.composition import shrunk
 from mcmtt_ros.render.video import drawing_video
 from mcmtt_ros.results import Frame
+from mcmtt_ros.timing.frames import RecordedFrame
 from mcmtt_ros.tracker import Tracker
 
 METHODS = ("mht", "flow", "mda", "stv")
@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> None:
         draw = outputs.enter_context(drawing_video(arguments.video, scene)) if arguments.video else None
         pending: deque[_Pending] = deque()
         frames = _noting(frames, pending, bool(draw), tracks_images)
-        watch = Watch(scene, parameters, lambda text: say(f"mcmtt: {text}"), arguments.method == "mht")
+        watch = Adviser(scene, parameters, lambda text: say(f"mcmtt: {text}"), arguments.method == "mht")
         frames = watch.frames(frames)
         if arguments.method == "mht":
             results = _online(scene, parameters, frames, arguments.instant, stats)

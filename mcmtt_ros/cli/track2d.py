@@ -8,16 +8,16 @@ import numpy as np
 
 from mcmtt_ros.cli import options
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.atomic import replacing
-from mcmtt_ros.io.box_convention import BoxConvention, are_shares
+from mcmtt_ros.geometry.box_convention import BoxConvention, are_shares
 from mcmtt_ros.io.detections import mot_line, read_detections
+from mcmtt_ros.io.files.atomic import replacing
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.overwriting import check_distinct
-from mcmtt_ros.io.progress import progress
 from mcmtt_ros.io.recording import frames_by_stem
-from mcmtt_ros.io.timeline import make_timeline
+from mcmtt_ros.io.scene.overwriting import check_distinct
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import resolve
+from mcmtt_ros.progress import progress
+from mcmtt_ros.timing.cadence import detected_frames
 from mcmtt_ros.tracklets.existence.image_tracks import image_tracks
 
 
@@ -44,9 +44,8 @@ def run(arguments: Namespace) -> None:
         detections = replace(
             detections, boxes=BoxConvention().to_pixels(detections.boxes, image.shape[1::-1])
         )
-    count = detections.last_frame
-    timeline = make_timeline(np.arange(count) / rate, np.unique(detections.frames), rate)
-    numbers = timeline.frames[timeline.detected].tolist()
+    is_detected = detected_frames(np.unique(detections.frames), detections.last_frame)
+    numbers = (np.flatnonzero(is_detected) + 1).tolist()
     frames = (
         ((number - 1) / rate, detections.at(number), None if images is None else images.read(number))
         for number in progress(numbers, "tracking", len(numbers))

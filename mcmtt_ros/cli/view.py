@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.progress import say
 from mcmtt_ros.io.scene import load_scene
 from mcmtt_ros.io.tracks import read_frames
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.progress import say
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.viewing import HOST, PERIOD, PORT, check_view
 
 
@@ -33,7 +33,9 @@ def run(arguments: Namespace) -> None:
     scene = load_scene(arguments.scene)
     if not (frames := read_frames(arguments.tracks, scene.frame_rate)):
         raise InputError(f"{arguments.tracks}: holds nobody, so there is nothing to play")
-    site = Site.of(scene, np.array([track.position for frame in frames.values() for track in frame.tracks]))
+    site = Backdrop.of(
+        scene, np.array([track.position for frame in frames.values() for track in frame.tracks])
+    )
     server = Server(arguments.host, arguments.port)
     try:
         playback = Playback(Page(server, site, arguments.tracks.name), scene, frames)

@@ -9,7 +9,7 @@ from mcmtt_ros.counting.borders import Event
 from mcmtt_ros.counting.ledger import Ledger
 from mcmtt_ros.counting.topics import Topics, count_keys, slug
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.dates import as_iso, is_date
+from mcmtt_ros.io.files.dates import as_iso, is_date
 from mcmtt_ros.io.mqtt import Broker, parse_broker
 from mcmtt_ros.io.store import Store, StoredEvent
 

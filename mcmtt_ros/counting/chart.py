@@ -11,7 +11,7 @@ import numpy as np
 
 from mcmtt_ros.counting.report import LINE_FIGURES, Row
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.files.atomic import replacing
 from mcmtt_ros.io.store import Place
 
 SUFFIXES = (".png", ".svg", ".pdf")

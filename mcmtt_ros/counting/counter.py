@@ -19,7 +19,7 @@ from mcmtt_ros.counting.borders import (
     Zone,
 )
 from mcmtt_ros.geometry.area import depths_inside
-from mcmtt_ros.io.observed import longest_gap
+from mcmtt_ros.io.tracks.observed import longest_gap
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import Frame, Track
 

@@ -11,7 +11,7 @@ from mcmtt_ros.counting.borders import Event
 from mcmtt_ros.counting.counter import Counter
 from mcmtt_ros.counting.tally import Tally, places_of
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.dates import EARLIEST
+from mcmtt_ros.io.files.dates import EARLIEST
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.store import Place, Store
 from mcmtt_ros.results import Frame

@@ -10,12 +10,12 @@ from mcmtt_ros.counting.borders import Event
 from mcmtt_ros.counting.counter import Counter, Counts
 from mcmtt_ros.counting.footfall import Footfall
 from mcmtt_ros.counting.tally import Tally, places_of
-from mcmtt_ros.io.dates import is_date
-from mcmtt_ros.io.observed import read_observed
-from mcmtt_ros.io.progress import progress
+from mcmtt_ros.io.files.dates import is_date
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.store import LONGEST_SPAN, Span, Store
 from mcmtt_ros.io.tracks import StoredFrame, UnsortedError, sorted_frames, streamed_frames
+from mcmtt_ros.io.tracks.observed import read_observed
+from mcmtt_ros.progress import progress
 from mcmtt_ros.results import Frame
 
 _BATCH = 1000  # frames

@@ -7,7 +7,7 @@ from datetime import tzinfo
 from typing import Any, TextIO
 
 from mcmtt_ros.counting.report import Row
-from mcmtt_ros.io.dates import as_iso, is_date
+from mcmtt_ros.io.files.dates import as_iso, is_date
 from mcmtt_ros.io.store import StoredEvent
 
 EVENT_COLUMNS = ("frame", "time", "id", "name", "event", "dwell")

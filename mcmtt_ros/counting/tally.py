@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcmtt_ros.counting.counter import Counts
-from mcmtt_ros.io.observed import longest_gap
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.io.store import LONGEST_SPAN, Place, Span, Store, StoredEvent
+from mcmtt_ros.io.tracks.observed import longest_gap
 
 
 def places_of(scene: Scene) -> list[Place]:

@@ -14,11 +14,11 @@ from mcmtt_ros.detection.recognition import recognise
 from mcmtt_ros.detection.tiles import Tile, Tiling, plan_tiles
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.overlap import overlaps
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.images import as_bgr, checked
 from mcmtt_ros.tracklets.network import Network, as_imagenet
-from mcmtt_ros.tracklets.overlap import overlaps
 
 _log = logging.getLogger(__name__)
 _DEFAULT_SIDE, _PADDING = 640, 114

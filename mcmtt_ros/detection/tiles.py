@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.geometry.body import standing_boxes
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 
@@ -12,13 +13,10 @@ Tile = tuple[int, int, int, int]  # left, top, right, bottom, in the image's pix
 
 # Pixels of the model's input. Shorter people are often missed: in the open, and if only a third of them shows.
 SMALL, SMALL_IF_HIDDEN = 28.0, 84.0
-_TRUST, _RETRY = (
-    2.0,
-    1.0,
-)  # seconds for which a tile that has paid stays in use, and between trials of the others
+_TRUST = 2.0  # seconds for which a tile that has found somebody stays in use
+_RETRY = 1.0  # seconds between trials of the other tiles
 _HOPELESS = 20.0  # pixels of the image; no zoom helps shorter people
 _LEAST_ZOOM = 1.4  # less is not worth another run
-_PERSON = np.array([(x, y, z) for x, y in ((-0.3, 0), (0.3, 0), (0, -0.3), (0, 0.3)) for z in (0, 1.7)])
 
 
 class Tiling:
@@ -69,9 +67,8 @@ def _people(camera: Camera, area: Floats | None) -> Floats:
     ground = ground[np.isfinite(ground).all(axis=1)]
     if area is not None:
         ground = ground[depths_inside(np.ascontiguousarray(area, float), ground) > 0]
-    points = np.pad(ground, ((0, 0), (0, 1)))[:, None] + _PERSON
-    pixels = camera.project(points).reshape(-1, len(_PERSON), 2)
-    boxes = np.hstack([pixels.min(axis=1), pixels.max(axis=1)])
+    boxes = standing_boxes(camera, np.pad(ground, ((0, 0), (0, 1))))
+    boxes[:, 2:] += boxes[:, :2]
     return np.asarray(boxes[np.isfinite(boxes).all(axis=1)])
 
 

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmtt_ros.errors import InputError
+from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.geometry.camera import Camera, checked_polygon
-from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.numerics.arrays import Flags, Floats
 from mcmtt_ros.numerics.kernels import kernel
 
 SMALLEST_PERSON = 25.0  # pixels; detectors find few people below that
 MAP_SHARE = 0.04  # of an image's longer side; as much, once a detector has shrunk it to 640 pixels
-PERSON_HEIGHT, CHEST_HEIGHT = 1.7, 1.3
+CHEST_HEIGHT = 1.3  # metres
 
 
 def as_polygon(corners: ArrayLike) -> Floats:
@@ -47,9 +48,17 @@ def footprint(camera: Camera, smallest_share: float = 0.0, z: float = 0.0) -> Fl
     offsets = camera.back_project(np.column_stack([u.ravel(), v.ravel()]), z) - camera.centre[:2]
     offsets = offsets[np.isfinite(offsets).all(axis=1)]
     smallest = max(SMALLEST_PERSON, smallest_share * max(camera.size))
-    useful_range = camera.intrinsics[1, 1] * PERSON_HEIGHT / smallest
+    useful_range = camera.intrinsics[1, 1] * NOMINAL_HEIGHT / smallest
     distances = np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), useful_range)
     return camera.centre[:2] + offsets * useful_range / distances
+
+
+def are_ignored(camera: Camera, boxes: Floats) -> Flags:
+    """Whether the middle of each box (left, top, width, height) lies in one of the camera's `ignore` polygons."""
+    ignored = np.zeros(len(boxes), np.bool_)
+    for polygon in camera.ignore:
+        ignored |= depths_inside(polygon, boxes[:, :2] + boxes[:, 2:4] / 2) > 0
+    return ignored
 
 
 @kernel

@@ -1,10 +1,9 @@
 """A scene's recorded files, frame by frame."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +11,12 @@ from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detections import Detections, read_detections
 from mcmtt_ros.io.images import Images, open_images
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.sources import PartialCalibration, Source
-from mcmtt_ros.io.timeline import Timeline, make_timeline
-from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.io.scene.sources import PartialCalibration, Source
 from mcmtt_ros.parameters import Parameters, resolve
 from mcmtt_ros.parameters.limits import MAX_FRAME
-from mcmtt_ros.results import BoxId
+from mcmtt_ros.timing.frames import RecordedFrame, Timeline, make_timeline
 
 _log = logging.getLogger(__name__)
-
-
-class RecordedFrame(NamedTuple):
-    number: int  # from 1
-    time: float
-    boxes: dict[str, Floats]  # (n, 5) left, top, width, height, score; a camera left out did not report
-    images: dict[str, Image]
-    times: Mapping[str, float] = {}  # of capture, for the cameras where that is not `time`
-    ids: Mapping[str, Sequence[BoxId | None]] = {}  # of the boxes, where a 2D tracker gave any
-    stamp: float | None = None  # the Unix time, if that is known
 
 
 class Recording:

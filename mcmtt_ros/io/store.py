@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.dates import LATEST
+from mcmtt_ros.io.files.dates import LATEST
 
 VERSION = 1
 LONGEST_SPAN = 3600.0  # seconds; so the spans that reach into an interval can be found by their start

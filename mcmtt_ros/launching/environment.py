@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from mcmtt_ros.io.share import share_folder
+from mcmtt_ros.io.files.share import share_folder
 
 _PROFILE_SETTINGS = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.io.calibration import is_true
-from mcmtt_ros.io.dates import as_iso
-from mcmtt_ros.io.earlier_tracks import highest_id
-from mcmtt_ros.io.id_file import IdFile
-from mcmtt_ros.io.overwriting import check_distinct, input_files
+from mcmtt_ros.io.files.dates import as_iso
 from mcmtt_ros.io.scene import Scene, load_scene, model_files
+from mcmtt_ros.io.scene.overwriting import check_distinct, input_files
 from mcmtt_ros.io.store import Store
 from mcmtt_ros.io.streams.address import address_of
+from mcmtt_ros.io.tracks.earlier import highest_id
+from mcmtt_ros.io.tracks.id_file import IdFile
 from mcmtt_ros.launching.inputs import Inputs, calibrated_scene, find_inputs, simulated_scene, start_of_replay
 from mcmtt_ros.launching.parameter_files import ParameterFile, write_parameters
 from mcmtt_ros.launching.processes import LAST_READERS, Process, share_out

@@ -66,7 +66,7 @@ def calibrated_scene(scene: Scene, bag: Path, world: str, folder: Path) -> Scene
     """A copy in `folder` with the bag's calibrations written out, since the player sends no CameraInfo."""
     from mcmtt_ros.io.bags.calibration import calibrated_from
     from mcmtt_ros.io.calibration import calibration_of
-    from mcmtt_ros.io.scene_editing import edit_scene
+    from mcmtt_ros.io.scene.editing import edit_scene
 
     cameras, copy = calibrated_from(bag, scene, world).cameras, folder / "calibrated" / "scene.yaml"
     heard = {name: {"calibration": calibration_of(cameras[name])} for name in scene.uncalibrated}

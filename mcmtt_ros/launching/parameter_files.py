@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.documents import parse_yaml
-from mcmtt_ros.io.text import read_text
+from mcmtt_ros.io.files.documents import parse_yaml
+from mcmtt_ros.io.files.text import read_text
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.parameters.limits import MAX_SETTINGS_BYTES
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcmtt_ros.io.progress import usable_cores
+from mcmtt_ros.progress import usable_cores
 
 RESPAWN_DELAY = 1.0  # seconds
 LAST_READERS = ("recorder_node", "counter_node")  # they start before the tracks and end after them

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import yaml
 
+from mcmtt_ros.io.files.share import share_folder
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.share import share_folder
-from mcmtt_ros.render.site import Site, grid_step
+from mcmtt_ros.render.backdrop import Backdrop, grid_step
 from mcmtt_ros.render.viewpoint import RVIZ_TILT, start_view
 
 MOST_PICTURES = 4
@@ -23,9 +23,9 @@ _LEFT, _BOTTOM, _ROW, _COLUMN = 0, 3, 1, 2  # as Qt numbers them
 def write_layout(path: Path, scene: Scene, world_frame: str, with_images: Collection[str]) -> Path:
     """Cameras `with_images` are shown first."""
     layout = yaml.safe_load((share_folder() / "config" / "tracking.rviz").read_text())
-    manager, site = layout["Visualization Manager"], Site.of(scene)
+    manager, site = layout["Visualization Manager"], Backdrop.of(scene)
     if scene.area is None and not scene.cameras:  # all calibrations will come from topics
-        site = Site({}, _UNKNOWN_AREA, site.zones, site.lines)
+        site = Backdrop({}, _UNKNOWN_AREA, site.zones, site.lines)
     manager["Global Options"]["Fixed Frame"] = world_frame
     view = start_view(site)
     manager["Views"]["Current"] |= {

@@ -1,4 +1,4 @@
-"""The central tracker. Start reading at `Engine.update`."""
+"""The multiple-hypothesis tracker. Start reading at `Engine.update`."""
 
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -9,22 +9,22 @@ from numpy.typing import ArrayLike
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import as_polygon, covered_area
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.mht.collector import without_collections
-from mcmtt_ros.mht.drift import DriftMonitor
 from mcmtt_ros.mht.forest import Forest, Verdict
-from mcmtt_ros.mht.identities import Identities
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.mht.output import as_tracks, publishable
-from mcmtt_ros.mht.persons import Persons
 from mcmtt_ros.mht.scans import ScanBuilder
 from mcmtt_ros.mht.strategies import make_strategy
+from mcmtt_ros.mht.visits import VisitIds
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import Frame, Result, Track
 from mcmtt_ros.tracklets.frame import CameraFrame
 
 
 class Engine:
-    """Tracklets of all cameras in, people out. Lower `effort` towards 0 to search less under load."""
+    """Tracklets of all cameras in, tracks out, with one id for each visit.
+
+    Lower `effort` towards 0 to search less under load.
+    """
 
     def __init__(
         self, cameras: Mapping[str, Camera], area: ArrayLike | None, parameters: Parameters, first_id: int = 1
@@ -35,41 +35,35 @@ class Engine:
         cameras = dict(sorted(cameras.items(), key=lambda named: named[1].packed.tobytes()))
         self.area = covered_area(cameras.values()) if area is None else as_polygon(area)
         self.effort = 1.0
-        self._cameras, self._parameters, self._area_is_given = cameras, parameters, area is not None
+        self.cameras, self._parameters, self._area_is_given = cameras, parameters, area is not None
         self._model, self._best_hypotheses = make_strategy(list(cameras.values()), self.area, parameters)
-        self._identities, self._persons = Identities(first_id), Persons(parameters, self.area)
-        self.drift = DriftMonitor(cameras, parameters.watch_cameras)
+        self._visit_ids = VisitIds(first_id)
         self._start()
 
-    @without_collections
     def update(self, time: float, tracklets: Sequence[CameraFrame]) -> Result:
         """Advance by one frame (Yoo et al., Algorithm 1). A camera left out is no evidence."""
-        scan = self._scans.build(time, self.drift.trusted(time, tracklets))
+        scan = self._scans.build(time, tracklets)
         self._open_times.append(time)
         candidates = self._forest.extend(scan)  # section V
         hypotheses = self._best_hypotheses(scan, candidates, self.effort)  # section VI
         settled = self._forest.prune(candidates, hypotheses)  # section VII
         tracks = self._publish(scan, self._forest.verdict(scan.step), settled=False)
-        frames = [self._settle(old) for old in settled]
-        for name, camera in self.drift.review(frames).items():
-            self.set_camera(name, camera)
-        return self._persons.update(Result(time, tracks, frames), tracklets)
+        return Result(time, tracks, [self._settle(old) for old in settled])
 
     def finish(self) -> list[Frame]:
         """Settle the open frames and start afresh. Ids go on counting, and camera errors stay learned."""
-        frames = self._persons.finish([self._settle(scan) for scan in self._forest.finish()])
+        frames = [self._settle(scan) for scan in self._forest.finish()]
         self._start()
         return frames
 
     def set_camera(self, name: str, camera: Camera) -> None:
         """Replace a camera's calibration, or add a camera. Tracks and ids go on."""
-        cameras, is_new = {**self._cameras, name: camera}, name not in self._cameras
+        cameras, is_new = {**self.cameras, name: camera}, name not in self.cameras
         if not self._area_is_given:
-            self.area = self._persons.area = covered_area(cameras.values())
+            self.area = covered_area(cameras.values())
             self._model.set_area(self.area)
-        self._cameras = cameras
+        self.cameras = cameras
         self._model.set_camera(list(cameras).index(name), camera)
-        self.drift.set_camera(name, camera)
         if is_new:
             self._scans.add_camera(name)
             self._forest.widen(len(cameras))
@@ -81,11 +75,11 @@ class Engine:
     def camera_offsets(self) -> dict[str, tuple[float, float]]:
         """How far each camera places people from where all cameras together do, in metres."""
         offsets = self._model.offsets().tolist()
-        return {name: (x, y) for name, (x, y) in zip(self._cameras, offsets, strict=True)}
+        return {name: (x, y) for name, (x, y) in zip(self.cameras, offsets, strict=True)}
 
     def warm_up(self) -> None:
         """Compile or load every kernel, by tracking one made-up box with a twin of this engine."""
-        twin, name = Engine(self._cameras, self.area, self._parameters), next(iter(self._cameras))
+        twin, name = Engine(self.cameras, self.area, self._parameters), next(iter(self.cameras))
         for step in range(3):
             appearance = np.full((1, 4 * (step % 2)), 0.5, np.float32)
             box, zero = np.array([[10.0, 10.0, 20.0, 50.0]]), np.zeros(1, np.int64)
@@ -94,18 +88,17 @@ class Engine:
         twin.finish()
 
     def _start(self) -> None:
-        self._scans = ScanBuilder(list(self._cameras))
+        self._scans = ScanBuilder(list(self.cameras))
         self._forest = Forest(self._model, self._parameters)
         self._open_times: deque[float] = deque()  # on the caller's clock
-        self._identities.restart()
-        self.drift.restart()
+        self._visit_ids.restart()
 
     def _settle(self, scan: Scan) -> Frame:
         verdict = self._forest.verdict(scan.step)
         self._model.learn(scan, verdict.trees, verdict.claims, verdict.estimates)
         frame = Frame(self._open_times.popleft(), self._publish(scan, verdict, settled=True))
         if scan.step % 16 == 0:
-            self._identities.forget(self._forest.leaves.trees, scan.step)
+            self._visit_ids.forget(self._forest.leaves.trees, scan.step)
         return frame
 
     def _publish(self, scan: Scan, verdict: Verdict, settled: bool) -> list[Track]:
@@ -113,10 +106,10 @@ class Engine:
         trees, claims, estimates = verdict
         margin, separation = self._parameters.area_margin, self._parameters.min_separation
         # A lone camera and fisheyes are unsure of distances, so they end a visit only when it is surely over.
-        cameras = self._cameras.values()
+        cameras = self.cameras.values()
         sigmas = 2.0 if len(cameras) == 1 or all(one.lens == "equidistant" for one in cameras) else 0.0
         rows, shown, outside = publishable(estimates, self.area, margin, sigmas, separation)
-        ids = self._identities.label(trees[rows], shown[:, :2], trees, scan.step, settled)
+        ids = self._visit_ids.label(trees[rows], shown[:, :2], trees, scan.step, settled)
         if settled and len(outside):
-            self._identities.dismiss(trees[outside], scan.step)
-        return as_tracks(ids, shown, claims.take(rows, 0), scan, list(self._cameras))
+            self._visit_ids.dismiss(trees[outside], scan.step)
+        return as_tracks(ids, shown, claims.take(rows, 0), scan, list(self.cameras))

@@ -1,10 +1,11 @@
 """What the engine asks of a track model, and the arrays that pass between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Floats32, Ints
+from mcmtt_ros.results import BoxId
 
 # Columns of an estimate. The posture is an index into `results.POSTURES`.
 X, Y, VX, VY, HEIGHT, VAR_X, COV_XY, VAR_Y, POSTURE = range(9)
@@ -26,6 +27,10 @@ class Scan(NamedTuple):
     fresh: Flags  # (boxes,) whether the tracklet starts here
     appearance: Sequence[Floats32]  # by camera: (its boxes, d); d is 0 without an image
     embeddings: Sequence[Floats32]  # the same, with zeros for the boxes that have none
+    sources: Ints  # (boxes,) the row of each box in its camera's input
+    box_ids: Mapping[
+        str, Sequence[BoxId | None]
+    ]  # the user's ids of those rows, for the cameras that gave any
 
 
 class Leaves(NamedTuple):

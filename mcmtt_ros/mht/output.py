@@ -1,8 +1,9 @@
 """Turns a frame's estimates into the tracks that are published."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, repeat
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.numerics.subroutines import subroutine
-from mcmtt_ros.results import POSTURES, Track
+from mcmtt_ros.results import POSTURES, BoxId, Track
 
 _ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres
 _PUSH_ROUNDS = 20
@@ -97,23 +98,38 @@ def _push_apart(
 
 def as_tracks(ids: list[int], shown: Floats, claims: Ints, scan: Scan, names: Sequence[str]) -> list[Track]:
     """Built by `map`, column by column: in a crowd a Python loop over the boxes costs more than the search."""
-    covariances, numbers, cameras, boxes = _columns(shown, claims, scan.starts, scan.boxes)
-    counts, postures = numbers.tolist()
-    named = zip(map(names.__getitem__, cameras.tolist()), zip(*boxes.tolist(), strict=True), strict=True)
+    covariances, numbers, origins, boxes = _columns(shown, claims, scan.starts, scan.boxes, scan.sources)
+    (counts, postures), (cameras, sources) = numbers.tolist(), origins.tolist()
+    seen_by = list(map(names.__getitem__, cameras))
+
+    def by_track(values: Iterable[Any]) -> Iterator[dict[str, Any]]:
+        """For each track, the values of its boxes by camera."""
+        return map(dict, map(islice, repeat(zip(seen_by, values, strict=True)), counts))
+
     columns = (
         shown[:, X : Y + 1],
         shown[:, VX : VY + 1],
         covariances,
         shown[:, HEIGHT].tolist(),
-        map(dict, map(islice, repeat(named), counts)),
+        by_track(zip(*boxes.tolist(), strict=True)),
         map(POSTURES.__getitem__, postures),
+        (_box_ids(indices, scan) for indices in by_track(sources)) if scan.box_ids else ({} for _ in ids),
+        by_track(sources),
     )
     return list(map(Track, ids, *columns))
 
 
+def _box_ids(indices: dict[str, int], scan: Scan) -> dict[str, BoxId]:
+    given = {name: scan.box_ids[name][row] for name, row in indices.items() if name in scan.box_ids}
+    return {name: box_id for name, box_id in given.items() if box_id is not None}
+
+
 @kernel
-def _columns(shown: Floats, claims: Ints, starts: Ints, boxes: Floats) -> tuple[Floats, Ints, Ints, Floats]:
-    """By track: the covariance; the number of boxes and the posture. By box, in order: the camera; the edges."""
+def _columns(
+    shown: Floats, claims: Ints, starts: Ints, boxes: Floats, sources: Ints
+) -> tuple[Floats, Ints, Ints, Floats]:
+    """Two arrays by track: the covariance, and the number of boxes with the posture. Then two by box, in the
+    order of the tracks: the camera with the row in its input, and the box itself."""
     covariances, numbers = np.empty((len(shown), 2, 2)), np.empty((2, len(shown)), np.int64)
     taken, size = np.empty(claims.size, np.int64), 0
     for row in range(len(shown)):
@@ -127,12 +143,16 @@ def _columns(shown: Floats, claims: Ints, starts: Ints, boxes: Floats) -> tuple[
                     taken[place], place = taken[place - 1], place - 1
                 taken[place], size = box, size + 1
         numbers[0, row], numbers[1, row] = size - first, shown[row, POSTURE]
-    owners, cameras, edges = np.empty(len(boxes), np.int64), np.empty(size, np.int64), np.empty((4, size))
+    owners, origins, edges = (
+        np.empty(len(boxes), np.int64),
+        np.empty((2, size), np.int64),
+        np.empty((4, size)),
+    )
     for camera in range(len(starts) - 1):
         for box in range(starts[camera], starts[camera + 1]):
             owners[box] = camera
     for i in range(size):
-        cameras[i] = owners[taken[i]]
+        origins[0, i], origins[1, i] = owners[taken[i]], sources[taken[i]]
         for edge in range(4):
             edges[edge, i] = boxes[taken[i], edge]
-    return covariances, numbers, cameras, edges
+    return covariances, numbers, origins, edges

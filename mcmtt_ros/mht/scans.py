@@ -63,6 +63,8 @@ class ScanBuilder:
             fresh,
             [frame.appearance for frame in ordered],
             [_NOTHING.appearance if f.embeddings is None else _by_box(f.ids, f.embeddings) for f in ordered],
+            np.concatenate([frame.sources for frame in ordered], dtype=np.int64),
+            {frame.camera: frame.box_ids for frame in frames if frame.box_ids},
         )
 
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from itertools import takewhile
 from pathlib import Path
 
-from mcmtt_ros.nodes.base import overruling, run_nodes
+from mcmtt_ros.nodes.runtime.base import overruling, run_nodes
 
 
 def main() -> int:

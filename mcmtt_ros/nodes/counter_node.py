@@ -20,21 +20,29 @@ from mcmtt_ros.counting.ledger import Ledger
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.geometry.stand_in import stand_in_camera
-from mcmtt_ros.io.bags.schedule import REPLAY_ORIGIN, unix_time
 from mcmtt_ros.io.store import Store
 from mcmtt_ros.msg import CountEvent, Counts, SettledFrame
-from mcmtt_ros.nodes.base import LOSSLESS, START_TIME, SceneNode, run_node
-from mcmtt_ros.nodes.conversions import make_header
-from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, listen_to_health, status, value_of
-from mcmtt_ros.nodes.marker_array import MarkerWriter
-from mcmtt_ros.nodes.markers import draw_counts
-from mcmtt_ros.nodes.receipts import Receipts
-from mcmtt_ros.nodes.settled_frames import KEPT, SETTLED_TOPIC, read_settled
-from mcmtt_ros.nodes.track_subscription import TrackSubscription
+from mcmtt_ros.nodes.health.diagnostics import (
+    ERROR,
+    OK,
+    WARN,
+    Diagnostics,
+    listen_to_health,
+    status,
+    value_of,
+)
+from mcmtt_ros.nodes.messages.conversions import make_header
+from mcmtt_ros.nodes.messages.marker_array import MarkerWriter
+from mcmtt_ros.nodes.messages.markers import draw_counts
+from mcmtt_ros.nodes.runtime.base import LOSSLESS, START_TIME, SceneNode, run_node
+from mcmtt_ros.nodes.topics.receipts import Receipts
+from mcmtt_ros.nodes.topics.settled_frames import KEPT, SETTLED_TOPIC, read_settled
+from mcmtt_ros.nodes.topics.track_subscription import TrackSubscription
 from mcmtt_ros.parameters.declaration import Declaration
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.viewpoint import letter_height
 from mcmtt_ros.results import Frame, Track
+from mcmtt_ros.timing.schedule import REPLAY_ORIGIN, unix_time
 from mcmtt_ros.timing.stamps import SECOND
 
 OWN = {
@@ -75,7 +83,7 @@ class CounterNode(SceneNode):
         self._receipts = Receipts(self, "counter", self._tracks.has_publisher)
         listen_to_health(self, self._on_health)
         Diagnostics(self, self._health)
-        self._site = Site.of(scene)
+        self._site = Backdrop.of(scene)
         self.every(0.25, self._draw)
         self._note([])
 

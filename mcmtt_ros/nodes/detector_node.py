@@ -10,18 +10,18 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from vision_msgs.msg import Detection2DArray
 
 from mcmtt_ros.detection import Detector, make_detector
-from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.stand_in import stand_in_camera
-from mcmtt_ros.io.pixels import BitDepth
-from mcmtt_ros.nodes.base import CAMERA, LOSSLESS, SceneNode, run_node
-from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.calibrations import Calibrations
-from mcmtt_ros.nodes.conversions import stamp_of
-from mcmtt_ros.nodes.diagnostics import OK, WARN, Diagnostics, status
-from mcmtt_ros.nodes.listening import listen_to_images
-from mcmtt_ros.nodes.serialised import write_detections
+from mcmtt_ros.io.images.pixels import BitDepth
+from mcmtt_ros.monitoring.images import turned_images
+from mcmtt_ros.nodes.health.diagnostics import OK, WARN, Diagnostics, status
+from mcmtt_ros.nodes.messages.bridge import to_image
+from mcmtt_ros.nodes.messages.conversions import stamp_of
+from mcmtt_ros.nodes.messages.serialised import write_detections
+from mcmtt_ros.nodes.runtime.base import CAMERA, LOSSLESS, SceneNode, run_node
+from mcmtt_ros.nodes.topics.calibrations import Calibrations
+from mcmtt_ros.nodes.topics.listening import listen_to_images
 from mcmtt_ros.timing.stamps import SECOND
 
 

@@ -16,19 +16,19 @@ from sensor_msgs.msg import Image as ImageMessage
 from visualization_msgs.msg import MarkerArray
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.compiling import is_compiling
-from mcmtt_ros.nodes.base import LOSSLESS, SceneNode, run_node
-from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.calibrations import Calibrations, optical_frame, publish_poses
-from mcmtt_ros.nodes.conversions import image_message, make_header, scene_stamp
-from mcmtt_ros.nodes.listening import listen_to_images
-from mcmtt_ros.nodes.marker_array import MarkerWriter, rgba
-from mcmtt_ros.nodes.pauses import Pauses
-from mcmtt_ros.nodes.track_subscription import TrackSubscription
+from mcmtt_ros.nodes.messages.bridge import to_image
+from mcmtt_ros.nodes.messages.conversions import image_message, make_header, scene_stamp
+from mcmtt_ros.nodes.messages.marker_array import MarkerWriter, rgba
+from mcmtt_ros.nodes.runtime.base import LOSSLESS, SceneNode, run_node
+from mcmtt_ros.nodes.topics.calibrations import Calibrations, optical_frame, publish_poses
+from mcmtt_ros.nodes.topics.listening import listen_to_images
+from mcmtt_ros.nodes.topics.pauses import Pauses
+from mcmtt_ros.nodes.topics.track_subscription import TrackSubscription
 from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.numerics.compiling import is_compiling
+from mcmtt_ros.render.backdrop import Backdrop, field_of_view
 from mcmtt_ros.render.colours import GROUND, TEXT
 from mcmtt_ros.render.panels import ViewPanel
-from mcmtt_ros.render.site import Site, field_of_view
 from mcmtt_ros.render.trails import Trails
 from mcmtt_ros.render.viewpoint import letter_height, start_view
 from mcmtt_ros.results import Frame, Track
@@ -46,7 +46,7 @@ class DisplayNode(SceneNode):
         sources = self.scene.sources
         publish_poses(self)  # RViz warns until it knows its fixed frame
         self._calibrations, self._pauses = Calibrations(self, sources), Pauses(self)
-        self._site = Site.of(self.scene)
+        self._site = Backdrop.of(self.scene)
         self._grounds: dict[str, Floats] = {}
         self._panels: dict[str, ViewPanel] = {}
         self._stamp, self._tracks, self._trails = 0, list[Track](), Trails()
@@ -113,7 +113,7 @@ class DisplayNode(SceneNode):
 
     def _show_site(self) -> None:
         if len(self._calibrations.cameras) > len(self._site.cameras):
-            self._site = Site.of(replace(self.scene, cameras=dict(self._calibrations.cameras)))
+            self._site = Backdrop.of(replace(self.scene, cameras=dict(self._calibrations.cameras)))
             self._grounds, self._panels = {}, {}
         if not self._markers.get_subscription_count():
             return

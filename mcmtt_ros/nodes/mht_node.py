@@ -11,23 +11,25 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
-from mcmtt_ros.diagnosis import warm_up_diagnosis
+from mcmtt_ros.central import CentralTracker
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.stand_in import stand_in_camera
-from mcmtt_ros.io.id_file import IdFile
+from mcmtt_ros.io.tracks.id_file import IdFile
 from mcmtt_ros.mht.engine import Engine
+from mcmtt_ros.monitoring.diagnosis import warm_up_diagnosis
 from mcmtt_ros.msg import FrameManifest, TrackletArray
-from mcmtt_ros.nodes.base import LOSSLESS, READERS, SceneNode, run_node
-from mcmtt_ros.nodes.calibrations import Calibrations
-from mcmtt_ros.nodes.conversions import camera_frame, stamp_of
-from mcmtt_ros.nodes.diagnostics import Diagnostics
-from mcmtt_ros.nodes.health import SiteHealth
-from mcmtt_ros.nodes.outputs import Outputs
-from mcmtt_ros.nodes.reid import CorrectionPublisher, EmbeddingInbox
+from mcmtt_ros.nodes.health.diagnostics import Diagnostics
+from mcmtt_ros.nodes.health.mht import SiteHealth
+from mcmtt_ros.nodes.messages.conversions import camera_frame, stamp_of
+from mcmtt_ros.nodes.runtime.base import LOSSLESS, READERS, SceneNode, run_node
+from mcmtt_ros.nodes.topics.calibrations import Calibrations
+from mcmtt_ros.nodes.topics.outputs import Outputs
+from mcmtt_ros.nodes.topics.reid import CorrectionPublisher, EmbeddingInbox
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.results import Frame, Result
 from mcmtt_ros.timing.assembler import Assembled, FrameAssembler
 from mcmtt_ros.timing.backlog import Backlog
+from mcmtt_ros.timing.cadence import skipped_stamps
 from mcmtt_ros.timing.manifests import ManifestQueue
 from mcmtt_ros.timing.stamps import SECOND, Report
 
@@ -36,7 +38,6 @@ OWN = {
     **READERS,
     "id_file": Declaration("", "A file in which to note the ids, so that a restart reuses none."),
 }
-_MOST_STEPS = 60  # frames from one run of a detector to the next
 
 
 class MhtNode(SceneNode):
@@ -47,7 +48,7 @@ class MhtNode(SceneNode):
         self.warm_up(self._rehearse)
         self._ids = IdFile(Path(self.settings["id_file"]) if self.settings["id_file"] else None)
         self._calibrations, self._outputs = Calibrations(self, names), Outputs(self)
-        self._engine: Engine | None = None
+        self._tracker: CentralTracker | None = None
         self._calibrated: set[str] = set()
         self._open_stamps: deque[int] = deque()
         self._origin: int | None = None
@@ -130,13 +131,14 @@ class MhtNode(SceneNode):
     def _track(self, frame: Assembled) -> None:
         if frame.restart or frame.stamp <= self._last_stamp:  # the frame that told of a jump may be dropped
             self._end_tracks()
-        if self._engine is None:
+        if self._tracker is None:
             return
         if self._origin is None:
             self._origin = frame.stamp
             self._health.start(self._calibrations.cameras)
-        for stamp in self._skipped_frames(frame.stamp):
-            self._settle(self._update(stamp, []).settled)
+        if self._backlog.effort == 1:  # under load there is no time for frames without boxes
+            for stamp in skipped_stamps(self._last_stamp, frame.stamp, self._period, self._shortest_period()):
+                self._settle(self._update(stamp, []).settled)
         reports = [report for name, report in frame.reports.items() if name in self._calibrated]
         self._embeddings.attach(frame.reports)
         result = self._update(frame.stamp, reports)
@@ -145,20 +147,12 @@ class MhtNode(SceneNode):
         self._health.note([report.item for report in reports], result)
         self._diagnostics.after_frame()
 
-    def _skipped_frames(self, stamp: int) -> list[int]:
-        """The scene's frames before this one, where all detectors run on every nth frame only."""
-        gap, usual = stamp - self._last_stamp, self._shortest_period()
-        steps = round(gap / self._period)
-        if usual < 1.5 * self._period or gap > 1.5 * usual or steps > _MOST_STEPS or self._backlog.effort < 1:
-            return []
-        return [self._last_stamp + gap * step // steps for step in range(1, steps)]
-
     def _update(self, stamp: int, reports: list[Report]) -> Result:
-        assert self._engine and self._origin is not None
+        assert self._tracker and self._origin is not None
         for report in reports:
             report.item.time = (report.stamp - self._origin) / SECOND
-        self._engine.effort, start = self._backlog.effort, time.monotonic_ns()
-        result = self._engine.update((stamp - self._origin) / SECOND, [report.item for report in reports])
+        self._tracker.engine.effort, start = self._backlog.effort, time.monotonic_ns()
+        result = self._tracker.update((stamp - self._origin) / SECOND, [report.item for report in reports])
         self._health.solver.note(time.monotonic_ns() - start)
         self._corrections.publish(result.corrections, stamp, self._origin)
         self._ids.note(max((track.id for track in result.tracks), default=0))
@@ -180,7 +174,7 @@ class MhtNode(SceneNode):
         self._end_tracks()
 
     def _end_tracks(self) -> None:
-        self._settle(self._engine.finish() if self._engine else [])
+        self._settle(self._tracker.finish() if self._tracker else [])
         self._outputs.clear()
         self._embeddings.clear()
         self._health.start({})
@@ -190,18 +184,18 @@ class MhtNode(SceneNode):
         if len(known := self._calibrations.cameras) == len(self._calibrated):
             return
         fresh = {name: known[name] for name in self.scene.sources if name in known.keys() - self._calibrated}
-        if self._engine is None:
-            self._engine = Engine(fresh, self.scene.area, self.parameters, self._ids.next_id)
+        if self._tracker is None:
+            self._tracker = CentralTracker(fresh, self.scene.area, self.parameters, self._ids.next_id)
         else:
             for name, camera in fresh.items():
-                self._engine.set_camera(name, camera)
+                self._tracker.set_camera(name, camera)
         self._calibrated = set(known)
         self._health.start(known)
-        self._outputs.set_site(dict(known), self._engine.area)
+        self._outputs.set_site(dict(known), self._tracker.engine.area)
 
     def _report(self) -> list[DiagnosticStatus]:
         streams, problems = self._assembler.streams, self._calibrations.problems
-        cameras = self._health.report(time.monotonic_ns(), streams, problems, self._engine)
+        cameras = self._health.report(time.monotonic_ns(), streams, problems, self._tracker)
         return [self._health.solver.report(self._backlog), *cameras]
 
 

@@ -14,18 +14,19 @@ from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.bags.schedule import replay_stamp
-from mcmtt_ros.io.progress import progress
-from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.msg import FrameManifest, TrackArray
-from mcmtt_ros.nodes import cdr
-from mcmtt_ros.nodes.base import READERS, RECORDER_QUEUE, SceneNode, run_node
-from mcmtt_ros.nodes.calibrations import LATCHED, camera_info, optical_frame
-from mcmtt_ros.nodes.conversions import image_message, make_header
-from mcmtt_ros.nodes.pauses import PLAYING_TOPIC
-from mcmtt_ros.nodes.receipts import ReceiptInbox
-from mcmtt_ros.nodes.serialised import write_detections
+from mcmtt_ros.nodes.messages import cdr
+from mcmtt_ros.nodes.messages.conversions import image_message, make_header
+from mcmtt_ros.nodes.messages.serialised import write_detections
+from mcmtt_ros.nodes.runtime.base import READERS, RECORDER_QUEUE, SceneNode, run_node
+from mcmtt_ros.nodes.topics.calibrations import LATCHED, camera_info, optical_frame
+from mcmtt_ros.nodes.topics.pauses import PLAYING_TOPIC
+from mcmtt_ros.nodes.topics.receipts import ReceiptInbox
 from mcmtt_ros.parameters.declaration import Declaration
+from mcmtt_ros.progress import progress
+from mcmtt_ros.timing.frames import RecordedFrame
+from mcmtt_ros.timing.schedule import replay_stamp
 from mcmtt_ros.timing.stamps import ENDED, SECOND
 
 OWN = {

@@ -12,16 +12,16 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import UInt32
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.live_tracks import LiveTrackFile
-from mcmtt_ros.io.overwriting import check_distinct, input_files
-from mcmtt_ros.io.pixels import BitDepth
-from mcmtt_ros.nodes.base import RECORDER_QUEUE, START_TIME, SceneNode, run_node
-from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.conversions import scene_stamp
-from mcmtt_ros.nodes.diagnostics import ERROR, OK, Diagnostics, status
-from mcmtt_ros.nodes.listening import listen_to_images
-from mcmtt_ros.nodes.receipts import Receipts
-from mcmtt_ros.nodes.track_subscription import TrackSubscription
+from mcmtt_ros.io.images.pixels import BitDepth
+from mcmtt_ros.io.scene.overwriting import check_distinct, input_files
+from mcmtt_ros.io.tracks.live import LiveTrackFile
+from mcmtt_ros.nodes.health.diagnostics import ERROR, OK, Diagnostics, status
+from mcmtt_ros.nodes.messages.bridge import to_image
+from mcmtt_ros.nodes.messages.conversions import scene_stamp
+from mcmtt_ros.nodes.runtime.base import RECORDER_QUEUE, START_TIME, SceneNode, run_node
+from mcmtt_ros.nodes.topics.listening import listen_to_images
+from mcmtt_ros.nodes.topics.receipts import Receipts
+from mcmtt_ros.nodes.topics.track_subscription import TrackSubscription
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.render.composition import shrunk

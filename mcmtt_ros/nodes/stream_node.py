@@ -10,9 +10,9 @@ from sensor_msgs.msg import Image
 
 from mcmtt_ros.io.streams import Stream
 from mcmtt_ros.io.streams.address import address_of
-from mcmtt_ros.nodes.base import CAMERA, SceneNode, run_node
-from mcmtt_ros.nodes.conversions import image_message, make_header
-from mcmtt_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, status
+from mcmtt_ros.nodes.health.diagnostics import ERROR, OK, WARN, Diagnostics, status
+from mcmtt_ros.nodes.messages.conversions import image_message, make_header
+from mcmtt_ros.nodes.runtime.base import CAMERA, SceneNode, run_node
 from mcmtt_ros.timing.stamps import SECOND
 
 

@@ -8,33 +8,33 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from mcmtt_ros.diagnosis import Diagnosis, warm_up_diagnosis
-from mcmtt_ros.diagnosis.images import turned_images
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
-from mcmtt_ros.io.cadence import Cadence
-from mcmtt_ros.io.detection_messages import DETECTION_TYPES, BoxReader
-from mcmtt_ros.io.pixels import BitDepth
+from mcmtt_ros.io.detections.messages import DETECTION_TYPES, BoxReader
+from mcmtt_ros.io.images.pixels import BitDepth
+from mcmtt_ros.monitoring.diagnosis import Diagnosis, warm_up_diagnosis
+from mcmtt_ros.monitoring.images import turned_images
 from mcmtt_ros.msg import FrameManifest, TrackletArray
-from mcmtt_ros.nodes.base import CAMERA, LOSSLESS, SceneNode, run_node
-from mcmtt_ros.nodes.bridge import real_bridge, to_image
-from mcmtt_ros.nodes.calibrations import Calibrations
-from mcmtt_ros.nodes.conversions import make_header, scene_stamp, stamp_of, tracklets_message
-from mcmtt_ros.nodes.diagnostics import Diagnostics
-from mcmtt_ros.nodes.listening import Listener, listen_to_images
-from mcmtt_ros.nodes.pairing import Pairing, best_synchroniser
-from mcmtt_ros.nodes.pauses import Pauses
-from mcmtt_ros.nodes.reid import EmbeddingPublisher
-from mcmtt_ros.nodes.serialised import Detections, read_detections
-from mcmtt_ros.nodes.tracklet_health import TrackletHealth
+from mcmtt_ros.nodes.health.diagnostics import Diagnostics
+from mcmtt_ros.nodes.health.tracklets import TrackletHealth
+from mcmtt_ros.nodes.messages.bridge import real_bridge, to_image
+from mcmtt_ros.nodes.messages.conversions import make_header, scene_stamp, stamp_of, tracklets_message
+from mcmtt_ros.nodes.messages.serialised import RawDetections, read_detections
+from mcmtt_ros.nodes.runtime.base import CAMERA, LOSSLESS, SceneNode, run_node
+from mcmtt_ros.nodes.topics.calibrations import Calibrations
+from mcmtt_ros.nodes.topics.listening import Listener, listen_to_images
+from mcmtt_ros.nodes.topics.pairing import Pairing, best_synchroniser
+from mcmtt_ros.nodes.topics.pauses import Pauses
+from mcmtt_ros.nodes.topics.reid import EmbeddingPublisher
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.declaration import Declaration
 from mcmtt_ros.timing.backlog import Backlog
+from mcmtt_ros.timing.cadence import Cadence
 from mcmtt_ros.timing.manifests import ManifestQueue
 from mcmtt_ros.timing.stamps import FROZEN, SECOND, StampGate
-from mcmtt_ros.tracklets.frame import FrontEnd
-from mcmtt_ros.tracklets.front_end import make_front_end, warm_up_front_end
+from mcmtt_ros.tracklets.embedding import ReidModel
+from mcmtt_ros.tracklets.pipeline import CameraPipeline, warm_up_pipeline
 
 OWN = {
     **CAMERA,
@@ -57,7 +57,8 @@ class TrackletNode(SceneNode):
         self._manifests, self._gate = ManifestQueue(same_stamp=True), StampGate()
         self._backlog = Backlog(None if lossless else round(parameters.max_backlog * SECOND))
         self._cadence, self._bit_depth = Cadence(), BitDepth()
-        self._front_end: FrontEnd | None = None
+        self._pipeline: CameraPipeline | None = None
+        self._reid_model = ReidModel(parameters) if parameters.reid_model else None
         self._origin, self._last_time, self._heard = 0, 0, time.monotonic_ns()
         self._image_size: tuple[int, int] | None = None
         self._health, self._embeddings = TrackletHealth(name), EmbeddingPublisher(self)
@@ -117,37 +118,39 @@ class TrackletNode(SceneNode):
 
     def _process(self, moment: int, detections: Any, image_message: Any, jumped: bool) -> None:
         camera, counts = self._calibrations.cameras[self.camera_name], self._health.counts
-        if self._front_end is None or jumped or moment < self._last_time + 1000:
+        if self._pipeline is None or jumped or moment < self._last_time + 1000:
             self._start(camera, moment)
-        assert self._front_end and self._health.diagnosis
-        self._last_time, seconds, skipped = moment, (moment - self._origin) / SECOND, self._front_end.skipped
+        assert self._pipeline and self._health.diagnosis
+        self._last_time, seconds, skipped = moment, (moment - self._origin) / SECOND, self._pipeline.skipped
         image = self._decode(image_message)
         try:
             boxes = self._read_boxes(detections, camera.size)
             # A player leaves out the frames that a detector skipped.
             if not (self.settings["lossless"] or self._cadence.ran(len(boxes) > 0)):
                 return
-            frame = self._front_end.update(seconds, boxes, image, self._boxes.ids)
+            frame = self._pipeline.update(seconds, boxes, image, self._boxes.ids)
         except InputError as error:
             self._health.refuse(str(error))
             return
         header = make_header(scene_stamp(detections, self._source), detections.header.frame_id)
         self._tracklets.publish(tracklets_message(header, frame, counts["frames"]))
-        self._embeddings.publish(header, frame, image)
-        counts.update({"frames": 1, "boxes": len(boxes), "skipped boxes": self._front_end.skipped - skipped})
+        if self._embeddings.is_heard():
+            self._embeddings.publish(header, self._pipeline.embed(frame, image))
+        counts.update({"frames": 1, "boxes": len(boxes), "skipped boxes": self._pipeline.skipped - skipped})
         self._health.diagnosis.add(seconds, {self.camera_name: boxes})
         self._diagnostics.after_frame()
 
     def _start(self, camera: Camera, moment: int) -> None:
         name, scene, self._origin = self.camera_name, self.scene, moment
         # Ids from the clock are never those of an earlier run of this node.
-        self._front_end = make_front_end(name, camera, self.parameters, time.time_ns() // 1000)
+        self._pipeline = CameraPipeline(
+            name, camera, self.parameters, time.time_ns() // 1000, self._reid_model
+        )
         self._health.diagnosis = Diagnosis({name: camera}, scene.area, self.parameters, scene.sources)
-        self._embeddings.start(camera)
 
     def _read_boxes(self, detections: Any, size: tuple[int, int]) -> Floats:
         """Those of people, in the pixels of a calibration of that size."""
-        is_read = isinstance(detections, Detections)
+        is_read = isinstance(detections, RawDetections)
         boxes = self._boxes.select(*detections[1:]) if is_read else self._boxes.read(detections)
         convention = self._source.boxes
         if self.parameters.box_pixels == "image" and not convention.size:
@@ -200,7 +203,7 @@ class TrackletNode(SceneNode):
 
 
 def _rehearse(parameters: Parameters) -> None:
-    warm_up_front_end(parameters)
+    warm_up_pipeline(parameters)
     warm_up_diagnosis()
 
 

@@ -14,19 +14,19 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from mcmtt_ros.counting.counter import Counts
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.dates import as_iso
+from mcmtt_ros.io.files.dates import as_iso
 from mcmtt_ros.msg import Counts as CountsMessage
-from mcmtt_ros.nodes.base import SceneNode, run_node
-from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.calibrations import Calibrations
-from mcmtt_ros.nodes.conversions import stamp_of
 from mcmtt_ros.nodes.counter_node import LAST_VALUE
-from mcmtt_ros.nodes.diagnostics import OK, WARN, listen_to_health, value_of
-from mcmtt_ros.nodes.listening import listen_to_images
-from mcmtt_ros.nodes.track_subscription import TrackSubscription
+from mcmtt_ros.nodes.health.diagnostics import OK, WARN, listen_to_health, value_of
+from mcmtt_ros.nodes.messages.bridge import to_image
+from mcmtt_ros.nodes.messages.conversions import stamp_of
+from mcmtt_ros.nodes.runtime.base import SceneNode, run_node
+from mcmtt_ros.nodes.topics.calibrations import Calibrations
+from mcmtt_ros.nodes.topics.listening import listen_to_images
+from mcmtt_ros.nodes.topics.track_subscription import TrackSubscription
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.parameters.declaration import Declaration
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.trails import Trails
 from mcmtt_ros.results import Frame, Track
 from mcmtt_ros.timing.stamps import SECOND
@@ -47,7 +47,7 @@ class ViewNode(SceneNode):
         from mcmtt_ros.viewing.page import Page
         from mcmtt_ros.viewing.server import Server
 
-        self._calibrations, self._site = Calibrations(self, self.scene.sources), Site.of(self.scene)
+        self._calibrations, self._site = Calibrations(self, self.scene.sources), Backdrop.of(self.scene)
         self._page = Page(
             Server(self.settings["host"], self.settings["port"]), self._site, self.scene.path.name
         )
@@ -134,7 +134,7 @@ class ViewNode(SceneNode):
 
     def _show_site(self) -> None:
         if len(self._calibrations.cameras) > len(self._site.cameras):
-            self._site = Site.of(replace(self.scene, cameras=dict(self._calibrations.cameras)))
+            self._site = Backdrop.of(replace(self.scene, cameras=dict(self._calibrations.cameras)))
             self._page.set_site(self._site)
             self._shown = None
         if not self.count_publishers(self._counts_topic):

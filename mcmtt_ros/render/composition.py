@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from mcmtt_ros.numerics.arrays import Image
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.colours import BACKGROUND
 from mcmtt_ros.render.panels import MapPanel, ViewPanel
-from mcmtt_ros.render.site import Site
 from mcmtt_ros.render.trails import Trails
 from mcmtt_ros.results import Frame
 
@@ -19,7 +19,7 @@ HEIGHT, WIDEST_VIEW = 720, 640
 class Composition:
     """Call `draw` for each frame in turn; it remembers the trails."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Backdrop) -> None:
         cameras = site.cameras
         columns = max(1, round(math.sqrt(len(cameras) - 0.5)))
         self._rows = max(1, math.ceil(len(cameras) / columns))

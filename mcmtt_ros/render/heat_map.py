@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.atomic import replacing
+from mcmtt_ros.io.files.atomic import replacing
 from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.colours import TEXT
 from mcmtt_ros.render.drawing import label
 from mcmtt_ros.render.panels import MapPanel
-from mcmtt_ros.render.site import Site
 
 SUFFIXES = (".png", ".jpg", ".jpeg")
 SIZE = 900  # pixels
@@ -19,14 +19,14 @@ _BLUR = 0.25  # metres
 _RANGE = 1000  # between the largest value and the smallest that gets a colour
 
 
-def write_heat_map(path: Path, site: Site, places: Floats, seconds: Floats) -> None:
+def write_heat_map(path: Path, site: Backdrop, places: Floats, seconds: Floats) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: a picture's name must end in {', '.join(SUFFIXES)}")
     with replacing(path) as temporary:
         temporary.write_bytes(cv2.imencode(path.suffix, heat_map(site, places, seconds))[1].tobytes())
 
 
-def heat_map(site: Site, places: Floats, seconds: Floats) -> Image:
+def heat_map(site: Backdrop, places: Floats, seconds: Floats) -> Image:
     """Each of the `places` (n, 2) has its `seconds`. The scale is logarithmic, so paths show beside seats."""
     panel = MapPanel(site, SIZE)
     columns, rows = panel.pixels(places).T

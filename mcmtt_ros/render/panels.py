@@ -7,9 +7,9 @@ import numpy as np
 
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.render.backdrop import Backdrop, edges, grid_step, shapes
 from mcmtt_ros.render.colours import BACKGROUND, GRID, LINE, OUTLINE, TEXT, ZONE, colour_of
 from mcmtt_ros.render.drawing import label, point, polygon, polyline
-from mcmtt_ros.render.site import Site, edges, grid_step, shapes
 from mcmtt_ros.results import Box, Track
 
 # A person on the map, in units of a body's radius. The direction in which someone lies is not known.
@@ -55,7 +55,7 @@ def caption(track: Track) -> str:
 
 
 class MapPanel:
-    def __init__(self, site: Site, size: int) -> None:
+    def __init__(self, site: Backdrop, size: int) -> None:
         self._site, self._size = site, size
         self._middle = (site.area.min(axis=0) + site.area.max(axis=0)) / 2
         self.scale = 0.8 * size / np.ptp(site.area, axis=0).max()  # pixels per metre
@@ -103,7 +103,7 @@ class MapPanel:
 class ViewPanel:
     """Without an image, the view is drawn as the ground's grid."""
 
-    def __init__(self, site: Site, name: str, room: tuple[int, int]) -> None:
+    def __init__(self, site: Backdrop, name: str, room: tuple[int, int]) -> None:
         camera = site.cameras[name]
         self._name, self._scale = name, min(room[0] / camera.size[0], room[1] / camera.size[1])
         width, height = (max(1, int(side * self._scale)) for side in camera.size)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmtt_ros.geometry.area import PERSON_HEIGHT
+from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.backdrop import Backdrop
 
 RVIZ_TILT = 0.95  # radians from straight down
 _RVIZ_ANGLE, _RVIZ_ASPECT = math.radians(45), 2.0  # of the 3D panel in our layout
@@ -35,7 +35,7 @@ class Viewpoint(NamedTuple):
         return cls(eye - distance * axes[2], axes[2], distance)
 
 
-def start_view(site: Site) -> Viewpoint:
+def start_view(site: Backdrop) -> Viewpoint:
     """RViz's first view: the area, zones and lines with people in them, and the cameras near by."""
     ground = np.concatenate([site.area, *site.zones.values(), *site.lines.values()])
     low, high = ground.min(axis=0), ground.max(axis=0)
@@ -44,10 +44,10 @@ def start_view(site: Site) -> Viewpoint:
     near = [one for one in centres if np.linalg.norm(one[:2] - one[:2].clip(low, high)) < reach]
     near += [np.add(one, (0, 0, reach / 6)) for one in near]  # their names
     counts = np.insert(ground[len(site.area) :] - (0, reach / 4), 2, 0, axis=1)  # in front of their shapes
-    points = np.vstack([*(np.insert(ground, 2, z, axis=1) for z in (0.0, PERSON_HEIGHT)), *near, counts])
+    points = np.vstack([*(np.insert(ground, 2, z, axis=1) for z in (0.0, NOMINAL_HEIGHT)), *near, counts])
     return Viewpoint.showing(points, RVIZ_TILT, _RVIZ_ANGLE, _RVIZ_ASPECT, 0.5 + reach / 15)
 
 
-def letter_height(site: Site) -> float:
+def letter_height(site: Backdrop) -> float:
     """In metres, for text that can be read from the start view. RViz has no text of a fixed size."""
     return _LETTER_SHARE * 2 * math.tan(_RVIZ_ANGLE / 2) * start_view(site).distance

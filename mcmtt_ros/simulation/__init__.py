@@ -8,8 +8,8 @@ import numpy as np
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.numerics.arrays import Floats, Image, Ints
 from mcmtt_ros.simulation.bodies import postures, skeletons
-from mcmtt_ros.simulation.crowd import Crowd
-from mcmtt_ros.simulation.detector import Detector
+from mcmtt_ros.simulation.crowd import Pedestrians
+from mcmtt_ros.simulation.detector import SimulatedDetector
 from mcmtt_ros.simulation.occupants import Occupants
 from mcmtt_ros.simulation.room import Room, build_room
 from mcmtt_ros.simulation.site import build_site, miscalibrated
@@ -86,8 +86,8 @@ class Simulation:
         from mcmtt_ros.simulation.painter import Painter  # OpenCV is slow to import
 
         site, walks = self._site, (self._people, self._random(2))
-        crowd = Occupants(site, *walks) if isinstance(site, Room) else Crowd(site, *walks)
-        detector = Detector(self._site, crowd.capacity, self.frame_rate, self._random(3))
+        crowd = Occupants(site, *walks) if isinstance(site, Room) else Pedestrians(site, *walks)
+        detector = SimulatedDetector(self._site, crowd.capacity, self.frame_rate, self._random(3))
         painter = Painter(self._site, self._seed) if self.has_images else None
         for number in range(1, self._frames + 1):
             time = round((number - 1) * 1e9 / self.frame_rate) / 1e9

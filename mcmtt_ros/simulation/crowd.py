@@ -8,7 +8,7 @@ import numpy as np
 
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
-from mcmtt_ros.simulation.site import COLUMN_RADIUS, Site
+from mcmtt_ros.simulation.site import COLUMN_RADIUS, Grounds
 from mcmtt_ros.simulation.steering import BODY_RADIUS, STEP, WALKER, step
 
 MARGIN = 2.5  # metres outside the area, where people appear and vanish
@@ -59,10 +59,10 @@ class Walkers(ABC):
         walker["patience"] = pause + 3 + 2 * math.dist(goal, (walker["x"], walker["y"])) / walker["pace"]
 
 
-class Crowd(Walkers):
+class Pedestrians(Walkers):
     """People who cross the site alone or in small groups, pause, and are replaced as they leave."""
 
-    def __init__(self, site: Site, people: int, random: np.random.Generator) -> None:
+    def __init__(self, site: Grounds, people: int, random: np.random.Generator) -> None:
         columns = np.column_stack([site.columns, np.full(len(site.columns), COLUMN_RADIUS)])
         super().__init__(3 * people + 4, columns, random, first=0)
         self._site, self._people = site, people

@@ -12,7 +12,7 @@ from mcmtt_ros.simulation.crowd import People
 from mcmtt_ros.simulation.outlines import outlines, visibility
 from mcmtt_ros.simulation.room import Room
 from mcmtt_ros.simulation.sight import visible_parts
-from mcmtt_ros.simulation.site import Site
+from mcmtt_ros.simulation.site import Grounds
 
 _MEMORY = 0.8  # seconds for which luck and box errors last
 _LUCK, _CUT, _WILD, _CHANNELS = 4, 5, 6, 7  # channels 0 to 3 are the edges' errors
@@ -22,10 +22,10 @@ _LOWEST_SCORE = 0.3
 _SMALLEST_SCORED = 25  # pixels
 
 
-class Detector:
+class SimulatedDetector:
     """Boxes for all cameras. Each pair of camera and person has errors that drift over about a second."""
 
-    def __init__(self, site: Site, capacity: int, frame_rate: float, random: np.random.Generator) -> None:
+    def __init__(self, site: Grounds, capacity: int, frame_rate: float, random: np.random.Generator) -> None:
         self._site, self._random = site, random
         self._kept = math.exp(-1 / (frame_rate * _MEMORY))
         self._drifts = random.standard_normal((len(site.cameras), capacity + _DECOYS, _CHANNELS))

@@ -14,7 +14,7 @@ from mcmtt_ros.simulation.bodies import ELBOW, FOOT, HAND, HEAD, HIP, KNEE, SHOU
 from mcmtt_ros.simulation.crowd import People
 from mcmtt_ros.simulation.outlines import outlines, pixels_a_metre
 from mcmtt_ros.simulation.scenery import paint_scenery
-from mcmtt_ros.simulation.site import COLUMN_HEIGHT, COLUMN_RADIUS, Site
+from mcmtt_ros.simulation.site import COLUMN_HEIGHT, COLUMN_RADIUS, Grounds
 
 # Blue, green, red. As in a real street, many wear the same dark colours.
 _COATS = [
@@ -46,7 +46,7 @@ class _Clothes(NamedTuple):
 class Painter:
     """Paints all cameras' views."""
 
-    def __init__(self, site: Site, seed: int) -> None:
+    def __init__(self, site: Grounds, seed: int) -> None:
         self._site, self._seed, self._random = site, seed, np.random.default_rng([seed, 5])
         self._empty = {name: paint_scenery(site, camera, seed) for name, camera in site.cameras.items()}
         width, height = np.max([camera.size for camera in site.cameras.values()], axis=0)

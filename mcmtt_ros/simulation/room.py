@@ -7,7 +7,7 @@ import numpy as np
 
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
-from mcmtt_ros.simulation.site import Site, aimed_camera, grid_of_parts
+from mcmtt_ros.simulation.site import Grounds, aimed_camera, grid_of_parts
 
 CEILING, WALL_GAP = 3.0, 0.7  # metres up, and from the area's border to the walls
 DOOR_WIDTH, DOOR_HEIGHT = 1.2, 2.1
@@ -18,7 +18,7 @@ _FISHEYE_SIZE = 768
 
 
 @dataclass(frozen=True)
-class Room(Site):
+class Room(Grounds):
     """Aisles run along x and y, with a piece of furniture in each gap and a door at both ends of one aisle."""
 
     aisles: tuple[Floats, Floats]  # the x of those along y, and the y of those along x

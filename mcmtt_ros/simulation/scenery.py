@@ -10,7 +10,7 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Image
 from mcmtt_ros.simulation.crowd import MARGIN
 from mcmtt_ros.simulation.room import CEILING, DOOR_HEIGHT, DOOR_WIDTH, WALL_GAP, Room
-from mcmtt_ros.simulation.site import Site
+from mcmtt_ros.simulation.site import Grounds
 
 Field = NDArray[Any]  # a value for each pixel
 _SLAB = 1.0  # metres; the joints lie on whole coordinates, so ground points can be read off an image
@@ -19,7 +19,7 @@ _FRONTS = np.array([(150, 178, 200), (112, 128, 172), (188, 194, 196), (140, 160
 _PLASTER, _DOOR, _WOOD = np.array([(206, 214, 218), (70, 78, 88), (104, 150, 188)], np.float32)
 
 
-def paint_scenery(site: Site, camera: Camera, seed: int) -> tuple[Image, Field]:
+def paint_scenery(site: Grounds, camera: Camera, seed: int) -> tuple[Image, Field]:
     """Cast a ray through each pixel. Gives the picture, and how far along the ground furniture is, or inf."""
     grain = np.random.default_rng([seed, 4]).standard_normal((256, 256), np.float32)
     rays, in_lens = _rays(camera)
@@ -83,7 +83,7 @@ def _furnish(picture: Field, room: Room, camera: Camera, rays: Field) -> Field:
     return nearest
 
 
-def _ground(site: Site, grain: Field, x: Field, y: Field, blur: Field) -> Field:
+def _ground(site: Grounds, grain: Field, x: Field, y: Field, blur: Field) -> Field:
     slabs = _sample(grain, np.floor(x / _SLAB), np.floor(y / _SLAB))
     joints = np.maximum(*(_band(along / _SLAB, 0.012, blur) for along in (x, y)))
     rough = _sample(grain, 14 * x, 14 * y) * np.minimum(1, 0.03 / blur) + _sample(grain, x / 2, y / 2)

@@ -14,7 +14,7 @@ _SMALLEST_GROUND, _GROUND_PER_COLUMN, _GROUND_PER_RING = 12.0, 100.0, 450.0  # s
 
 
 @dataclass(frozen=True)
-class Site:
+class Grounds:
     """The area is a rectangle round the origin."""
 
     half_size: Floats
@@ -27,7 +27,7 @@ class Site:
         return self.half_size * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
 
 
-def build_site(ground: float, cameras: int, random: np.random.Generator) -> Site:
+def build_site(ground: float, cameras: int, random: np.random.Generator) -> Grounds:
     """A site of about `ground` square metres. A large one is split, with a ring of cameras round each part."""
     ground = max(ground, _SMALLEST_GROUND)
     half_size, part, middles = grid_of_parts(ground, _GROUND_PER_RING, cameras // 4)
@@ -37,7 +37,7 @@ def build_site(ground: float, cameras: int, random: np.random.Generator) -> Site
         for turn in (np.arange(count) + random.uniform(-0.1, 0.1, count)) / max(count, 3):
             placed.append(_camera_round(middle, part, 2 * math.pi * turn - 1.9, random))
     named = {f"cam{number}": camera for number, camera in enumerate(placed, 1)}
-    return Site(half_size, named, _columns(half_size, int(ground / _GROUND_PER_COLUMN), random))
+    return Grounds(half_size, named, _columns(half_size, int(ground / _GROUND_PER_COLUMN), random))
 
 
 def grid_of_parts(ground: float, ground_per_part: float, most: int) -> tuple[Floats, Floats, list[Floats]]:

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 from mcmtt_ros.detection import make_detector
-from mcmtt_ros.diagnosis import warm_up_diagnosis
 from mcmtt_ros.geometry.stand_in import stand_in_camera
-from mcmtt_ros.io.compiling import warm_up
+from mcmtt_ros.monitoring.diagnosis import warm_up_diagnosis
+from mcmtt_ros.numerics.compiling import warm_up
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.standalone.messages import build_missing
 from mcmtt_ros.tracker import Tracker

@@ -18,10 +18,10 @@ from pathlib import Path
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.progress import long_task, usable_cores
-from mcmtt_ros.io.share import share_folder
+from mcmtt_ros.io.files.share import share_folder
 from mcmtt_ros.launching.environment import ros_prefixes
 from mcmtt_ros.numerics.cache import cache_folder
+from mcmtt_ros.progress import long_task, usable_cores
 
 _RECIPE = {"CMakeLists.txt": "interfaces.cmake", "python_headers.cmake": "python_headers.cmake"}
 _ROS_VERSIONS = ("rclpy", "rosidl_generator_py", "rosidl_typesupport_fastrtps_c", "std_msgs")

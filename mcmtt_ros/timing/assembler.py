@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from mcmtt_ros.timing.stamps import SECOND, Report
-from mcmtt_ros.timing.streams import Stream
+from mcmtt_ros.timing.streams import CameraQueue
 
 _WIDEST_FRAME = SECOND // 10
 _SMALLEST_STEP = SECOND // 100_000
@@ -29,7 +29,7 @@ class FrameAssembler:
     """
 
     def __init__(self, cameras: Iterable[str], wait: int) -> None:
-        self.streams = {name: Stream() for name in cameras}
+        self.streams = {name: CameraQueue() for name in cameras}
         self._wait = wait
         self._ready: list[Assembled] = []
         self._restart = False
@@ -74,7 +74,7 @@ class FrameAssembler:
         ready, self._ready = self._ready, []
         return ready
 
-    def _place(self, stream: Stream, report: Report) -> None:
+    def _place(self, stream: CameraQueue, report: Report) -> None:
         stream.complaint = self._misfit(stream, report)
         if stream.complaint:
             stream.park(report)
@@ -87,7 +87,7 @@ class FrameAssembler:
             if self._front is None or report.stamp > self._front.stamp:
                 self._front = report._replace(item=None)
 
-    def _misfit(self, stream: Stream, report: Report) -> str:
+    def _misfit(self, stream: CameraQueue, report: Report) -> str:
         """Why a report is off the timeline, if it is."""
         if stream.gate.unstamped and not all(one.gate.unstamped for one in self._on_timeline(report.arrival)):
             return "stamps its messages 0, so it is left out; stamp them with the image's capture time"
@@ -104,7 +104,7 @@ class FrameAssembler:
             )
         return ""
 
-    def _note_late(self, stream: Stream, report: Report) -> None:
+    def _note_late(self, stream: CameraQueue, report: Report) -> None:
         stream.drop(stream.parked, len(stream.parked), "off the timeline")
         stream.dropped["late"] += 1
         frames = (since for stamp, since in reversed(self._released) if stamp <= report.stamp)
@@ -116,7 +116,7 @@ class FrameAssembler:
                 "raise camera_wait or synchronise the clocks"
             )
 
-    def _on_timeline(self, now: int) -> list[Stream]:
+    def _on_timeline(self, now: int) -> list[CameraQueue]:
         return [each for each in self.streams.values() if each.is_present(now) and not each.parked]
 
     def _vote(self, now: int, true_time: int) -> None:
@@ -125,10 +125,10 @@ class FrameAssembler:
         if not parked:
             return
 
-        def strength(group: list[Stream]) -> tuple[int, int]:
+        def strength(group: list[CameraQueue]) -> tuple[int, int]:
             return sum(not each.gate.unstamped for each in group), len(group)
 
-        def error(group: list[Stream]) -> int:
+        def error(group: list[CameraQueue]) -> int:
             return min(abs(each.clock_at(now) - true_time) for each in group)
 
         groups = ([b for b in parked if abs(a.stamp - b.stamp) <= _AHEAD + self._wait] for a in parked)
@@ -137,7 +137,7 @@ class FrameAssembler:
         if strength(rivals) > strength(holders) or (tied and error(rivals) + _NEARER < error(holders)):
             self._change_timeline(rivals, now)
 
-    def _change_timeline(self, winners: list[Stream], now: int) -> None:
+    def _change_timeline(self, winners: list[CameraQueue], now: int) -> None:
         while self._released and self._leader() is not None:
             self._release()
         self._start_timeline()
@@ -160,12 +160,12 @@ class FrameAssembler:
         self._front = None
         self._released.clear()
 
-    def _leader(self) -> Stream | None:
+    def _leader(self) -> CameraQueue | None:
         """The camera whose report opens the next frame."""
         waiting = (each for each in self.streams.values() if each.pending)
         return min(waiting, key=lambda each: each.pending[0].stamp, default=None)
 
-    def _frame_end(self, leader: Stream) -> int:
+    def _frame_end(self, leader: CameraQueue) -> int:
         """Reports with stamps before this join the frame; no camera has two of those."""
         streams = self.streams.values()
         width = min(
@@ -174,12 +174,12 @@ class FrameAssembler:
         seconds = (each.pending[1].stamp for each in streams if len(each.pending) > 1)
         return min([leader.pending[0].stamp + width, *seconds])
 
-    def _missing(self, leader: Stream) -> list[Stream]:
+    def _missing(self, leader: CameraQueue) -> list[CameraQueue]:
         end = self._frame_end(leader)
         waited_for = (each for each in self.streams.values() if each.awaited and not each.parked)
         return [each for each in waited_for if not each.pending and each.may_report_before(end, leader)]
 
-    def _waiting_since(self, leader: Stream, missing: list[Stream]) -> int:
+    def _waiting_since(self, leader: CameraQueue, missing: list[CameraQueue]) -> int:
         """When half of the cameras had reached the frame, so that one early camera hurries nobody."""
         arrivals = sorted(each.pending[0].arrival for each in self.streams.values() if each.pending)
         half = (len(arrivals) + len(missing) + 1) // 2

@@ -10,7 +10,7 @@ _PARKING = 32
 _PRESENCE = 2 * SECOND
 
 
-class Stream:
+class CameraQueue:
     """A camera's reports are `pending` while its stamps fit the common timeline, and `parked` while not."""
 
     def __init__(self) -> None:
@@ -64,7 +64,7 @@ class Stream:
             reports.popleft()
             self.dropped[reason] += 1
 
-    def may_report_before(self, end: int, leader: "Stream") -> bool:
+    def may_report_before(self, end: int, leader: "CameraQueue") -> bool:
         """Whether its next stamp can be earlier than `end`, in a frame that `leader` has opened."""
         step = self._shortest_step
         if step < 1.5 * leader.period:  # at the leader's rate, it may share the leader's uneven steps too

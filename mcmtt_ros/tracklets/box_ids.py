@@ -1,15 +1,16 @@
 """Ids from the user's own 2D tracker: they link boxes into tracklets, and return with each track's boxes."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.results import Box, BoxId, Track
-from mcmtt_ros.tracklets.frame import CameraFrame
+from mcmtt_ros.numerics.arrays import Ints
+from mcmtt_ros.results import BoxId
+from mcmtt_ros.tracklets.cleaning import CleanBoxes
 
-_ID_OFFSET = 2**62  # keeps these tracklets' ids apart from those that the front end counts
+_ID_OFFSET = 2**62  # keeps these tracklets' ids apart from those that the linker counts
 _REACH, _REACH_PER_SECOND = 1.0, 6.0  # box sizes; an id that jumps further has gone to someone else
 
 
@@ -43,46 +44,28 @@ class _Tracklet(NamedTuple):
 
 
 class BoxIdLinker:
-    """Overrules a front end's links for the boxes that have an id which no other box of the frame has."""
+    """Overrules a linker's links for the boxes that have an id which no other box of the frame has."""
 
     def __init__(self, duration: float, first_id: int) -> None:
         self._duration, self._next_id = duration or math.inf, _ID_OFFSET + first_id
         self._tracklets: dict[BoxId, _Tracklet] = {}
         self._time = -math.inf
 
-    def relink(self, frame: CameraFrame, box_ids: Sequence[BoxId | None]) -> CameraFrame:
-        kept = [box_ids[source] for source in frame.sources.tolist()]
-        interval, self._time = frame.time - self._time, frame.time
+    def relink(self, time: float, clean: CleanBoxes, linked: Ints, box_ids: Sequence[BoxId | None]) -> Ints:
+        """The tracklet id of each box. `linked` holds those that the linker gave."""
+        kept, ids = [box_ids[source] for source in clean.sources.tolist()], linked.copy()
+        interval, self._time = time - self._time, time
         before, self._tracklets = self._tracklets, {}
-        frame.ids = frame.ids.copy()
-        for row, (box_id, (left, top, width, height)) in enumerate(
-            zip(kept, frame.boxes.tolist(), strict=True)
-        ):
+        for row, (left, top, width, height) in enumerate(clean.boxes.tolist()):
+            box_id = kept[row]
             if box_id is None or kept.count(box_id) > 1:
                 continue
             centre, old = (left + width / 2, top + height / 2), before.get(box_id)
             reach = max(width, height) * (_REACH + _REACH_PER_SECOND * interval)
-            if (
-                old
-                and math.dist(old.centre, centre) < reach
-                and round(frame.time - old.start, 6) <= self._duration
-            ):
+            if old and math.dist(old.centre, centre) < reach and round(time - old.start, 6) <= self._duration:
                 self._tracklets[box_id] = _Tracklet(old.id, old.start, centre)
             else:
-                self._tracklets[box_id] = _Tracklet(self._next_id, frame.time, centre)
+                self._tracklets[box_id] = _Tracklet(self._next_id, time, centre)
                 self._next_id += 1
-            frame.ids[row] = self._tracklets[box_id].id
-        return frame
-
-
-def ids_by_box(frame: CameraFrame, box_ids: Sequence[BoxId | None]) -> dict[Box, BoxId]:
-    """A box is its own key, since the front end drops duplicates."""
-    pairs = zip(frame.boxes.tolist(), frame.sources.tolist(), strict=True)
-    return {tuple(box): box_id for box, source in pairs if (box_id := box_ids[source]) is not None}
-
-
-def attach_box_ids(tracks: Iterable[Track], ids: Mapping[str, Mapping[Box, BoxId]]) -> None:
-    for track in tracks:
-        track.box_ids = {
-            name: ids[name][box] for name, box in track.boxes.items() if box in ids.get(name, ())
-        }
+            ids[row] = self._tracklets[box_id].id
+        return ids

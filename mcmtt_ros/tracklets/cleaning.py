@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.geometry.area import are_ignored
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.geometry.projection import CAMERA, back_project_point, height_at
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
@@ -41,17 +41,14 @@ class BoxCleaner:
 
     def __init__(self, name: str, camera: Camera | None, parameters: Parameters) -> None:
         self.skipped = 0  # unusable boxes so far; duplicates and those that a parameter drops do not count
-        self._name = name
+        self._name, self._camera = name, camera
         self._packed = np.zeros(0, CAMERA) if camera is None else camera.packed
-        self._ignore = () if camera is None else camera.ignore
         self._limits = (parameters.min_confidence, parameters.min_height, parameters.max_height)
 
     def clean(self, boxes: ArrayLike) -> CleanBoxes:
         """Take rows of left, top, width, height and optionally score."""
         rows = as_rows(self._name, boxes)
-        ignored = np.zeros(len(rows), np.bool_)
-        for polygon in self._ignore:
-            ignored |= depths_inside(polygon, rows[:, :2] + rows[:, 2:4] / 2) > 0
+        ignored = are_ignored(self._camera, rows) if self._camera else np.zeros(len(rows), np.bool_)
         kept, confidences, sources, people, skipped = _clean(self._packed, rows, ignored, self._limits)
         self.skipped += skipped
         return CleanBoxes(kept, confidences, sources, people)

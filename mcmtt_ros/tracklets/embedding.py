@@ -8,12 +8,12 @@ import numpy as np
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.overlap import intersections
 from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.frame import CameraFrame, Embeddings
-from mcmtt_ros.tracklets.images import as_bgr, checked
+from mcmtt_ros.tracklets.images import as_bgr, checked, scale_to
 from mcmtt_ros.tracklets.network import Network, as_imagenet
-from mcmtt_ros.tracklets.overlap import intersections
 
 _log = logging.getLogger(__name__)
 SMALLEST_CROP = 40.0  # pixels of the image, along the longer side
@@ -75,7 +75,7 @@ class Embedder:
 
     def embed(self, frame: CameraFrame, image: Image) -> Embeddings:
         image = checked(frame.camera, image)
-        boxes = frame.boxes * np.tile(np.divide(image.shape[1::-1], self._size), 2)
+        boxes = frame.boxes * scale_to(image, self._size)
         rows = self._choose(frame, boxes, image.shape[1::-1])
         vectors = np.empty((len(rows), self._model.length), np.float32)
         for vector, (left, top, width, height) in zip(vectors, boxes[rows], strict=True):

@@ -1,12 +1,11 @@
-"""What a camera's front end hands to the central tracker."""
+"""What a camera's pipeline hands to the central tracker."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from numpy.typing import ArrayLike
-
-from mcmtt_ros.numerics.arrays import Floats, Floats32, Image, Ints
+from mcmtt_ros.numerics.arrays import Floats, Floats32, Ints
+from mcmtt_ros.results import BoxId
 
 
 class Embeddings(NamedTuple):
@@ -28,17 +27,4 @@ class CameraFrame:
     sources: Ints  # (n,) the row of each box in the detector's output
     appearance: Floats32  # (n, d) colour histograms; d is 0 without an image
     embeddings: Embeddings | None = None
-
-
-class FrontEnd(Protocol):
-    """Links one camera's boxes over time."""
-
-    skipped: int  # boxes so far that were unusable: NaN, empty, off the image, above the horizon, too many
-
-    def update(
-        self, time: float, boxes: ArrayLike, image: Image | None = None, ids: Iterable[object] | None = None
-    ) -> CameraFrame:
-        """Take rows of left, top, width, height and optionally score, and a BGR or grey image of any size.
-
-        `ids` has one entry for each row: its id from the user's own 2D tracker, or None, -1, NaN or "".
-        """
+    box_ids: Sequence[BoxId | None] = ()  # from the user's 2D tracker, by row of the detector's output

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.numerics.arrays import Image
+from mcmtt_ros.numerics.arrays import Floats, Image
 
 _MOST_PIXELS = 250_000
 
@@ -28,6 +28,11 @@ def as_bgr(image: Image) -> Image:
     return np.asarray(
         cv2.cvtColor(image, cv2.COLOR_BGRA2BGR if image.shape[2:] == (4,) else cv2.COLOR_GRAY2BGR)
     )
+
+
+def scale_to(image: Image, size: tuple[int, ...]) -> Floats:
+    """The factors that take a box (left, top, width, height) from an image of that size to this image."""
+    return np.tile(np.divide(image.shape[1::-1], size), 2)
 
 
 def reduced(camera_name: str, image: Image) -> Image:

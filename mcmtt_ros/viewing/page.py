@@ -9,11 +9,11 @@ from viser import ClientHandle
 
 from mcmtt_ros.counting.counter import Counts
 from mcmtt_ros.numerics.arrays import Floats, Image
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.panels import ViewPanel
-from mcmtt_ros.render.site import Site
 from mcmtt_ros.render.viewpoint import Viewpoint
 from mcmtt_ros.results import POSTURES, Track
-from mcmtt_ros.viewing.people import People
+from mcmtt_ros.viewing.people import PeopleLayer
 from mcmtt_ros.viewing.scenery import HEALTH_COLOURS, Scenery
 from mcmtt_ros.viewing.server import Server
 
@@ -25,7 +25,7 @@ _VIEWPOINTS = {"3D": (math.radians(40), math.radians(45)), "From above": (math.r
 
 
 class Page:
-    def __init__(self, server: Server, site: Site, title: str) -> None:
+    def __init__(self, server: Server, site: Backdrop, title: str) -> None:
         self.server, gui = server, server.gui
         gui.configure_theme(dark_mode=True, show_logo=False, show_share_button=False)
         gui.set_panel_label(title)
@@ -45,7 +45,7 @@ class Page:
             np.zeros((1, 1, 3), np.uint8), format="jpeg", jpeg_quality=80, visible=False
         )
         self._counts, self._health = gui.add_html(""), gui.add_html("")
-        self._people = People(server.scene)
+        self._people = PeopleLayer(server.scene)
         self.set_site(site)
 
     @property
@@ -62,7 +62,7 @@ class Page:
         """When these change, the page should be shown again."""
         return self.camera, self._with_ids.value, self._with_fields.value
 
-    def set_site(self, site: Site) -> None:
+    def set_site(self, site: Backdrop) -> None:
         self._site, self._views = site, dict[str, ViewPanel]()
         self._scenery = Scenery(self.server.scene, site)
         self._scenery.show_health({})

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import viser
 
-from mcmtt_ros.geometry.area import PERSON_HEIGHT
+from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.render.colours import colour_of
 from mcmtt_ros.render.panels import caption
@@ -21,7 +21,7 @@ _SEATED_SHARE, _SEATED_WIDTH, _LYING_TOP = 0.72, 1.35, 0.45
 _LABEL_STEP = 0.04  # metres
 
 
-class People:
+class PeopleLayer:
     def __init__(self, scene: viser.SceneApi) -> None:
         self._scene, self.origin = scene, np.zeros(2)
         self._bodies = scene.add_batched_meshes_simple(
@@ -45,7 +45,7 @@ class People:
         seated, lying = (
             np.array([one.posture == name for one in tracks], bool) for name in ("seated", "lying")
         )
-        lengths = np.array([track.height or PERSON_HEIGHT for track in tracks]) * np.where(
+        lengths = np.array([track.height or NOMINAL_HEIGHT for track in tracks]) * np.where(
             seated, _SEATED_SHARE, 1
         )
         widths = np.where(seated, _SEATED_WIDTH, 1.0)

@@ -10,9 +10,9 @@ from viser.transforms import SO3
 
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.render.backdrop import Backdrop, edges, field_of_view, shapes
 from mcmtt_ros.render.colours import GRID, OUTLINE
 from mcmtt_ros.render.panels import grid_lines
-from mcmtt_ros.render.site import Site, edges, field_of_view, shapes
 
 HEALTH_COLOURS = {"ok": (110, 200, 130), "warning": (255, 180, 60), "error": (255, 90, 90), "": OUTLINE[::-1]}
 
@@ -20,7 +20,7 @@ HEALTH_COLOURS = {"ok": (110, 200, 130), "warning": (255, 180, 60), "error": (25
 class Scenery:
     """The scene's origin is the middle of the area, since the browser's floats cannot hold map coordinates."""
 
-    def __init__(self, scene: viser.SceneApi, site: Site) -> None:
+    def __init__(self, scene: viser.SceneApi, site: Backdrop) -> None:
         self._scene, self._area = scene, site.area
         self.origin = (site.area.min(axis=0) + site.area.max(axis=0)) / 2
         centres = [self._lifted(camera.centre[:2], camera.centre[2]) for camera in site.cameras.values()]

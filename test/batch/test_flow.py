@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize
 
 from mcmtt_ros.batch import track_recording
-from mcmtt_ros.batch.flow.graph import Graph, reconstruction_costs
+from mcmtt_ros.batch.flow.graph import FlowGraph, reconstruction_costs
 from mcmtt_ros.batch.flow.program import min_cost_flow
 from mcmtt_ros.batch.sightings import Sighting
 from mcmtt_ros.errors import InputError
@@ -25,7 +25,7 @@ def random_graph(seed):
         [(a, b) for a in range(12) for b in range(12) if a // 4 < b // 4 and random.random() < 0.5]
     )
     ends = random.uniform(0, 3, (2, 12))
-    return Graph(members, random.uniform(-6, 1, 12), *ends, links, random.uniform(0, 4, len(links)))
+    return FlowGraph(members, random.uniform(-6, 1, 12), *ends, links, random.uniform(0, 4, len(links)))
 
 
 def brute_force(graph):
@@ -70,7 +70,7 @@ def test_a_fractional_place_in_a_long_window_is_solved_on_its_own(monkeypatch):
     )
     costs, ends = np.r_[-10.0, -11.0, -12.0, np.full(500, -100.0)], np.zeros(503)
     # The relaxation takes half of each pair, and rounding it takes the first, which is not the best.
-    graph = Graph(np.r_[pairs, alone], costs, ends, ends, np.empty((0, 2), np.int64), np.empty(0))
+    graph = FlowGraph(np.r_[pairs, alone], costs, ends, ends, np.empty((0, 2), np.int64), np.empty(0))
     sizes, milp = [], optimize.milp
 
     def counting(costs, **options):

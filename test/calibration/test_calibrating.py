@@ -35,7 +35,7 @@ from mcmtt_ros.calibration.views import View, build_errors, views_of
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.recording import RecordedFrame
+from mcmtt_ros.timing.frames import RecordedFrame
 
 AUTO = ("calibrate", "scene.yaml", "--auto", "-o", "out.yaml")
 GROUND = np.array([[-3.0, -3], [3, -3], [3, 3], [-3, 3], [0, -2], [1, 2], [-2, 0.5], [2, -1]])

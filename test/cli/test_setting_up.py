@@ -12,8 +12,8 @@ from mcmtt_ros.calibration import pictures
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.scene import write_scene
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.colours import LINE, ZONE
-from mcmtt_ros.render.site import Site
 
 AREA = [[-4, -4], [4, -4], [4, 4], [-4, 4]]
 ZONES, LINES = {"till": [[0, 0], [3, 0], [3, 2], [0, 2]]}, {"gate": [[-3, -2], [-1, -2]]}
@@ -63,7 +63,7 @@ def test_the_plan_shows_a_zone_where_its_axes_say(monkeypatch):
     labels = []
     monkeypatch.setattr(pictures, "label", lambda _, text, at, *__: labels.append((text, at)))
     plan = pictures.coverage_map(
-        Site({"south": SOUTH}, np.array(AREA, float), {"a": np.array(ZONES["till"])}, {})
+        Backdrop({"south": SOUTH}, np.array(AREA, float), {"a": np.array(ZONES["till"])}, {})
     )
     three_on_x, _ = (at for text, at in labels if text == "3")
     _, two_on_y = (at for text, at in labels if text == "2")
@@ -80,7 +80,7 @@ def test_an_empty_recording_is_never_called_sound(mcmtt):
 
 
 def test_track_takes_a_recording_and_tells_a_log_its_progress_and_a_summary(mcmtt, monkeypatch):
-    monkeypatch.setattr("mcmtt_ros.io.progress._LINE_PERIOD", 0)
+    monkeypatch.setattr("mcmtt_ros.progress._LINE_PERIOD", 0)
     code, printed = mcmtt("track site.yaml --recording walk -o out.csv")
     assert code == 0 and "tracking: frame 20 of 40\n" in printed
     assert re.search(r"Tracked 40 frames in [\d.]+ s: 3 ids, at most 3 at once. Wrote out.csv.\n$", printed)

@@ -11,9 +11,9 @@ import yaml
 
 from mcmtt_ros import InputError, load_scene
 from mcmtt_ros.cli.main import main
-from mcmtt_ros.io.zones import ShapeReader
+from mcmtt_ros.io.scene.zones import ShapeReader
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.panels import MapPanel
-from mcmtt_ros.render.site import Site
 
 QUEUE, DOOR = [[0, 0], [3, 0], [3, 2], [0, 2]], [[5, 0], [5, 2]]
 read_zones, read_lines = (partial(ShapeReader({}, {}).named, kind) for kind in ("zone", "line"))
@@ -70,7 +70,7 @@ def test_names_stay_text_in_a_spreadsheet(site, tmp_path):
 def test_the_heat_map_is_brightest_where_someone_stood(site):
     assert main([*site(area=[[-3, -3], [9, -3], [9, 9], [-3, 9]]), "--heat-map", "heat.png"]) == 0
     picture = cv2.imread("heat.png").sum(axis=2)
-    panel = MapPanel(Site.of(load_scene("scene.yaml")), len(picture))
+    panel = MapPanel(Backdrop.of(load_scene("scene.yaml")), len(picture))
     stood, passed, empty = (
         picture[y, x] for x, y in panel.pixels(np.array([[1, 1.5], [6, 1], [6.5, 6.5]])).astype(int)
     )
@@ -135,5 +135,5 @@ def test_a_name_is_one_short_line(name):
 def test_without_an_area_the_map_fits_the_tracks_and_lines(site):
     site(lines={"door": DOOR})
     places = np.array([[0.0, 1], [3, 4], [900, 900]]).repeat([2000, 2000, 1], axis=0)
-    area = Site.of(load_scene("scene.yaml"), places).area
+    area = Backdrop.of(load_scene("scene.yaml"), places).area
     assert (area.min(axis=0).tolist(), area.max(axis=0).tolist()) == ([-1, -1], [6, 5])

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from mcmtt_ros import Frame, Track
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.counting.intervals import intervals
-from mcmtt_ros.io.dates import parse_date, parse_zone
+from mcmtt_ros.io.files.dates import parse_date, parse_zone
 from mcmtt_ros.io.tracks import read_frames, streamed_frames, writing_tracks
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "site_v1"
@@ -180,8 +180,8 @@ def test_a_chart_has_a_panel_for_each_place_and_names_stay_text():
 
 
 def test_frames_stream_as_they_are_read_whole_and_unsorted_rows_still_count(monkeypatch):
-    monkeypatch.setattr("mcmtt_ros.io.tables._PIECE", 3)
-    monkeypatch.setattr("mcmtt_ros.io.text._BLOCK", 40)
+    monkeypatch.setattr("mcmtt_ros.io.files.tables._PIECE", 3)
+    monkeypatch.setattr("mcmtt_ros.io.files.text._BLOCK", 40)
     rows = [f"{n};{person};{n - 1.5};1".replace(".", ",") for n in range(10) for person in (1, 2)]
     Path("tracks.csv").write_text("\r\n".join(["frame;id;x;y", *rows]), "utf-16")
     streamed = [(n, [t.position[0] for t in f.tracks]) for n, f, _ in streamed_frames(Path("tracks.csv"), 1)]
@@ -201,8 +201,8 @@ def test_a_year_of_frame_numbers_opens_and_a_torn_row_is_left_out(caplog):
 
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_length_of_a_file(monkeypatch):
-    monkeypatch.setattr("mcmtt_ros.io.tables._PIECE", 50)
-    monkeypatch.setattr("mcmtt_ros.io.text._BLOCK", 1000)
+    monkeypatch.setattr("mcmtt_ros.io.files.tables._PIECE", 50)
+    monkeypatch.setattr("mcmtt_ros.io.files.text._BLOCK", 1000)
     monkeypatch.setattr("mcmtt_ros.counting.recorded._BATCH", 50)
     peaks = []
     for seconds in (200, 200, 2000):

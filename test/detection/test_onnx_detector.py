@@ -11,10 +11,11 @@ from mcmtt_ros.detection.families import grid
 from mcmtt_ros.detection.recognition import recognise
 from mcmtt_ros.detection.tiles import Tiling, plan_tiles
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.geometry.overlap import overlaps
+from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.parameters import resolve
+from mcmtt_ros.timing.frames import RecordedFrame
 from mcmtt_ros.tracklets.network import providers
-from mcmtt_ros.tracklets.overlap import overlaps
 
 onnx = pytest.importorskip("onnx")
 pytest.importorskip("onnxruntime")

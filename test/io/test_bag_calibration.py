@@ -11,8 +11,8 @@ from mcmtt_ros.io.bags.calibration import calibrated_from
 from mcmtt_ros.io.bags.types import standard_types
 from mcmtt_ros.io.bags.writer import _make as make
 from mcmtt_ros.io.bags.writer import detections_message
-from mcmtt_ros.io.live_calibration import Transforms
 from mcmtt_ros.io.scene import load_scene, write_scene
+from mcmtt_ros.io.scene.live_calibration import Transforms
 from mcmtt_ros.io.tracks import read_tracks
 
 CAMERA = CAMERAS["south"]

@@ -13,8 +13,8 @@ from stage import INTRINSICS, camera_at
 
 from mcmtt_ros import Camera, InputError
 from mcmtt_ros.io.calibration import calibration_files, calibration_of, read_calibration
-from mcmtt_ros.io.live_calibration import camera_from
 from mcmtt_ros.io.scene import LiveCalibration
+from mcmtt_ros.io.scene.live_calibration import camera_from
 
 D = [-0.05, 0.02, 0.001, -0.002]
 K, SIZE = INTRINSICS.tolist(), [960, 540]

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from mcmtt_ros import InputError
-from mcmtt_ros.io.encodings import decode_image
 from mcmtt_ros.io.images import open_images
-from mcmtt_ros.io.pixels import BitDepth
+from mcmtt_ros.io.images.encodings import decode_image
+from mcmtt_ros.io.images.pixels import BitDepth
 
 COLOURS = np.array([[[200, 60, 30], [20, 180, 90]], [[40, 50, 220], [128, 128, 128]]], np.uint8)
 PICTURE = COLOURS.repeat(16, axis=0).repeat(24, axis=1)  # BGR, 48 wide and 32 high

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from mcmtt_ros import InputError, Track
-from mcmtt_ros.io.earlier_tracks import highest_id
-from mcmtt_ros.io.live_tracks import LiveTrackFile
-from mcmtt_ros.io.observed import read_observed
 from mcmtt_ros.io.tracks import read_tracks
+from mcmtt_ros.io.tracks.earlier import highest_id
+from mcmtt_ros.io.tracks.live import LiveTrackFile
+from mcmtt_ros.io.tracks.observed import read_observed
 
 PERSON = [Track(1, np.zeros(2), np.zeros(2), np.eye(2), 1.7, {})]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mcmtt_ros import Frame, InputError, Track
-from mcmtt_ros.io.overwriting import check_distinct
+from mcmtt_ros.io.scene.overwriting import check_distinct
 from mcmtt_ros.io.tracks import TrackWriter, read_frames, read_truth, writing_tracks
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"

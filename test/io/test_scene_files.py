@@ -11,7 +11,7 @@ from mcmtt_ros import InputError, load_scene
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import LiveCalibration, write_scene
-from mcmtt_ros.io.scene_editing import edit_scene
+from mcmtt_ros.io.scene.editing import edit_scene
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 from mcmtt_ros import InputError
-from mcmtt_ros.io.splicing import with_entry
-from mcmtt_ros.io.text import read_text, rewrite_text
+from mcmtt_ros.io.files.splicing import with_entry
+from mcmtt_ros.io.files.text import read_text, rewrite_text
 
 PATH = Path("scene.yaml")
 

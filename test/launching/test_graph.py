@@ -10,9 +10,9 @@ from stage import CAMERAS
 
 from mcmtt_ros import InputError
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.id_file import IdFile
 from mcmtt_ros.io.scene import write_scene
 from mcmtt_ros.io.tracks import HEADER
+from mcmtt_ros.io.tracks.id_file import IdFile
 from mcmtt_ros.launching.graph import make_graph
 from mcmtt_ros.launching.request import Request
 

@@ -8,8 +8,8 @@ import yaml
 from mqtt_broker import PASSWORD, Mosquitto, wait_for
 
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.io.files.share import share_folder
 from mcmtt_ros.io.mqtt import PASSWORD_VARIABLE
-from mcmtt_ros.io.share import share_folder
 from mcmtt_ros.io.store import Store
 
 pytest.importorskip("launch_ros")

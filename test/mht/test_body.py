@@ -27,7 +27,7 @@ from mcmtt_ros.mht.body.records import (
     Gaussian,
     Link,
     Parent,
-    Track,
+    TrackState,
 )
 from mcmtt_ros.mht.body.scores import leave, log_add, present, total
 from mcmtt_ros.mht.body.tuning import ABLATIONS, Tuning, ablated
@@ -78,7 +78,7 @@ class Rig:
         self.innovation, self.spares = Fields(site.innovations), [Fields(Gaussian.array(1)) for _ in range(3)]
         root = np.random.default_rng(0).normal(0, 0.03, (6, 6))
         self.covariance = root @ root.T + 0.002 * np.eye(6)
-        self.track = Fields(Track.array(1, means=MEAN, covariances=self.covariance, weights=[0, 1, 0]))
+        self.track = Fields(TrackState.array(1, means=MEAN, covariances=self.covariance, weights=[0, 1, 0]))
         self.parent, self.link = Fields(Parent.array(1, mean=MEAN)), Fields(Link.array(1))
         begin_link(self.link, 0)
         self.project(MEAN)
@@ -98,7 +98,7 @@ class Rig:
         return weigh(self.innovation, self.track, self.link, self.box(errors, **fields), self.sensor)
 
     def predict(self, interval):
-        ahead = Fields(Track.array(1))
+        ahead = Fields(TrackState.array(1))
         predict(ahead, self.parent, self.track, interval, self.crowd, self.tuning, self.spares)
         self.track = ahead
 
@@ -242,7 +242,7 @@ def test_a_cut_explains_a_box_without_feet_and_no_other():
 
 
 def test_leaving_moves_probability_and_makes_none():
-    track = Fields(Track.array(1, person=5.0, phantom=3.0, past_person=-np.inf, past_phantom=1.0))
+    track = Fields(TrackState.array(1, person=5.0, phantom=3.0, past_person=-np.inf, past_phantom=1.0))
     before = total(track)
     leave(track, 0.5, 2.0)
     assert (total(track), track.person) == pytest.approx((before, 4.5))

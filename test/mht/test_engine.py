@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from stage import AREA, CAMERAS, camera_at, seen
 
+from mcmtt_ros.central import CentralTracker
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.geometry.area import covered_area
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
-from mcmtt_ros.tracklets.front_end import make_front_end
+from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
 PRESETS = ["default", "paper"]
 
@@ -20,11 +21,11 @@ def places(step):
 
 
 def walk(engine, parameters, cameras, steps):
-    front_ends = {name: make_front_end(name, camera, parameters) for name, camera in cameras.items()}
+    pipelines = {name: CameraPipeline(name, camera, parameters) for name, camera in cameras.items()}
     settled = []
     for step in steps:
         boxes = seen(places(step), cameras)
-        tracklets = [front_ends[name].update(step / 7, boxes[name]) for name in cameras]
+        tracklets = [pipelines[name].update(step / 7, boxes[name]) for name in cameras]
         settled += engine.update(step / 7, tracklets).settled
     return settled
 
@@ -87,7 +88,7 @@ def test_the_history_holds_only_recent_ancestors_of_the_leaves():
 
 @pytest.mark.parametrize("enabled", [False, True])
 def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(enabled):
-    engine = Engine(CAMERAS, AREA, resolve())
+    engine = CentralTracker(CAMERAS, AREA, resolve())
     try:
         (gc.enable if enabled else gc.disable)()
         engine.update(1.0, [])

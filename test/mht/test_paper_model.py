@@ -140,7 +140,7 @@ def test_tracks_end_and_are_let_go_when_no_camera_reports():
     tracker = Tracker(CAMERAS, AREA, preset="paper")
     results = [tracker.update(step / 7, seen([(0, 0)]) if step < 10 else {}) for step in range(45)]
     assert results[10].tracks and not any(result.tracks for result in results[19:])
-    assert not len(tracker._engine._forest.leaves.trees)
+    assert not len(tracker._central.engine._forest.leaves.trees)
 
 
 @pytest.mark.parametrize("rate", [2, 7, 30])

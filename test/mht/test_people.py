@@ -11,7 +11,7 @@ from mcmtt_ros.mht.body.records import VANISH_RATE
 from mcmtt_ros.mht.body.tuning import Constants
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
-from mcmtt_ros.tracklets.front_end import make_front_end
+from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
 ROOM = {"a": camera_at((0, -8, 3.5)), "b": camera_at((7, 4, 3.2)), "c": camera_at((-7, 4, 3.8))}
 ONE = {"a": ROOM["a"]}
@@ -199,10 +199,10 @@ def test_a_moved_camera_is_found_out():
         "east": replace(right, translation=right.translation - right.rotation @ (0, 0.3, 0)),
     }
     engine = Engine(cameras, AREA, resolve())
-    front_ends = {name: make_front_end(name, camera, resolve()) for name, camera in cameras.items()}
+    pipelines = {name: CameraPipeline(name, camera, resolve()) for name, camera in cameras.items()}
     for time in np.arange(0, 40, 0.2):
         boxes = seen([(r * np.cos(time / r + r), r * np.sin(time / r + r)) for r in (1.5, 3, 4.5)])
-        engine.update(time, [front_ends[name].update(time, rows) for name, rows in boxes.items()])
+        engine.update(time, [pipelines[name].update(time, rows) for name, rows in boxes.items()])
     offsets = engine.camera_offsets()
     assert offsets["east"][1] - offsets["south"][1] == pytest.approx(0.3, abs=0.12)
 
@@ -223,7 +223,7 @@ def test_people_who_vanish_before_three_cameras_are_not_shown_on():
 
 def test_how_often_people_vanish_is_learned():
     learned, fixed = (
-        vanishing(CAMERAS, ablate=term)[0]._engine._model.site.crowd[0] for term in ("", "exits")
+        vanishing(CAMERAS, ablate=term)[0]._central.engine._model.site.crowd[0] for term in ("", "exits")
     )
     assert fixed["learned"][VANISH_RATE] == pytest.approx(Constants.vanish_rate)
     assert learned["learned"][VANISH_RATE] > 5 * Constants.vanish_rate

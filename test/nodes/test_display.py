@@ -13,12 +13,12 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from mcmtt_ros.cli.main import main
-from mcmtt_ros.io.bags.schedule import replay_stamp
-from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.calibrations import LATCHED
-from mcmtt_ros.nodes.conversions import stamp_of
-from mcmtt_ros.nodes.diagnostics import value_of
+from mcmtt_ros.nodes.health.diagnostics import value_of
+from mcmtt_ros.nodes.messages.bridge import to_image
+from mcmtt_ros.nodes.messages.conversions import stamp_of
+from mcmtt_ros.nodes.topics.calibrations import LATCHED
 from mcmtt_ros.render.colours import ZONE, colour_of
+from mcmtt_ros.timing.schedule import replay_stamp
 
 FRAMES = 15
 

@@ -20,9 +20,9 @@ from tf2_msgs.msg import TFMessage
 
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.calibration import calibration_of
-from mcmtt_ros.io.observed import read_observed
-from mcmtt_ros.nodes.calibrations import LATCHED
-from mcmtt_ros.nodes.conversions import make_header, stamp_of
+from mcmtt_ros.io.tracks.observed import read_observed
+from mcmtt_ros.nodes.messages.conversions import make_header, stamp_of
+from mcmtt_ros.nodes.topics.calibrations import LATCHED
 
 pytestmark = pytest.mark.slow
 WARN, ERROR = 1, 2

@@ -14,7 +14,7 @@ from sensor_msgs.msg import CompressedImage
 from site_rig import BEST_EFFORT, PERIOD, Rig, ids, places
 from stage import CAMERAS, boxes_of
 
-from mcmtt_ros.nodes.conversions import camera_frame, make_header
+from mcmtt_ros.nodes.messages.conversions import camera_frame, make_header
 from mcmtt_ros.standalone.environment import activate, node_environment
 from mcmtt_ros.standalone.messages import build_package
 from mcmtt_ros.tracklets.appearance import body_descriptors

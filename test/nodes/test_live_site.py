@@ -17,8 +17,8 @@ from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mcmtt_ros.nodes.calibrations import LATCHED
-from mcmtt_ros.nodes.conversions import image_message, make_header, stamp_of
+from mcmtt_ros.nodes.messages.conversions import image_message, make_header, stamp_of
+from mcmtt_ros.nodes.topics.calibrations import LATCHED
 
 WARN, ERROR = 1, 2
 

@@ -16,14 +16,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from mcmtt_ros import Track
 from mcmtt_ros.geometry.mounting import posed_camera
-from mcmtt_ros.nodes.calibrations import camera_info
-from mcmtt_ros.nodes.marker_array import MarkerWriter
-from mcmtt_ros.nodes.markers import CROWD, Markers, draw_counts
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.nodes.messages.marker_array import MarkerWriter
+from mcmtt_ros.nodes.messages.markers import CROWD, Markers, draw_counts
+from mcmtt_ros.nodes.topics.calibrations import camera_info
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.results import POSTURES
 
 STAMP = 1_700_000_000_123_456_789
-SITE = Site(CAMERAS, np.array(AREA, float), {}, {})
+SITE = Backdrop(CAMERAS, np.array(AREA, float), {}, {})
 
 
 def person(number=1, at=(1, 2), velocity=(0, 0), posture="standing", covariance=((0.01, 0), (0, 0.01))):

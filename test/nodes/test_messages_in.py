@@ -15,10 +15,11 @@ from plain_messages import detections_message
 from sensor_msgs.msg import CompressedImage, Image
 
 from mcmtt_ros import InputError
-from mcmtt_ros.io.detection_messages import BoxReader
-from mcmtt_ros.io.encodings import raw_pixels
-from mcmtt_ros.nodes import bridge, pairing
-from mcmtt_ros.nodes.conversions import make_header, stamp_of
+from mcmtt_ros.io.detections.messages import BoxReader
+from mcmtt_ros.io.images.encodings import raw_pixels
+from mcmtt_ros.nodes.messages import bridge
+from mcmtt_ros.nodes.messages.conversions import make_header, stamp_of
+from mcmtt_ros.nodes.topics import pairing
 from mcmtt_ros.timing.stamps import SECOND
 
 B, G, R = 40, 120, 200

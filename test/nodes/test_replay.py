@@ -15,10 +15,10 @@ import yaml
 from mcmtt_ros import load_scene
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.bags.recording import BagRecording
-from mcmtt_ros.io.bags.schedule import replay_stamp
 from mcmtt_ros.io.tracks import read_tracks
 from mcmtt_ros.launching.parameter_files import write_parameters
 from mcmtt_ros.simulation import Simulation
+from mcmtt_ros.timing.schedule import replay_stamp
 
 
 def mcmtt(*words):
@@ -73,7 +73,7 @@ def processes_in(domain):
 def test_ctrl_c_leaves_a_complete_file_and_no_process(ros, tmp_path):
     from mcmtt_ros.msg import TrackArray
 
-    from mcmtt_ros.nodes.conversions import stamp_of
+    from mcmtt_ros.nodes.messages.conversions import stamp_of
 
     mcmtt("simulate", "-o", tmp_path / "long", "--frames", 2000, "--cameras", 2, "--no-images")
     tracks = ros.collect(TrackArray, "mcmtt/tracks")
@@ -105,7 +105,7 @@ def test_a_failed_run_keeps_the_old_output(ros, scene, tmp_path):
     (tmp_path / "out.csv").write_text("good")
     process = ros.mcmtt("live", broken, "-o", tmp_path / "out.csv")
     assert process.wait() == 2
-    assert ("gone.txt: no such file" in process.output, "Traceback" in process.output) == (True, False)
+    assert "gone.txt: no such file" in process.output and "Traceback" not in process.output, process.output
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "good")]
 
 
@@ -132,7 +132,7 @@ def test_a_replay_fails_if_its_tracks_are_lost(ros, scene, lost):
     from std_srvs.srv import Trigger
     from vision_msgs.msg import Detection2DArray
 
-    from mcmtt_ros.nodes.calibrations import LATCHED
+    from mcmtt_ros.nodes.topics.calibrations import LATCHED
 
     tracks = ros.node.create_publisher(TrackArray, "mcmtt/tracks", LATCHED)
     receipts = ros.node.create_publisher(Header, "mcmtt/_receipts", LATCHED)
@@ -157,7 +157,7 @@ def test_a_replay_fails_if_its_tracks_are_lost(ros, scene, lost):
 def test_frames_keep_their_numbers_when_the_start_of_a_replay_is_missed(ros, scene, tmp_path):
     from mcmtt_ros.msg import Track, TrackArray
 
-    from mcmtt_ros.nodes.conversions import make_header
+    from mcmtt_ros.nodes.messages.conversions import make_header
 
     settings = {"scene": str(scene), "output": str(tmp_path / "out.csv")}
     file = write_parameters(tmp_path / "recorder.yaml", settings)

@@ -12,9 +12,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 from vision_msgs.msg import Detection2DArray, Detection3DArray, ObjectHypothesisWithPose
 
 from mcmtt_ros import InputError, Track
-from mcmtt_ros.nodes import serialised
-from mcmtt_ros.nodes.bridge import to_image
-from mcmtt_ros.nodes.conversions import image_message, make_header, stamp_of
+from mcmtt_ros.nodes.messages import serialised
+from mcmtt_ros.nodes.messages.bridge import to_image
+from mcmtt_ros.nodes.messages.conversions import image_message, make_header, stamp_of
 from mcmtt_ros.results import POSTURES
 
 STAMP = 1_700_000_000_123_456_789

@@ -8,9 +8,9 @@ import pytest
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.render import encoders
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.render.colours import colour_of
 from mcmtt_ros.render.panels import MapPanel
-from mcmtt_ros.render.site import Site
 from mcmtt_ros.render.trails import Trails
 from mcmtt_ros.results import Frame, Track
 
@@ -48,7 +48,7 @@ def test_a_failure_of_ffmpeg_is_reported(tmp_path, monkeypatch):
 
 
 def test_the_map_gives_each_posture_its_shape():
-    panel, shapes = MapPanel(Site({}, np.array([[-2.0, -2], [2, -2], [2, 2], [-2, 2]]), {}, {}), 400), {}
+    panel, shapes = MapPanel(Backdrop({}, np.array([[-2.0, -2], [2, -2], [2, 2], [-2, 2]]), {}, {}), 400), {}
     for posture in ("standing", "seated", "lying"):
         picture = panel.draw(0.0, [person(posture=posture)], {1: np.zeros((1, 2))})
         rows, columns = np.nonzero((picture == colour_of(1)).all(axis=2))

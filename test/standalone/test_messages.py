@@ -9,7 +9,7 @@ import pytest
 from ros_processes import require_ros
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.share import share_folder
+from mcmtt_ros.io.files.share import share_folder
 from mcmtt_ros.standalone import messages
 
 require_ros()

@@ -15,7 +15,7 @@ def test_images_flow_and_trouble_is_told_without_the_password(ros, tmp_path):
     from diagnostic_msgs.msg import DiagnosticArray
     from sensor_msgs.msg import Image
 
-    from mcmtt_ros.nodes.bridge import to_image
+    from mcmtt_ros.nodes.messages.bridge import to_image
 
     camera, scene = HttpCamera(), tmp_path / "site.yaml"
     entry = {"images": camera.address, "calibration": {"camera_info": "door/camera_info"}}

@@ -14,7 +14,7 @@ from mcmtt_ros.timing.assembler import FrameAssembler
 from mcmtt_ros.timing.backlog import Backlog
 from mcmtt_ros.timing.manifests import ManifestQueue
 from mcmtt_ros.timing.stamps import SECOND
-from mcmtt_ros.tracklets.front_end import make_front_end
+from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
 EPOCH = 1_700_000_000
 
@@ -75,10 +75,10 @@ def test_any_timing_gives_one_id_for_each_person(timing):
     times = dict(zip(CAMERAS, TIMINGS[timing], strict=True))
     _, frames = assemble([message for name in times for message in stream(name, times[name], 0.02)])
     engine, settled = Engine(CAMERAS, AREA, resolve()), []
-    front_ends = {name: make_front_end(name, camera, resolve()) for name, camera in CAMERAS.items()}
+    pipelines = {name: CameraPipeline(name, camera, resolve()) for name, camera in CAMERAS.items()}
     for _, frame in frames:
         tracklets = [
-            front_ends[name].update(t, boxes_of(CAMERAS[name], [(t - 4.5, 0.4), (4.5 - t, -0.4)]))
+            pipelines[name].update(t, boxes_of(CAMERAS[name], [(t - 4.5, 0.4), (4.5 - t, -0.4)]))
             for name, (_, _, t) in frame.reports.items()
         ]
         settled += engine.update(frame.stamp / SECOND - EPOCH, tracklets).settled

@@ -4,7 +4,7 @@ from stage import AREA, CAMERAS, boxes_of, seen
 
 from mcmtt_ros import InputError, Tracker
 from mcmtt_ros.parameters import resolve
-from mcmtt_ros.tracklets.front_end import make_front_end
+from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
 CAMERA = CAMERAS["south"]
 PAIR = boxes_of(CAMERA, [(0, 0), (0.5, 0)])
@@ -12,9 +12,9 @@ PAIR = boxes_of(CAMERA, [(0, 0), (0.5, 0)])
 
 def links(first, second, boxes=PAIR, method="klt"):
     """For each box of the second frame, the row of the first that it continues."""
-    front_end = make_front_end("south", CAMERA, resolve("default", {"tracklet_method": method}))
-    before = front_end.update(0, PAIR, ids=first).ids.tolist()
-    after = front_end.update(0.1, boxes, ids=second).ids.tolist()
+    pipeline = CameraPipeline("south", CAMERA, resolve("default", {"tracklet_method": method}))
+    before = pipeline.update(0, PAIR, ids=first).ids.tolist()
+    after = pipeline.update(0.1, boxes, ids=second).ids.tolist()
     return [before.index(one) if one in before else None for one in after]
 
 

@@ -4,10 +4,10 @@ import pytest
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.simulation import Simulation
-from mcmtt_ros.tracklets.existence import ExistenceFrontEnd
 from mcmtt_ros.tracklets.existence.association import posterior, propagated
 from mcmtt_ros.tracklets.existence.boosting import Ensemble, features_of
 from mcmtt_ros.tracklets.existence.image_tracks import image_tracks
+from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
 
 def test_existence_follows_the_markov_chain():
@@ -68,9 +68,13 @@ def test_a_run_repeats_and_the_seed_matters():
 def test_tracklets_stay_with_their_person(images):
     simulation = Simulation(people=4, cameras=2, frames=40, images=images)
     name, camera = next(iter(simulation.cameras.items()))
-    front_end, owners, links = ExistenceFrontEnd(name, camera, resolve(), 100), {}, []
+    pipeline, owners, links = (
+        CameraPipeline(name, camera, resolve("default", {"tracklet_method": "existence"}), 100),
+        {},
+        [],
+    )
     for frame in simulation:
-        result = front_end.update(frame.time, frame.boxes[name], frame.images.get(name))
+        result = pipeline.update(frame.time, frame.boxes[name], frame.images.get(name))
         assert len(set(result.ids)) == len(result.boxes) and (result.ids >= 100).all()
         now = dict(zip(result.ids, frame.owners[name][result.sources], strict=True))
         links += [owners[key] == owner for key, owner in now.items() if key in owners]

@@ -11,14 +11,14 @@ from mcmtt_ros.parameters import resolve
 from mcmtt_ros.tracklets import matching
 from mcmtt_ros.tracklets.appearance import body_descriptors, rgb_histograms
 from mcmtt_ros.tracklets.flow import BoxFlow, major_disparities, spread_features
-from mcmtt_ros.tracklets.front_end import make_front_end
 from mcmtt_ros.tracklets.images import reduced
+from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
 CAMERA = CAMERAS["south"]
 
 
-def front_end(preset="default", first_id=0, **parameters):
-    return make_front_end("south", CAMERA, resolve(preset, parameters), first_id)
+def pipeline(preset="default", first_id=0, **parameters):
+    return CameraPipeline("south", CAMERA, resolve(preset, parameters), first_id)
 
 
 def ids_along(one, places, rate=7.0):
@@ -41,22 +41,22 @@ def picture(boxes):
 @pytest.mark.parametrize("rate", [2, 7, 30])
 def test_people_who_pass_each_other_keep_their_tracklets(rate):
     xs = np.arange(-2.9, 3, 1.2 / rate)
-    assert ids_along(front_end(first_id=40), [[(x, 0), (-x, 0.3)] for x in xs], rate) == [[40, 41]] * len(xs)
+    assert ids_along(pipeline(first_id=40), [[(x, 0), (-x, 0.3)] for x in xs], rate) == [[40, 41]] * len(xs)
 
 
 def test_a_tracklet_ends_at_a_miss_and_its_id_never_returns():
-    assert ids_along(front_end(), [[(0, 0)], [], [(0, 0)]]) == [[0], [], [1]]
+    assert ids_along(pipeline(), [[(0, 0)], [], [(0, 0)]]) == [[0], [], [1]]
 
 
 @pytest.mark.parametrize(("step", "linked"), [(0.55, True), (0.65, False)])
 def test_the_distance_validation_is_the_papers_at_7_hz(step, linked):
-    first, second = ids_along(front_end(track_model="paper"), [(0, 0), (0, step)])
+    first, second = ids_along(pipeline(track_model="paper"), [(0, 0), (0, step)])
     assert (first == second) == linked
 
 
 @pytest.mark.parametrize(("height", "linked"), [(1.4, True), (1.3, False)])
 def test_the_height_validation_is_the_papers_at_7_hz(height, linked):
-    one = front_end(track_model="paper")
+    one = pipeline(track_model="paper")
     one.update(0, boxes_of(CAMERA, (0, 0), 1.75))
     assert (one.update(1 / 7, boxes_of(CAMERA, (0, 0), height)).ids[0] == 0) == linked
 
@@ -64,18 +64,18 @@ def test_the_height_validation_is_the_papers_at_7_hz(height, linked):
 @pytest.mark.parametrize("rate", [1, 7, 30])
 def test_a_tracklet_survives_legs_that_come_and_go_but_not_a_leap(rate):
     whole, leap = boxes_of(CAMERA, (0, 0)), boxes_of(CAMERA, (1, -1))
-    cut, one = whole * [1, 1, 1, 0.55, 1], front_end()
+    cut, one = whole * [1, 1, 1, 0.55, 1], pipeline()
     ids = [one.update(step / rate, box).ids[0] for step, box in enumerate([whole, cut, whole, cut, leap])]
     assert ids == [0, 0, 0, 0, 1]
 
 
 def test_only_the_paper_cuts_tracklets_after_15_frames():
-    assert ids_along(front_end("paper"), [(0, 0)] * 31) == [[0]] * 15 + [[1]] * 15 + [[2]]
-    assert ids_along(front_end(), [(0, 0)] * 31) == [[0]] * 31
+    assert ids_along(pipeline("paper"), [(0, 0)] * 31) == [[0]] * 15 + [[1]] * 15 + [[2]]
+    assert ids_along(pipeline(), [(0, 0)] * 31) == [[0]] * 31
 
 
 def test_a_silence_or_a_step_back_in_time_starts_new_tracklets():
-    one, box = front_end(), boxes_of(CAMERA, (0, 0))
+    one, box = pipeline(), boxes_of(CAMERA, (0, 0))
     assert [one.update(time, box).ids[0] for time in (0, 0.1, 10, 10.1, 3, 3)] == [0, 0, 1, 1, 2, 3]
 
 
@@ -135,7 +135,7 @@ def test_images_of_any_size_correct_a_match_that_boxes_alone_get_wrong(size):
     parts = [np.c_[b[:, 0], b[:, 1] + [0, 30], b[:, 2], [34, 26]] for b in (before, after)]
     found = []
     for images in ([None, None], [cv2.resize(picture(visible), size) for visible in parts]):
-        one = front_end()
+        one = pipeline()
         one.update(0, before, images[0])
         found.append(one.update(1 / 7, after, images[1]).ids.tolist())
     assert found == [[1, 0], [0, 1]]
@@ -148,7 +148,7 @@ def test_images_may_come_go_and_change():
     frozen.flags.writeable = False
     images = [colour, None, colour[..., 0], frozen, colour[::3, ::3], np.dstack([colour, colour[..., :1]])]
     images += [np.zeros((540, 960, 1), np.uint8), np.zeros((1, 1), np.uint8), np.zeros((1, 1), np.uint8)]
-    one = front_end()
+    one = pipeline()
     frames = [one.update(step / 7, box, image) for step, image in enumerate(images)]
     assert [frame.ids.tolist() for frame in frames] == [[0]] * len(images)
     assert [frame.appearance.shape[1] for frame in frames[:3]] == [126, 0, 126]
@@ -160,7 +160,7 @@ def test_images_may_come_go_and_change():
 )
 def test_a_wrong_image_names_the_camera(image):
     with pytest.raises(InputError, match="camera 'south': images must be uint8"):
-        front_end().update(0, [], image)
+        pipeline().update(0, [], image)
 
 
 def test_large_images_are_reduced():

@@ -16,7 +16,7 @@ from mcmtt_ros import InputError, load_scene
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.scene import load_partial_scene
-from mcmtt_ros.io.stills import take_stills
+from mcmtt_ros.render.stills import take_stills
 from mcmtt_ros.viewing.editor.server import EditorServer
 from mcmtt_ros.viewing.editor.sheet import Sheet
 from mcmtt_ros.viewing.editor.stored import Drawn, read_shapes, save_shapes

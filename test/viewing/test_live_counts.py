@@ -78,7 +78,7 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
     from mcmtt_ros.msg import CountEvent, Counts
 
     from mcmtt_ros.nodes.counter_node import LAST_VALUE
-    from mcmtt_ros.nodes.settled_frames import SettledFrames
+    from mcmtt_ros.nodes.topics.settled_frames import SettledFrames
 
     def play(*places):
         for place in places:

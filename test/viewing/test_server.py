@@ -9,7 +9,7 @@ from stage import CAMERAS
 from walks import camera_at
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.render.site import Site
+from mcmtt_ros.render.backdrop import Backdrop
 from mcmtt_ros.viewing.access import listen
 
 viser = pytest.importorskip("viser", reason='needs pip install ".[view]"')
@@ -82,7 +82,7 @@ def test_the_page_starts_with_the_area_and_all_cameras_in_view(server):
     from mcmtt_ros.viewing.page import Page
 
     area = np.array([[-2.0, -2], [2, -2], [2, 2], [-2, 2]])
-    Page(server, Site(CAMERAS, area, {}, {}), "title")
+    Page(server, Backdrop(CAMERAS, area, {}, {}), "title")
     start = server.initial_camera
     eye = camera_at(start.position, start.look_at, focal=300 / np.tan(start.fov / 2), size=(720, 600))
     pixels = eye.project([*(camera.centre for camera in CAMERAS.values()), *np.c_[area, np.zeros(4)]])

@@ -21,7 +21,7 @@ _MOST_GAPS = 2  # links across a gap that a node keeps, each way
 _SURE_COST, _SURE_SHARE = 0.3, 0.3  # of a link, and of its other node, by which a node surely goes on
 
 
-class Graph(NamedTuple):
+class FlowGraph(NamedTuple):
     """A node for each reconstruction, in the order of time."""
 
     members: Ints  # (nodes, cameras) boxes, or -1
@@ -32,7 +32,7 @@ class Graph(NamedTuple):
     link_costs: Floats  # C_kl
 
 
-def build_graph(window: Window) -> Graph:
+def build_graph(window: Window) -> FlowGraph:
     members = frame_couplings(window)
     sightings = window.sight(members)
     costs = reconstruction_costs(sightings, window.parameters.batch_miss_rate)
@@ -41,7 +41,7 @@ def build_graph(window: Window) -> Graph:
     entries, exits = _end_costs(window.evidence, sightings)
     links, link_costs = _links(window.evidence, sightings, -np.log(shares[kept]), entries, exits)
     useful = _useful(links, link_costs, sightings["frame"], shares[kept])
-    return Graph(
+    return FlowGraph(
         members[kept], window.weight * costs[kept], entries, exits, links[useful], link_costs[useful]
     )
 

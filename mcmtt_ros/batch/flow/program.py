@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from mcmtt_ros.batch.couplings import take_in_turn
-from mcmtt_ros.batch.flow.graph import Graph
+from mcmtt_ros.batch.flow.graph import FlowGraph
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.numerics.assignment import best_assignment
@@ -23,7 +23,7 @@ class Flow(NamedTuple):
     gap: float | None  # how far above the optimum the cost may be, as a share; None if it is optimal
 
 
-def min_cost_flow(graph: Graph, time_limit: float) -> Flow:
+def min_cost_flow(graph: FlowGraph, time_limit: float) -> Flow:
     """The relaxation comes first: it is often whole already, and otherwise gives a bound and a fallback."""
     if not hasattr(optimize, "milp"):
         raise InputError("method flow needs SciPy 1.9 or newer; pip install -U scipy, or choose mda or stv")
@@ -47,7 +47,7 @@ def min_cost_flow(graph: Graph, time_limit: float) -> Flow:
     return flow._replace(gap=gap if gap > TOLERANCE else None)
 
 
-def _program(graph: Graph) -> tuple[Floats, Any]:
+def _program(graph: FlowGraph) -> tuple[Floats, Any]:
     """Variables f_k, then f_kl. The flows f_en and f_ex are what eq. 10 leaves, so they need none."""
     nodes, (sources, targets) = len(graph.costs), graph.links.T
     link_costs = graph.link_costs - graph.exits[sources] - graph.entries[targets]
@@ -84,12 +84,12 @@ def _mend(costs: Floats, constraints: Any, relaxed: Floats, nodes: int, deadline
     return mended
 
 
-def _round(graph: Graph, merits: Floats) -> Flags:
+def _round(graph: FlowGraph, merits: Floats) -> Flags:
     order = np.argsort(-merits, kind="stable")
     return take_in_turn(graph.members, order[merits[order] > 1e-6], 1)
 
 
-def _route(graph: Graph, chosen: Flags) -> Flow:
+def _route(graph: FlowGraph, chosen: Flags) -> Flow:
     """The best paths through all chosen nodes, less those that cost more than nothing."""
     sources, targets = graph.links.T
     usable = np.flatnonzero(chosen[sources] & chosen[targets])
@@ -109,7 +109,7 @@ def _route(graph: Graph, chosen: Flags) -> Flow:
     return Flow(paths, float(sum(costs[path].sum() for path in paths)), None)
 
 
-def _plain_bound(graph: Graph) -> float:
+def _plain_bound(graph: FlowGraph) -> float:
     """No flow beats giving each box its best share of a node's cost, with links and ends for free."""
     used = graph.members >= 0
     best = np.zeros(graph.members.max() + 1)

@@ -21,7 +21,7 @@ from mcmtt_ros.numerics.records import Record
 from mcmtt_ros.numerics.subroutines import subroutine
 
 
-class Link(Record):
+class ChainLink(Record):
     """A cell's place in its trajectory."""
 
     live: int

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcmtt_ros.batch.couplings import frame_couplings, shortlist, take_in_turn
-from mcmtt_ros.batch.mda.chains import Chains, Link, join
+from mcmtt_ros.batch.mda.chains import ChainLink, Chains, join
 from mcmtt_ros.batch.mda.costs import MISS_SHARE, Belief, verdict
 from mcmtt_ros.batch.mda.masks import Masks
 from mcmtt_ros.batch.mda.merging import Strand, split_and_merge
@@ -33,7 +33,7 @@ class Hypothesis:
         )
         members = np.full((count, len(window.site.cameras)), -1)
         sightings, beliefs = np.zeros(count + 2, Sighting.dtype), np.zeros(count + 1, Belief.dtype)
-        self._chains = Chains(members, np.zeros(count, Link.dtype), sightings, beliefs)
+        self._chains = Chains(members, np.zeros(count, ChainLink.dtype), sightings, beliefs)
         for rows in trajectories:
             join(self._evidence, self._chains, -1, np.ascontiguousarray(rows), -1)
 

@@ -10,7 +10,7 @@ from mcmtt_ros.batch.sightings import gap_misses
 from mcmtt_ros.batch.stv.conflicts import remove_conflicts
 from mcmtt_ros.batch.stv.dense import dense_subgraphs
 from mcmtt_ros.batch.stv.graph import stv_graph
-from mcmtt_ros.batch.stv.nodes import Node, couplings_of, slice_length
+from mcmtt_ros.batch.stv.nodes import Coupling, couplings_of, slice_length
 from mcmtt_ros.batch.stv.recoupling import recouple
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints
@@ -31,13 +31,13 @@ def solve(window: Window, random: np.random.Generator, note: Callable[[str], Non
             return [node.members for node in nodes if _is_person(window, node)]
 
 
-def _link(window: Window, nodes: list[Node], random: np.random.Generator) -> list[Node]:
+def _link(window: Window, nodes: list[Coupling], random: np.random.Generator) -> list[Coupling]:
     edges = stv_graph(window, nodes, random)
     subgraphs, confidences = dense_subgraphs(edges, np.array([node.weight for node in nodes]))
     return recouple(window, remove_conflicts(window, nodes, subgraphs, confidences))
 
 
-def _is_person(window: Window, node: Node) -> bool:
+def _is_person(window: Window, node: Coupling) -> bool:
     """Long enough, and with evidence enough to pay for beginning and ending where it does."""
     ends = entry_cost(window.evidence, node.sightings[0]) + exit_cost(window.evidence, node.sightings[-1])
     gaps = np.flatnonzero(np.diff(node.sightings["frame"]) > 1)

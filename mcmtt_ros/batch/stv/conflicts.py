@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcmtt_ros.batch.stv.nodes import Node, joined
+from mcmtt_ros.batch.stv.nodes import Coupling, joined
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints
 
@@ -16,8 +16,8 @@ class _Cluster:
 
 
 def remove_conflicts(
-    window: Window, nodes: list[Node], subgraphs: list[Ints], densities: list[float]
-) -> list[Node]:
+    window: Window, nodes: list[Coupling], subgraphs: list[Ints], densities: list[float]
+) -> list[Coupling]:
     """Densest first, each subgraph joins the clusters that it touches. Other nodes stay, if they can.
 
     A node is passed over if another has one of its boxes, or if it would put a cluster in two places at once.

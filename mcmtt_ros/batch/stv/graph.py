@@ -7,7 +7,7 @@ import numpy as np
 from mcmtt_ros.batch.sightings import Evidence, gap_misses
 from mcmtt_ros.batch.stv.appearance import appearance_affinities
 from mcmtt_ros.batch.stv.motion import motion_affinities, smoothness
-from mcmtt_ros.batch.stv.nodes import Node, packed
+from mcmtt_ros.batch.stv.nodes import Coupling, packed
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
@@ -19,7 +19,7 @@ _PAIR_SHARE, _OUTER_SHARE = 0.8, 0.9  # of a score: for a sample on its own, and
 _EDGE_SCALE = 2.0  # against the nodes' weights; below 1 no subgraph would grow beyond two nodes
 
 
-def stv_graph(window: Window, nodes: list[Node], random: np.random.Generator) -> Floats:
+def stv_graph(window: Window, nodes: list[Coupling], random: np.random.Generator) -> Floats:
     """The symmetric weights W*."""
     sightings, starts = packed(nodes), np.cumsum([0, *(len(node.members) for node in nodes)])
     motion = motion_affinities(window.evidence, sightings, starts)

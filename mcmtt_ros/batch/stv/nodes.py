@@ -13,7 +13,7 @@ from mcmtt_ros.numerics.arrays import Ints, Records
 _SLICE = 0.55  # seconds
 
 
-class Node(NamedTuple):
+class Coupling(NamedTuple):
     members: Ints  # (frames in which it is seen, cameras) boxes, or -1
     sightings: Records  # P_t of eq. 4 and the scattering of eq. 5
     weight: float  # A of eq. 9, from 0 to 1
@@ -25,7 +25,7 @@ def slice_length(window: Window) -> int:
     return int(np.clip(round(_SLICE / window.interval), 1, 60))
 
 
-def couplings_of(window: Window) -> list[Node]:
+def couplings_of(window: Window) -> list[Coupling]:
     """The couplings that stand a chance, in the order of their slices."""
     length, boxes = slice_length(window), window.boxes
     slices, steps = np.divmod(boxes["frame"], length)
@@ -43,11 +43,11 @@ def couplings_of(window: Window) -> list[Node]:
     for row in np.flatnonzero(kept & (costs < 0)):
         seen = sightings[row]["count"] > 0
         its = sightings[row][seen]
-        nodes.append(Node(members[row][seen], its, min(1.0, weights[row]), int(its["frame"][0])))
+        nodes.append(Coupling(members[row][seen], its, min(1.0, weights[row]), int(its["frame"][0])))
     return nodes
 
 
-def joined(nodes: list[Node]) -> Node:
+def joined(nodes: list[Coupling]) -> Coupling:
     """One node for several that share no frame."""
     if len(nodes) == 1:
         return nodes[0]
@@ -55,9 +55,9 @@ def joined(nodes: list[Node]) -> Node:
     order = np.argsort(sightings["frame"])
     weight = sum(node.weight * len(node.members) for node in nodes) / len(order)
     members = np.concatenate([node.members for node in nodes])
-    return Node(members[order], sightings[order], weight, min(node.first for node in nodes))
+    return Coupling(members[order], sightings[order], weight, min(node.first for node in nodes))
 
 
-def packed(nodes: list[Node]) -> Records:
+def packed(nodes: list[Coupling]) -> Records:
     """All their sightings. Joining records as bytes is many times faster than as records."""
     return np.frombuffer(bytearray().join(node.sightings.tobytes() for node in nodes), Sighting.dtype)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcmtt_ros.batch.sightings import separation
-from mcmtt_ros.batch.stv.nodes import Node, packed
+from mcmtt_ros.batch.stv.nodes import Coupling, packed
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
@@ -12,7 +12,7 @@ _MOST_SCATTER = 3.0  # standard deviations, in the mean over the time that both 
 _CLASH = 4.0  # counted on top for a frame in which one camera sees both
 
 
-def recouple(window: Window, nodes: list[Node]) -> list[Node]:
+def recouple(window: Window, nodes: list[Coupling]) -> list[Coupling]:
     """Fuse the closest pairs first. Where one camera sees both, the one with more boxes keeps its own."""
     while len(nodes) > 1:
         starts = np.cumsum([0, *(len(node.members) for node in nodes)])
@@ -27,13 +27,13 @@ def recouple(window: Window, nodes: list[Node]) -> list[Node]:
     return nodes
 
 
-def _fuse(window: Window, one: Node, other: Node) -> Node:
+def _fuse(window: Window, one: Coupling, other: Coupling) -> Coupling:
     frames = np.union1d(one.sightings["frame"], other.sightings["frame"])
     members = np.full((len(frames), one.members.shape[1]), -1)
     for node in sorted((one, other), key=lambda node: node.sightings["count"].sum()):
         rows = np.searchsorted(frames, node.sightings["frame"])
         members[rows] = np.where(node.members >= 0, node.members, members[rows])
-    return Node(members, window.sight(members), max(one.weight, other.weight), int(frames[0]))
+    return Coupling(members, window.sight(members), max(one.weight, other.weight), int(frames[0]))
 
 
 @kernel

@@ -8,9 +8,9 @@ from typing import Any
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.bags.storage import Bag
 from mcmtt_ros.io.bags.topics import Deserialiser, find_topic
-from mcmtt_ros.io.live_calibration import Transforms, camera_from
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.sources import LiveCalibration
+from mcmtt_ros.io.scene.live_calibration import Transforms, camera_from
+from mcmtt_ros.io.scene.sources import LiveCalibration
 
 
 def calibrated_from(path: Path, scene: Scene, world: str) -> Scene:

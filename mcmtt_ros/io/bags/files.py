@@ -20,7 +20,7 @@ class Topic(NamedTuple):
     definition: str  # empty in bags from Humble
 
 
-class Record(NamedTuple):
+class StoredMessage(NamedTuple):
     topic: str
     received: int  # ns
     data: bytes
@@ -43,12 +43,12 @@ class Mcap:
             self._reader.open()
         self.topics = {each.topic: Topic(each.msgtype, each.msgdef.data) for each in self._reader.connections}
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
+    def records(self, topics: Collection[str]) -> Iterator[StoredMessage]:
         wanted = [each for each in self._reader.connections if each.topic in topics]
         is_indexed = any(chunk.channel_count for chunk in self._reader.chunks)
         read = self._reader.messages if is_indexed else self._reader.messages_scan
         for connection, received, data in read(wanted) if wanted else ():
-            yield Record(connection.topic, received, data)
+            yield StoredMessage(connection.topic, received, data)
 
     def close(self) -> None:
         self._reader.close()
@@ -122,7 +122,7 @@ class Sqlite:
         missing = _missing_bytes(path)
         self.damage = f"its last {missing} bytes are lost" if missing > 0 else ""
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
+    def records(self, topics: Collection[str]) -> Iterator[StoredMessage]:
         keys = [key for key, name in self._names.items() if name in topics]
         # The index of a file that was cut off is as likely to be lost as any rows.
         table, order = ("messages NOT INDEXED", "id") if self.damage else ("messages", "timestamp")
@@ -130,7 +130,7 @@ class Sqlite:
             f"SELECT topic_id, timestamp, data FROM {table} WHERE topic_id IN ({','.join('?' * len(keys))})"
         )
         for key, received, data in self._database.execute(f"{query} ORDER BY {order}", keys):
-            yield Record(self._names[key], received, data)
+            yield StoredMessage(self._names[key], received, data)
 
     def close(self) -> None:
         self._database.close()

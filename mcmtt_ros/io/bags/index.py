@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.bags.schedule import Nanoseconds
 from mcmtt_ros.io.bags.storage import Bag
 from mcmtt_ros.io.bags.topics import Deserialiser
-from mcmtt_ros.io.encodings import stored_pixels
-from mcmtt_ros.io.pixels import BitDepth
-from mcmtt_ros.io.timeline import make_timeline
+from mcmtt_ros.io.images.encodings import stored_pixels
+from mcmtt_ros.io.images.pixels import BitDepth
 from mcmtt_ros.numerics.arrays import Flags
 from mcmtt_ros.parameters.limits import MAX_FRAME
+from mcmtt_ros.timing.cadence import detected_frames
+from mcmtt_ros.timing.schedule import Nanoseconds
 
 
 class TopicIndex(NamedTuple):
@@ -48,7 +48,7 @@ def make_index(
     for topic, table in rows.items():
         stamps, times, counts = np.array(table, np.int64).T
         with_boxes = np.flatnonzero(counts if topic in detections else []) + 1
-        looked = make_timeline(np.arange(len(counts), dtype=float), with_boxes, 1).detected
+        looked = detected_frames(with_boxes, len(counts))
         index[topic] = TopicIndex(stamps, times, ~looked, depths[topic])
     return index
 

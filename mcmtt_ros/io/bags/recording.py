@@ -9,15 +9,15 @@ import numpy as np
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.bags.index import TopicIndex, make_index
-from mcmtt_ros.io.bags.schedule import REPLAY_ORIGIN, Slot, make_schedule, nearest
 from mcmtt_ros.io.bags.storage import Bag
 from mcmtt_ros.io.bags.topics import Deserialiser, camera_topics
-from mcmtt_ros.io.dates import is_date
-from mcmtt_ros.io.detection_messages import BoxReader
-from mcmtt_ros.io.encodings import decode_image
-from mcmtt_ros.io.recording import RecordedFrame
+from mcmtt_ros.io.detections.messages import BoxReader
+from mcmtt_ros.io.files.dates import is_date
+from mcmtt_ros.io.images.encodings import decode_image
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.parameters import Parameters, resolve
+from mcmtt_ros.timing.frames import RecordedFrame
+from mcmtt_ros.timing.schedule import REPLAY_ORIGIN, Slot, make_schedule, nearest
 
 _log = logging.getLogger(__name__)
 _Key = tuple[str, int]  # a topic, and the place of a message in it

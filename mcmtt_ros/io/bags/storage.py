@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.bags.files import Mcap, Record, Sqlite
+from mcmtt_ros.io.bags.files import Mcap, Sqlite, StoredMessage
 from mcmtt_ros.io.bags.zstd import unpacked_file, unpacked_message
-from mcmtt_ros.io.documents import parse_yaml
-from mcmtt_ros.io.text import read_text
+from mcmtt_ros.io.files.documents import parse_yaml
+from mcmtt_ros.io.files.text import read_text
 
 _MAX_METADATA_BYTES = 16 * 2**20
 _FILE = re.compile(r"(?P<name>(?P<series>.*?)(?P<number>\d{0,9})\.(mcap|db3))(\.zstd)?")
@@ -43,12 +43,12 @@ class Bag:
         """Of the topic's type, as .msg or IDL text. Bags from Humble have none."""
         return next((one.topics[topic].definition for _, one in self._storages() if topic in one.topics), "")
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
+    def records(self, topics: Collection[str]) -> Iterator[StoredMessage]:
         """The messages of these topics, in the order of their arrival at the recorder."""
         for file, storage in self._storages():
             try:
                 for topic, received, data in storage.records(topics):
-                    yield Record(topic, received, unpacked_message(data))
+                    yield StoredMessage(topic, received, unpacked_message(data))
             except Exception as error:  # each storage and compression library has errors of its own
                 self._lose(f"{file} is cut off or damaged ({_brief(error)}): the rest of it is lost")
 

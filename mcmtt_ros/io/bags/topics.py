@@ -6,7 +6,7 @@ from typing import Any
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.bags.storage import Bag
 from mcmtt_ros.io.bags.types import COMPRESSED_IMAGE, IMAGE, standard_types, types_from
-from mcmtt_ros.io.detection_messages import DETECTION_TYPES
+from mcmtt_ros.io.detections.messages import DETECTION_TYPES
 from mcmtt_ros.io.scene import Scene
 
 

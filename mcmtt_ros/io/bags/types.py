@@ -5,7 +5,7 @@ from functools import cache
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from mcmtt_ros.io.share import share_folder
+from mcmtt_ros.io.files.share import share_folder
 
 DETECTIONS = "vision_msgs/msg/Detection2DArray"
 IMAGE = "sensor_msgs/msg/Image"

@@ -10,12 +10,13 @@ import numpy as np
 from rosbags.rosbag2 import Writer
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.bags.schedule import replay_stamp
 from mcmtt_ros.io.bags.types import COMPRESSED_IMAGE, DETECTIONS, standard_types
-from mcmtt_ros.io.recording import RecordedFrame, Recording
+from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.results import NO_SCORE, BoxId
+from mcmtt_ros.timing.frames import RecordedFrame
+from mcmtt_ros.timing.schedule import replay_stamp
 
 _FORMATS = {".jpg": "jpeg", ".jpeg": "jpeg", ".png": "png"}
 Progress = Callable[[Recording], Iterable[RecordedFrame]]

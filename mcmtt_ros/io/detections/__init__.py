@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.box_convention import as_xywh
-from mcmtt_ros.io.box_ids import IdCheck, as_box_id
+from mcmtt_ros.geometry.box_convention import as_xywh
 from mcmtt_ros.io.detections.coco import coco_rows, is_json
 from mcmtt_ros.io.detections.columns import table_rows
 from mcmtt_ros.io.detections.cvml import cvml_rows
+from mcmtt_ros.io.detections.ids import IdCheck, as_box_id
 from mcmtt_ros.io.detections.rows import WORDS_FOR_PEOPLE, Rows
 from mcmtt_ros.io.detections.yolo import yolo_rows
-from mcmtt_ros.io.documents import is_xml, parse_xml
-from mcmtt_ros.io.tables import parse_table
-from mcmtt_ros.io.text import collector_paused, read_text
+from mcmtt_ros.io.files.documents import is_xml, parse_xml
+from mcmtt_ros.io.files.tables import parse_table
+from mcmtt_ros.io.files.text import collector_paused, read_text
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.limits import MAX_BOXES_PER_FRAME, MAX_TABLE_BYTES

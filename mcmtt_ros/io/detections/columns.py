@@ -9,7 +9,7 @@ import numpy as np
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detections.rows import WORDS_FOR_PEOPLE, Rows, frames_by_name
-from mcmtt_ros.io.tables import Table
+from mcmtt_ros.io.files.tables import Table
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import NO_SCORE
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.detections.rows import Rows, frames_by_name
-from mcmtt_ros.io.text import read_text
+from mcmtt_ros.io.files.text import read_text
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters.limits import MAX_LABEL_FILES, MAX_TABLE_BYTES
 from mcmtt_ros.results import NO_SCORE

@@ -10,10 +10,10 @@ from threading import Lock
 from typing import Any
 
 from mcmtt_ros.errors import InputError, without_passwords
-from mcmtt_ros.io.atomic import write_text
-from mcmtt_ros.io.dates import as_iso
+from mcmtt_ros.io.files.atomic import write_text
+from mcmtt_ros.io.files.dates import as_iso
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.scene_editing import edit_scene
+from mcmtt_ros.io.scene.editing import edit_scene
 from mcmtt_ros.io.streams import Stream, wait_for_frames
 from mcmtt_ros.io.streams.address import address_of
 

@@ -16,8 +16,8 @@ from mcmtt_ros.mht.body.records import (
     Box,
     Parent,
     Pool,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
     X,
     Y,
 )
@@ -34,7 +34,7 @@ _ROOT_REGRET = 3.0  # nats; a box's other explanations start tracks too if they 
 
 
 @kernel
-def add_roots(site: Site, pool: Pool, occluders: Occluders) -> None:
+def add_roots(site: SiteModel, pool: Pool, occluders: Occluders) -> None:
     """Make a parent of each good explanation of each free box."""
     fits = np.empty(BODIES)
     for index in range(len(pool.boxes)):
@@ -71,12 +71,12 @@ def _is_free(pool: Pool, box: Box) -> bool:
 
 
 @subroutine
-def _is_near_area(site: Site, parent: Parent) -> bool:
+def _is_near_area(site: SiteModel, parent: Parent) -> bool:
     return bool(depth_inside(site.area, parent.mean[X], parent.mean[Y]) > -site.tuning[0].track_margin)
 
 
 @subroutine
-def _score_birth(site: Site, root: Track, box: Box, fit: float, together: float) -> None:
+def _score_birth(site: SiteModel, root: TrackState, box: Box, fit: float, together: float) -> None:
     """People appear at a rate for each square metre. In the first frame, all of them do."""
     tuning, sensor = site.tuning[0], site.sensors[box.camera]
     period = max(sensor.period, _SHORTEST_PERIOD)
@@ -87,7 +87,7 @@ def _score_birth(site: Site, root: Track, box: Box, fit: float, together: float)
 
 
 @subroutine
-def _plant(site: Site, pool: Pool, box_index: int, occluders: Occluders) -> bool:
+def _plant(site: SiteModel, pool: Pool, box_index: int, occluders: Occluders) -> bool:
     """Link the next parent to the cameras, and give it its box. False if its camera is too far."""
     index, own = pool.counts[PARENTS], site.links[MAX_VIEWS]
     root, parent = pool.predicted[index], pool.parents[index]

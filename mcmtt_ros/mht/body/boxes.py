@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from mcmtt_ros.geometry.area import depth_inside
+from mcmtt_ros.geometry.body import ADULT_STATURE, BORDER
 from mcmtt_ros.geometry.projection import EQUIDISTANT, PackedCamera, pixel_to_ray
 from mcmtt_ros.mht.body.evidence import rate_score
-from mcmtt_ros.mht.body.outline import ADULT_STATURE, ray
-from mcmtt_ros.mht.body.records import GRADES, SCORE_GRADES, Box, Sensor, Site
+from mcmtt_ros.mht.body.outline import ray
+from mcmtt_ros.mht.body.records import GRADES, SCORE_GRADES, Box, Sensor, SiteModel
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
@@ -16,13 +17,12 @@ from mcmtt_ros.results import NO_SCORE
 
 # The fields of `Scan` from `reported` to `tracklets`.
 Reports = tuple[Flags, Floats, Ints, Floats, Floats, Ints]
-BORDER = 0.015  # of the image's height; detectors stop a little short of the border
 _SCORE_STEP = 1.5
 _NESTED = 0.6  # the share of a box that lies in a stronger one, if it is a second box for one person
 
 
 @kernel
-def take_in(site: Site, cameras: Records, reports: Reports, boxes: Records) -> None:
+def take_in(site: SiteModel, cameras: Records, reports: Reports, boxes: Records) -> None:
     """Note which cameras reported, and describe their boxes."""
     reported, delays, starts, pixels, scores, tracklets = reports
     tuning, clock = site.tuning[0], site.clock[0]

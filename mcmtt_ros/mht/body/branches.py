@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from mcmtt_ros.geometry.body import ADULT_STATURE
 from mcmtt_ros.mht.body.motion import merge
-from mcmtt_ros.mht.body.outline import ADULT_STATURE
 from mcmtt_ros.mht.body.records import (
     CHILDREN,
     GROWTH_ALONG,
@@ -17,8 +17,8 @@ from mcmtt_ros.mht.body.records import (
     Parent,
     Pool,
     Sensor,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
     X,
     Y,
 )
@@ -33,7 +33,7 @@ _FURTHEST = 15.0  # m; from further away, a box's size tells the distance better
 
 
 @kernel
-def as_branches(site: Site, pool: Pool) -> tuple[Ints, Floats, Ints, Records, Floats, Bits, Ints]:
+def as_branches(site: SiteModel, pool: Pool) -> tuple[Ints, Floats, Ints, Records, Floats, Bits, Ints]:
     """The fields of `Branches`, with the states as records."""
     rows = _unfinished(pool, site.clock[0].settled_time)
     count, merged = len(rows), site.gaussians[0]
@@ -64,7 +64,7 @@ def as_branches(site: Site, pool: Pool) -> tuple[Ints, Floats, Ints, Records, Fl
 
 
 @subroutine
-def _fill(node: Node, track: Track, parent: Parent, merged: Gaussian) -> None:
+def _fill(node: Node, track: TrackState, parent: Parent, merged: Gaussian) -> None:
     for i in range(SIZE):
         node.mean[i], node.predicted[i] = merged.mean[i], parent.mean[i]
         for j in range(SIZE):
@@ -136,7 +136,7 @@ def _kinds(pool: Pool, rows: Ints, scores: Floats) -> Ints:
 
 
 @subroutine
-def _are_alike(pool: Pool, leader: Track, other: Track) -> bool:
+def _are_alike(pool: Pool, leader: TrackState, other: TrackState) -> bool:
     """Whether the leader holds all boxes of the other, and reads them in the same way."""
     shared = 0
     for j in range(pool.parents[other.parent].link_count):

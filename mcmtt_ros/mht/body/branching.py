@@ -7,7 +7,7 @@ import numpy as np
 from mcmtt_ros.mht.body.likelihood import correct, expect, weigh
 from mcmtt_ros.mht.body.motion import restlessness
 from mcmtt_ros.mht.body.options import MAX_OPTIONS
-from mcmtt_ros.mht.body.records import CHILDREN, MAX_VIEWS, PARENTS, REST, VIEWS, Pool, Site
+from mcmtt_ros.mht.body.records import CHILDREN, MAX_VIEWS, PARENTS, REST, VIEWS, Pool, SiteModel
 from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past, present
 from mcmtt_ros.numerics.arrays import Floats, Records
 from mcmtt_ros.numerics.kernels import kernel
@@ -21,7 +21,7 @@ _PROVING_WALK = 1.0  # m
 
 
 @kernel
-def branch_parents(site: Site, pool: Pool) -> None:
+def branch_parents(site: SiteModel, pool: Pool) -> None:
     """A beam search over each parent's cameras, in which a box costs its price."""
     beams, values = site.beams, np.empty((MOST_CHILDREN, MAX_OPTIONS + 1))
     for index in range(pool.counts[PARENTS]):
@@ -40,7 +40,7 @@ def branch_parents(site: Site, pool: Pool) -> None:
 
 
 @subroutine
-def _extend(site: Site, pool: Pool, beam: Records, extended: Records, k: int, values: Floats) -> int:
+def _extend(site: SiteModel, pool: Pool, beam: Records, extended: Records, k: int, values: Floats) -> int:
     """Let each track of the beam take an option of its parent's link k, or none. Returns how many are kept."""
     innovation, parent = site.innovations[0], pool.parents[beam[0].parent]
     regret = max(1.0, _BEAM_SHARE * site.tuning[0].max_regret)
@@ -102,7 +102,7 @@ def _bar(values: Floats, regret: float) -> float:
 
 
 @subroutine
-def _adopt(site: Site, pool: Pool, beam: Records, i: int) -> None:
+def _adopt(site: SiteModel, pool: Pool, beam: Records, i: int) -> None:
     """Finish a track of the beam, and make it a child."""
     tuning, track = site.tuning[0], beam[i]
     track.is_missed = not track.hits and site.sensors[track.home].has_reported

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmtt_ros.mht.body.outline import ADULT_STATURE, covered, project
-from mcmtt_ros.mht.body.records import MAX_VIEWS, SIZE, STATURE, Site, X, Y
+from mcmtt_ros.geometry.body import ADULT_STATURE
+from mcmtt_ros.mht.body.outline import covered, project
+from mcmtt_ros.mht.body.records import MAX_VIEWS, SIZE, STATURE, SiteModel, X, Y
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
@@ -18,7 +19,7 @@ _SMALL = 15.0  # pixels; a camera that shows people smaller is of no use beside 
 
 
 def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16], Floats]:
-    """`Site.grid`, and empty `Site.coverage` and `Site.finds`."""
+    """`SiteModel.grid`, and empty `SiteModel.coverage` and `SiteModel.finds`."""
     margin = min(margin, 50.0)  # further out, the outermost cells hold
     low, extent = area.min(axis=0) - margin, np.ptp(area, axis=0) + 2 * margin
     side = max(_CELL, extent.max() / _MOST_CELLS)
@@ -27,7 +28,7 @@ def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16],
 
 
 @kernel
-def find_coverage(site: Site) -> None:
+def find_coverage(site: SiteModel) -> None:
     """List for each cell the cameras that show someone in or near it, those that show them largest first."""
     coverage, state, view, sizes = site.coverage, np.zeros(SIZE), site.links[0], np.empty(MAX_VIEWS + 1)
     reach = site.grid[2] + _STRIDE
@@ -62,15 +63,15 @@ def find_coverage(site: Site) -> None:
 
 
 @subroutine
-def ground_cell(site: Site, state: Floats) -> tuple[int, int]:
+def ground_cell(site: SiteModel, state: Floats) -> tuple[int, int]:
     column = min(site.coverage.shape[0] - 1.0, max(0.0, (state[X] - site.grid[0]) / site.grid[2]))
     row = min(site.coverage.shape[1] - 1.0, max(0.0, (state[Y] - site.grid[1]) / site.grid[2]))
     return int(column), int(row)
 
 
 @subroutine
-def finds_row(site: Site, state: Floats, camera: int) -> int:
-    """The row of `Site.finds` for a camera and a place, or -1 if the camera does not cover that place."""
+def finds_row(site: SiteModel, state: Floats, camera: int) -> int:
+    """The row of `SiteModel.finds` for a camera and a place, or -1 if the camera does not cover that place."""
     column, row = ground_cell(site, state)
     for place in range(MAX_VIEWS):
         if site.coverage[column, row, place] == camera:

@@ -14,12 +14,12 @@ from mcmtt_ros.mht.body.records import (
     STATURE,
     USUAL_STATURE,
     Box,
-    Crowd,
+    CrowdModel,
     Link,
     Parent,
     Sensor,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
 )
 from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.subroutines import subroutine
@@ -53,7 +53,7 @@ def box_evidence(box: Box, link: Link, parent: Parent, shape: float, tuning: Tun
 
 
 @subroutine
-def shape_evidence(site: Site, link: Link, track: Track, parent: Parent) -> float:
+def shape_evidence(site: SiteModel, link: Link, track: TrackState, parent: Parent) -> float:
     """The same ratio for the body's shape. An odd one does not count against someone who has walked."""
     tuning = site.tuning[0]
     strain = _body_strain(link, parent, site.sensors[link.camera], site.crowd[0], tuning)
@@ -62,7 +62,7 @@ def shape_evidence(site: Site, link: Link, track: Track, parent: Parent) -> floa
 
 
 @subroutine
-def _body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: Crowd, tuning: Tuning) -> float:
+def _body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: CrowdModel, tuning: Tuning) -> float:
     """Minus the log density of the stature, the bias and the cut, against the likeliest of each."""
     # Chairs and bags are smaller than people. Too tall a body is more often a fault of the calibration.
     shortfall = max(0.0, crowd.learned[USUAL_STATURE] - parent.mean[STATURE]) / tuning.stature_spread
@@ -77,7 +77,7 @@ def _body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: Crowd, tunin
 
 
 @subroutine
-def miss_evidence(link: Link, track: Track, parent: Parent, sensor: Sensor, tuning: Tuning) -> float:
+def miss_evidence(link: Link, track: TrackState, parent: Parent, sensor: Sensor, tuning: Tuning) -> float:
     """The same ratio if a camera gives no box, where it could not show the phantom anyway.
 
     Someone who has walked is more likely behind something than a phantom.

@@ -2,11 +2,12 @@
 
 import math
 
+from mcmtt_ros.geometry.body import ADULT_STATURE
 from mcmtt_ros.mht.body.coverage import finds_row
 from mcmtt_ros.mht.body.likelihood import TAIL
 from mcmtt_ros.mht.body.links import growth_variance, shift_and_growth, shift_slopes, shift_variance
 from mcmtt_ros.mht.body.motion import restlessness
-from mcmtt_ros.mht.body.outline import ADULT_STATURE, HEAD_HEIGHT, share_along
+from mcmtt_ros.mht.body.outline import HEAD_HEIGHT, share_along
 from mcmtt_ros.mht.body.records import (
     CAMERA_MEANS,
     CUT_SHARE,
@@ -33,13 +34,13 @@ from mcmtt_ros.mht.body.records import (
     VY,
     WALK,
     Box,
-    Crowd,
+    CrowdModel,
     Gaussian,
     Link,
     Parent,
     Sensor,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
 )
 from mcmtt_ros.mht.body.scores import total
 from mcmtt_ros.mht.body.tuning import LONG_MEMORY, Tuning
@@ -57,7 +58,7 @@ _STATURE_SECONDS = 5.0  # the same for the stature, which one glance tells
 
 
 @subroutine
-def count_sighting(site: Site, link: Link, parent: Parent, is_found: bool, chance: float) -> None:
+def count_sighting(site: SiteModel, link: Link, parent: Parent, is_found: bool, chance: float) -> None:
     """Count whether a camera found someone whom another camera did find."""
     row = finds_row(site, parent.mean, link.camera)
     if row < 0:  # the area or a calibration has just changed
@@ -114,7 +115,9 @@ def count_box(
 
 
 @subroutine
-def count_person(site: Site, track: Track, parent: Parent, belief: Gaussian, probability: float) -> None:
+def count_person(
+    site: SiteModel, track: TrackState, parent: Parent, belief: Gaussian, probability: float
+) -> None:
     """Count the turns, starts and exits that a track has shown in its last frame, and the time that it took."""
     crowd, score = site.crowd[0], total(track)
     chance = probability * math.exp(track.person - score)
@@ -133,7 +136,7 @@ def count_person(site: Site, track: Track, parent: Parent, belief: Gaussian, pro
 
 
 @kernel
-def conclude(site: Site, boxes: Records) -> None:
+def conclude(site: SiteModel, boxes: Records) -> None:
     """Count the last frame's boxes as true or false, let all sums fade, and estimate anew from them."""
     tuning, crowd = site.tuning[0], site.crowd[0]
     kept = math.exp(-min(1.0, site.clock[0].interval) / tuning.memory)
@@ -212,13 +215,13 @@ def _independence(sensor: Sensor) -> float:
 
 
 @subroutine
-def _note(learner: Sensor | Crowd, mean: int, amount: float, count: float) -> None:
+def _note(learner: Sensor | CrowdModel, mean: int, amount: float, count: float) -> None:
     learner.sums[mean] += amount
     learner.counts[mean] += count
 
 
 @subroutine
-def _estimate(learner: Sensor | Crowd, mean: int, prior: float, prior_count: float, kept: float) -> None:
+def _estimate(learner: Sensor | CrowdModel, mean: int, prior: float, prior_count: float, kept: float) -> None:
     learner.sums[mean] *= kept
     learner.counts[mean] *= kept
     learner.learned[mean] = (learner.sums[mean] + prior_count * prior) / (learner.counts[mean] + prior_count)

@@ -14,7 +14,7 @@ from mcmtt_ros.mht.body.records import (
     Link,
     Parent,
     Sensor,
-    Track,
+    TrackState,
 )
 from mcmtt_ros.numerics.subroutines import subroutine
 
@@ -26,7 +26,7 @@ _LEAST_STATURE, _MOST_STATURE, _LEAST_DROP, _LOWEST_HEAD = 0.65, 2.1, -0.05, 0.2
 
 
 @subroutine
-def expect(innovation: Innovation, track: Track, parent: Parent, link: Link) -> None:
+def expect(innovation: Innovation, track: TrackState, parent: Parent, link: Link) -> None:
     """The mean and covariance of the next box, but for its jitter."""
     slopes = innovation.slopes
     for edge in range(4):
@@ -51,7 +51,7 @@ def expect(innovation: Innovation, track: Track, parent: Parent, link: Link) -> 
 
 
 @subroutine
-def weigh(innovation: Innovation, track: Track, link: Link, box: Box, sensor: Sensor) -> float:
+def weigh(innovation: Innovation, track: TrackState, link: Link, box: Box, sensor: Sensor) -> float:
     """The log density of a box's edges, in units of the box's size.
 
     Each edge has Student's density given the edges before it, so that one bad edge can be set aside.
@@ -93,7 +93,7 @@ def weigh(innovation: Innovation, track: Track, link: Link, box: Box, sensor: Se
 
 
 @subroutine
-def correct(track: Track, innovation: Innovation) -> None:
+def correct(track: TrackState, innovation: Innovation) -> None:
     """The Kalman update of each mode with the box that was weighed last."""
     cross = innovation.conditioned
     for mode in range(MODES):
@@ -126,7 +126,7 @@ def is_cropped(box: Box, edge: int, error: float) -> bool:
 
 
 @subroutine
-def _confine(track: Track, mode: int, entry: int, low: float, high: float) -> None:
+def _confine(track: TrackState, mode: int, entry: int, low: float, high: float) -> None:
     """Move a belief the likeliest way until one of its entries is possible."""
     excess = track.means[mode, entry] - min(high, max(low, track.means[mode, entry]))
     for i in range(SIZE if excess else 0):

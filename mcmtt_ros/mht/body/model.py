@@ -27,14 +27,14 @@ from mcmtt_ros.mht.body.records import (
     OPTIONS,
     PARENTS,
     Clock,
-    Crowd,
+    CrowdModel,
     Gaussian,
     Innovation,
     Link,
     Pool,
     Sensor,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
 )
 from mcmtt_ros.mht.body.review import review
 from mcmtt_ros.mht.body.tuning import Tuning, ablated
@@ -58,10 +58,10 @@ class BodyModel:
         tuning = Tuning.array(1, **given | ablated(parameters.ablate), track_margin=self._margin)
         self._cameras = np.concatenate([camera.packed for camera in cameras])
         sensors = np.concatenate([_sensor(camera) for camera in cameras])
-        beams = Track.array(2 * MOST_CHILDREN).reshape(2, -1)
+        beams = TrackState.array(2 * MOST_CHILDREN).reshape(2, -1)
         scratch = Innovation.array(2), Gaussian.array(3), Link.array(MAX_VIEWS + 1), beams
         ground = ground_grid(area, self._margin)
-        self.site = Site(sensors, area, *ground, tuning, Crowd.array(1), Clock.array(1), *scratch)
+        self.site = SiteModel(sensors, area, *ground, tuning, CrowdModel.array(1), Clock.array(1), *scratch)
         self.set_area(area)
         self._pools = Pools()
         self._cues = (Cue(by_camera=True), Cue(by_camera=False)) if tuning["uses_appearance"][0] else ()

@@ -15,10 +15,10 @@ from mcmtt_ros.mht.body.records import (
     VX,
     VY,
     WALK,
-    Crowd,
+    CrowdModel,
     Gaussian,
     Parent,
-    Track,
+    TrackState,
 )
 from mcmtt_ros.mht.body.tuning import LONG_MEMORY, Tuning
 from mcmtt_ros.numerics.arrays import Records
@@ -31,7 +31,7 @@ _TINY = 1e-6  # a variance that keeps a covariance invertible
 
 
 @subroutine
-def mix(mixed: Gaussian, track: Track, shares: Shares) -> None:
+def mix(mixed: Gaussian, track: TrackState, shares: Shares) -> None:
     """The mean and covariance of a mixture of the track's modes."""
     total = shares[REST] + shares[WALK] + shares[TURN]
     a, b, c = shares[REST] / total, shares[WALK] / total, shares[TURN] / total
@@ -53,13 +53,19 @@ def mix(mixed: Gaussian, track: Track, shares: Shares) -> None:
 
 
 @subroutine
-def merge(merged: Gaussian, track: Track) -> None:
+def merge(merged: Gaussian, track: TrackState) -> None:
     mix(merged, track, (track.weights[REST], track.weights[WALK], track.weights[TURN]))
 
 
 @subroutine
 def predict(
-    ahead: Track, parent: Parent, track: Track, interval: float, crowd: Crowd, tuning: Tuning, spares: Records
+    ahead: TrackState,
+    parent: Parent,
+    track: TrackState,
+    interval: float,
+    crowd: CrowdModel,
+    tuning: Tuning,
+    spares: Records,
 ) -> None:
     """Write the beliefs after an interval into `ahead`, and into `parent` how the past depends on them."""
     before, source, cross = spares[0], spares[1], spares[2].covariance
@@ -102,14 +108,14 @@ def predict(
 
 
 @subroutine
-def restlessness(track: Track, tuning: Tuning) -> float:
+def restlessness(track: TrackState, tuning: Tuning) -> float:
     """At most 1: the longer someone has rested, the longer they will."""
     return float(max(_LEAST_RESTLESS, tuning.settling_time / (tuning.settling_time + track.rested)))
 
 
 @subroutine
 def _transitions(
-    track: Track, interval: float, crowd: Crowd, tuning: Tuning
+    track: TrackState, interval: float, crowd: CrowdModel, tuning: Tuning
 ) -> tuple[Shares, Shares, Shares]:
     """For each mode, the chances of coming into it from each mode. A turn lasts for one frame."""
     starts = -math.expm1(-interval * crowd.learned[START_RATE] * restlessness(track, tuning))
@@ -123,7 +129,7 @@ def _transitions(
 
 
 @subroutine
-def _move(ahead: Track, mode: int, source: Gaussian, interval: float, tuning: Tuning) -> Shares:
+def _move(ahead: TrackState, mode: int, source: Gaussian, interval: float, tuning: Tuning) -> Shares:
     """The Kalman prediction of one mode. Returns how far a unit velocity carries, and how much is left of the
     velocity and of the drop."""
     means, covariances = ahead.means, ahead.covariances
@@ -166,7 +172,7 @@ def _move(ahead: Track, mode: int, source: Gaussian, interval: float, tuning: Tu
 
 
 @subroutine
-def _relax(track: Track, mode: int, entry: int, usual: float, spread: float, kept: float) -> None:
+def _relax(track: TrackState, mode: int, entry: int, usual: float, spread: float, kept: float) -> None:
     """One step of a Gauss-Markov process with this mean and spread, for one entry of the state."""
     track.means[mode, entry] = usual + kept * (track.means[mode, entry] - usual)
     for i in range(SIZE):

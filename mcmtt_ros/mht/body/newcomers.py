@@ -2,10 +2,11 @@
 
 import math
 
+from mcmtt_ros.geometry.body import ADULT_STATURE, CHILD_STATURE
 from mcmtt_ros.mht.body.likelihood import correct, expect, weigh
 from mcmtt_ros.mht.body.links import begin_link, fade, switch_cut
 from mcmtt_ros.mht.body.motion import merge
-from mcmtt_ros.mht.body.outline import ADULT_STATURE, CHILD_STATURE, project, ray
+from mcmtt_ros.mht.body.outline import project, ray
 from mcmtt_ros.mht.body.records import (
     CUT_SHARE,
     REST,
@@ -16,8 +17,8 @@ from mcmtt_ros.mht.body.records import (
     Parent,
     Pool,
     Sensor,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
     X,
     Y,
 )
@@ -31,7 +32,7 @@ _FIRST_MODES = (0.4, 0.5, 0.1)  # at rest, walking, and running or riding
 
 
 @subroutine
-def fit_body(site: Site, pool: Pool, index: int, box: Box, body: int) -> float:
+def fit_body(site: SiteModel, pool: Pool, index: int, box: Box, body: int) -> float:
     """Fit a root to a box. Returns the log likelihood ratio for one such newcomer on each square metre."""
     tuning, sensor = site.tuning[0], site.sensors[box.camera]
     innovation, merged = site.innovations[0], site.gaussians[0]
@@ -68,7 +69,7 @@ def fit_body(site: Site, pool: Pool, index: int, box: Box, body: int) -> float:
 
 @subroutine
 def _set_prior(
-    root: Track, parent: Parent, place_variance: float, stature: float, body: int, tuning: Tuning
+    root: TrackState, parent: Parent, place_variance: float, stature: float, body: int, tuning: Tuning
 ) -> None:
     stature_spread = tuning.stature_spread * (2 if body == CHILD else 1)
     root.hits = 0

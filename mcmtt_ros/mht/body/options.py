@@ -17,7 +17,7 @@ from mcmtt_ros.mht.body.records import (
     Link,
     Pool,
     Sensor,
-    Site,
+    SiteModel,
 )
 from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past
 from mcmtt_ros.numerics.kernels import kernel
@@ -34,7 +34,7 @@ Gate = tuple[float, float, float]  # the weight of the second edge in a place, a
 
 
 @kernel
-def list_options(site: Site, pool: Pool, begin: int, end: int) -> None:
+def list_options(site: SiteModel, pool: Pool, begin: int, end: int) -> None:
     """For the parents from `begin` to `end`. A root has its first box already."""
     for index in range(begin, end):
         for k in range(pool.parents[index].link_count):
@@ -49,7 +49,7 @@ def list_options(site: Site, pool: Pool, begin: int, end: int) -> None:
 
 
 @subroutine
-def _try_boxes(site: Site, pool: Pool, index: int, own: int) -> None:
+def _try_boxes(site: SiteModel, pool: Pool, index: int, own: int) -> None:
     """Weigh the boxes in the gate: as the link stands, and where it may help, with its cut switched."""
     tuning, track, parent, link = site.tuning[0], pool.predicted[index], pool.parents[index], pool.links[own]
     sensor, steady, switched, copy = site.sensors[link.camera], site.innovations[0], site.innovations[1], -1

@@ -2,6 +2,7 @@
 
 import math
 
+from mcmtt_ros.geometry.body import DISCS
 from mcmtt_ros.mht.body.records import (
     AIM_U,
     DROP,
@@ -22,11 +23,7 @@ from mcmtt_ros.mht.body.records import (
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.subroutines import subroutine
 
-ADULT_STATURE, CHILD_STATURE = 1.72, 1.15  # metres
 HEAD_HEIGHT = 2.0  # m; a lower camera sees the ground nearly edge on, and a metre higher it does not
-# Head, shoulders, hips and feet: the height as a share of the head's, and the radius as a share of the
-# stature when upright and as it grows with the square of the drop. Lying down, all are a third of the stature.
-DISCS = ((1.0, 0.058, 0.38), (0.8, 0.165, 0.24), (0.3, 0.165, 0.24), (0.0, 0.087, 0.35))
 SPRAWL = 0.3  # statures by which the outline of someone lying may be off, since the heading is unknown
 NEAREST = 0.15  # metres in front of the lens
 Vector = tuple[float, float, float]

@@ -5,7 +5,7 @@ import numpy as np
 from mcmtt_ros.mht.body.branching import MOST_CHILDREN
 from mcmtt_ros.mht.body.newcomers import BODIES
 from mcmtt_ros.mht.body.options import MAX_OPTIONS
-from mcmtt_ros.mht.body.records import BOX, VIEWS, Link, Option, Parent, Pool, Track
+from mcmtt_ros.mht.body.records import BOX, VIEWS, Link, Option, Parent, Pool, TrackState
 
 
 class Pools:
@@ -30,9 +30,9 @@ def _empty_pool(parents: int, views: int) -> Pool:
     return Pool(
         boxes=np.zeros(0, BOX),
         parents=np.zeros(parents, Parent.dtype),
-        predicted=np.zeros(parents, Track.dtype),
+        predicted=np.zeros(parents, TrackState.dtype),
         links=np.zeros(2 * parents * views, Link.dtype),
         options=np.zeros((MAX_OPTIONS + 1) * parents * views + 1, Option.dtype),
-        children=np.zeros(MOST_CHILDREN * parents, Track.dtype),
+        children=np.zeros(MOST_CHILDREN * parents, TrackState.dtype),
         counts=np.array([views, 0, 0, 0, 0, 0]),
     )

@@ -18,8 +18,8 @@ from mcmtt_ros.mht.body.records import (
     Parent,
     Pool,
     Sensor,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
     X,
     Y,
 )
@@ -36,7 +36,9 @@ _GIVE_UP = 8.0  # the log odds of having left at which a track ends
 
 
 @kernel
-def predict_leaves(site: Site, last: Pool, pool: Pool, nodes: Records, members: Bits, trees: Ints) -> None:
+def predict_leaves(
+    site: SiteModel, last: Pool, pool: Pool, nodes: Records, members: Bits, trees: Ints
+) -> None:
     tuning, views = site.tuning[0], pool.counts[VIEWS]
     interval = min(site.clock[0].interval, tuning.max_gap)
     for leaf in range(len(nodes)):
@@ -57,14 +59,14 @@ def predict_leaves(site: Site, last: Pool, pool: Pool, nodes: Records, members: 
 
 
 @subroutine
-def begin_frame(track: Track, parent: int) -> None:
+def begin_frame(track: TrackState, parent: int) -> None:
     track.parent, track.hits, track.cost = parent, 0, 0.0
     for k in range(MAX_VIEWS):
         track.options[k] = -1
 
 
 @subroutine
-def link_cameras(site: Site, pool: Pool, index: int) -> None:
+def link_cameras(site: SiteModel, pool: Pool, index: int) -> None:
     """Link a parent to the cameras that cover its predicted place, and project it into each."""
     tuning, track, parent = site.tuning[0], pool.predicted[index], pool.parents[index]
     first = index * pool.counts[VIEWS]
@@ -93,7 +95,7 @@ def link_cameras(site: Site, pool: Pool, index: int) -> None:
 
 
 @subroutine
-def _bias_fading(site: Site, sensor: Sensor, track: Track, parent: Parent) -> float:
+def _bias_fading(site: SiteModel, sensor: Sensor, track: TrackState, parent: Parent) -> float:
     """By how much a link's bias decays in this frame."""
     tuning = site.tuning[0]
     if not sensor.is_alone:  # cameras disagree about a place for as long as someone stays there
@@ -103,7 +105,7 @@ def _bias_fading(site: Site, sensor: Sensor, track: Track, parent: Parent) -> fl
 
 
 @subroutine
-def _is_lost(site: Site, track: Track) -> bool:
+def _is_lost(site: SiteModel, track: TrackState) -> bool:
     """A missed track ends if it is far below clutter, or if it has most likely left."""
     tuning, clock = site.tuning[0], site.clock[0]
     longest = REST_GAPS * tuning.max_gap if track.person > track.phantom else _PHANTOM_GAP + clock.interval
@@ -113,7 +115,7 @@ def _is_lost(site: Site, track: Track) -> bool:
 
 
 @subroutine
-def _survive(site: Site, track: Track, parent: Parent, links: Records) -> None:
+def _survive(site: SiteModel, track: TrackState, parent: Parent, links: Records) -> None:
     """People leave by walking: out of sight, or seldom through a door in plain view. Phantoms do not walk far."""
     tuning, clock, parent.watched = site.tuning[0], site.clock[0], 0.0
     for k in range(len(links)):

@@ -25,7 +25,7 @@ SCORE_GRADES = 20  # no score, then scores by their log odds
 GRADES = 2 * SCORE_GRADES  # and all of those again for a box inside a stronger one
 
 
-class Track(Record):
+class TrackState(Record):
     """One track in one frame."""
 
     # A Gaussian belief for each mode of motion, and its probability:
@@ -186,7 +186,7 @@ class Sensor(Record):
     false_boxes: Annotated[Floats, GRADES]  # of nobody, or of a phantom
 
 
-class Crowd(Record):
+class CrowdModel(Record):
     """What is learned of the site's people: three rates, and their mean stature."""
 
     learned: Annotated[Floats, CROWD_MEANS]
@@ -213,7 +213,7 @@ class Node(Record):
     track: int  # in its frame's pool
 
 
-class Site(NamedTuple):
+class SiteModel(NamedTuple):
     """What every kernel needs to know."""
 
     sensors: Records
@@ -236,7 +236,7 @@ class Pool(NamedTuple):
 
     boxes: Records
     parents: Records
-    predicted: Records  # a Track for each parent
+    predicted: Records  # a TrackState for each parent
     links: Records  # parent i has links[i * views + k]; copies come after all of those
     options: Records
     children: Records

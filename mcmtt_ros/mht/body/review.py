@@ -6,7 +6,7 @@ from mcmtt_ros.mht.body.learning import count_box, count_person, count_sighting
 from mcmtt_ros.mht.body.links import absorb, begin_link, recentre
 from mcmtt_ros.mht.body.motion import merge
 from mcmtt_ros.mht.body.outline import project
-from mcmtt_ros.mht.body.records import VIEWS, VX, VY, Box, Link, Pool, Site
+from mcmtt_ros.mht.body.records import VIEWS, VX, VY, Box, Link, Pool, SiteModel
 from mcmtt_ros.mht.body.scores import total
 from mcmtt_ros.numerics.arrays import Floats, Records
 from mcmtt_ros.numerics.kernels import kernel
@@ -18,7 +18,7 @@ _WORTH_COUNTING = 0.1  # the probability of a person, below which a box's errors
 
 
 @kernel
-def review(site: Site, last: Pool, pool: Pool, nodes: Records, probabilities: Floats) -> None:
+def review(site: SiteModel, last: Pool, pool: Pool, nodes: Records, probabilities: Floats) -> None:
     """Give each leaf its own links. Siblings shared them, so that only survivors cost a correction."""
     belief = site.gaussians[0]
     for leaf in range(len(nodes)):
@@ -56,7 +56,7 @@ def review(site: Site, last: Pool, pool: Pool, nodes: Records, probabilities: Fl
 
 
 @subroutine
-def _take(site: Site, link: Link, box: Box, is_shared: bool, chance: float) -> None:
+def _take(site: SiteModel, link: Link, box: Box, is_shared: bool, chance: float) -> None:
     tuning, sensor, belief = site.tuning[0], site.sensors[link.camera], site.gaussians[0]
     if project(link, belief.mean, sensor):
         absorb(link, box, sensor, tuning)

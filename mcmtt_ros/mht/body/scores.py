@@ -2,7 +2,7 @@
 
 import math
 
-from mcmtt_ros.mht.body.records import Link, Option, Track
+from mcmtt_ros.mht.body.records import Link, Option, TrackState
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _LASTING = 1.0  # s
@@ -16,28 +16,28 @@ def log_add(one: float, other: float) -> float:
 
 
 @subroutine
-def present(track: Track) -> float:
+def present(track: TrackState) -> float:
     return log_add(track.person, track.phantom)
 
 
 @subroutine
-def past(track: Track) -> float:
+def past(track: TrackState) -> float:
     return log_add(track.past_person, track.past_phantom)
 
 
 @subroutine
-def total(track: Track) -> float:
+def total(track: TrackState) -> float:
     return log_add(present(track), past(track))
 
 
 @subroutine
-def after_miss(track: Track, link: Link) -> tuple[float, float]:
+def after_miss(track: TrackState, link: Link) -> tuple[float, float]:
     """The scores of the person and of the phantom."""
     return track.person + link.miss, track.phantom + link.miss
 
 
 @subroutine
-def after_hit(track: Track, link: Link, option: Option, fit: float) -> tuple[float, float]:
+def after_hit(track: TrackState, link: Link, option: Option, fit: float) -> tuple[float, float]:
     """The same. A phantom shows in one camera only, so a box in another ends it.
 
     If it has lasted and that box is convincing, it becomes a person. Otherwise a phantom for each camera could
@@ -51,7 +51,7 @@ def after_hit(track: Track, link: Link, option: Option, fit: float) -> tuple[flo
 
 
 @subroutine
-def leave(track: Track, person_hazard: float, phantom_hazard: float) -> None:
+def leave(track: TrackState, person_hazard: float, phantom_hazard: float) -> None:
     """Move probability from being there to having left."""
     track.past_person = log_add(track.past_person, track.person + math.log(-math.expm1(-person_hazard)))
     track.past_phantom = log_add(track.past_phantom, track.phantom + math.log(-math.expm1(-phantom_hazard)))

@@ -18,8 +18,8 @@ from mcmtt_ros.mht.body.records import (
     Parent,
     Pool,
     Sensor,
-    Site,
-    Track,
+    SiteModel,
+    TrackState,
 )
 from mcmtt_ros.mht.body.scores import total
 from mcmtt_ros.numerics.arrays import Floats, Ints
@@ -42,7 +42,7 @@ def in_view(link: Link, sensor: Sensor) -> float:
 
 
 @kernel
-def find_occluders(site: Site, pool: Pool) -> Occluders:
+def find_occluders(site: SiteModel, pool: Pool) -> Occluders:
     views, leaves = pool.counts[VIEWS], pool.counts[LEAVES]
     starts = np.zeros(len(site.sensors) + 2, np.int64)
     for leaf in range(leaves):
@@ -65,7 +65,7 @@ def find_occluders(site: Site, pool: Pool) -> Occluders:
 
 
 @kernel
-def rate_detections(site: Site, pool: Pool, occluders: Occluders) -> None:
+def rate_detections(site: SiteModel, pool: Pool, occluders: Occluders) -> None:
     """Set the chance of a box for every link of the leaves, and follow whether each camera is blind."""
     tuning, views, silence = site.tuning[0], pool.counts[VIEWS], np.ones(len(site.sensors))
     for leaf in range(pool.counts[LEAVES]):
@@ -90,7 +90,7 @@ def rate_detections(site: Site, pool: Pool, occluders: Occluders) -> None:
 
 
 @subroutine
-def expose(site: Site, link: Link, track: Track, parent: Parent, occluders: Occluders) -> None:
+def expose(site: SiteModel, link: Link, track: TrackState, parent: Parent, occluders: Occluders) -> None:
     """Whether a camera finds someone is a Markov chain, so misses come in runs."""
     tuning, sensor, (starts, rows), visible = site.tuning[0], site.sensors[link.camera], occluders, 1.0
     left, right = link.edges[0], link.edges[2]
@@ -119,7 +119,7 @@ def past_people(link: Link, sensor: Sensor) -> float:
 
 
 @subroutine
-def _past_walls(site: Site, link: Link, parent: Parent) -> float:
+def _past_walls(site: SiteModel, link: Link, parent: Parent) -> float:
     """The share that walls and furniture leave, as learned of this camera and place."""
     row = finds_row(site, parent.mean, link.camera)
     found, expected = site.finds[row, 0], site.finds[row, 1]
@@ -127,7 +127,7 @@ def _past_walls(site: Site, link: Link, parent: Parent) -> float:
 
 
 @subroutine
-def rate_miss(site: Site, link: Link, track: Track, parent: Parent) -> None:
+def rate_miss(site: SiteModel, link: Link, track: TrackState, parent: Parent) -> None:
     sensor = site.sensors[link.camera]
     link.miss = link.refutation = 0.0
     if sensor.has_reported:

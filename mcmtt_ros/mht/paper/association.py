@@ -20,8 +20,8 @@ from mcmtt_ros.mht.paper.layout import (
     TRACKLET,
     VIEW_WIDTH,
     VIEWS,
+    GroundBoxes,
     Settings,
-    Sightings,
 )
 from mcmtt_ros.mht.paper.scores import linking_score, reach, reconstruction_score, visual_score
 from mcmtt_ros.numerics.arrays import Floats, Ints
@@ -30,7 +30,7 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 
 @subroutine
-def continued_boxes(now: Sightings, state: Floats, held: Ints) -> None:
+def continued_boxes(now: GroundBoxes, state: Floats, held: Ints) -> None:
     """Write the boxes by which a track's tracklets go on."""
     for camera in range(len(held)):
         held[camera], tracklet = -1, state[VIEWS + camera * VIEW_WIDTH + TRACKLET]
@@ -52,7 +52,7 @@ def lies_with(boxes: Floats, box: int, others: Ints, max_spread: float) -> bool:
 
 
 @subroutine
-def follows(settings: Settings, now: Sightings, box: int, state: Floats, held: Ints) -> bool:
+def follows(settings: Settings, now: GroundBoxes, box: int, state: Floats, held: Ints) -> bool:
     """Temporal association, eq. 20, of a new tracklet with each camera's last one that is not seen now."""
     x, y = now.boxes[box, GROUND_X], now.boxes[box, GROUND_Y]
     for camera in range(len(held)):
@@ -79,7 +79,7 @@ def reconstruct(settings: Settings, boxes: Floats, chosen: Ints) -> tuple[int, f
 
 
 @subroutine
-def appearance_score(settings: Settings, now: Sightings, box: int, state: Floats, camera: int) -> float:
+def appearance_score(settings: Settings, now: GroundBoxes, box: int, state: Floats, camera: int) -> float:
     """The visual score of a tracklet that starts with `box` after the track's last one in that camera."""
     view = VIEWS + camera * VIEW_WIDTH
     if not (
@@ -98,7 +98,7 @@ def appearance_score(settings: Settings, now: Sightings, box: int, state: Floats
 
 
 @kernel
-def merges(settings: Settings, now: Sightings, state: Floats, held: Ints, most: int) -> Ints:
+def merges(settings: Settings, now: GroundBoxes, state: Floats, held: Ints, most: int) -> Ints:
     """The held set, then its merges with new tracklets (eq. 21 and 22).
 
     Where there are more than `most`, a beam search over the cameras keeps those that promise most.
@@ -130,7 +130,7 @@ def merges(settings: Settings, now: Sightings, state: Floats, held: Ints, most: 
 
 
 @subroutine
-def _promise(settings: Settings, now: Sightings, state: Floats, chosen: Ints) -> float:
+def _promise(settings: Settings, now: GroundBoxes, state: Floats, chosen: Ints) -> float:
     """What a set adds to a track's score, up to a constant and before smoothing."""
     count, x, y, tolerance, _ = reconstruct(settings, now.boxes, chosen)
     error = score = 0.0

@@ -35,8 +35,8 @@ from mcmtt_ros.mht.paper.layout import (
     TRACKLET,
     VIEW_WIDTH,
     VIEWS,
-    Sightings,
-    Site,
+    GroundBoxes,
+    Setup,
 )
 from mcmtt_ros.mht.paper.scores import termination_score
 from mcmtt_ros.mht.paper.trajectory import copy_window, score_tail
@@ -45,7 +45,7 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
 
-class Parent(NamedTuple):
+class ExtendedTrack(NamedTuple):
     """The track that is being extended."""
 
     leaf: int  # -1 for none
@@ -70,7 +70,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def extend_leaves(
-    site: Site, now: Sightings, history: History, leaves: Leaves, settled_step: int, out: Workspace
+    site: Setup, now: GroundBoxes, history: History, leaves: Leaves, settled_step: int, out: Workspace
 ) -> None:
     """Give each leaf its children: first the one with no new tracklet, then its merges."""
     settings, held, most = site.settings, np.empty(len(site.cameras), np.int64), out.most
@@ -79,7 +79,7 @@ def extend_leaves(
         state = history.states[node]
         if state[CLOSED_STEP] <= settled_step:
             continue
-        parent = Parent(
+        parent = ExtendedTrack(
             leaf, state, copy_window(history, node, state[FIXED_TIME] - settings.smoothing, out.window)
         )
         continued_boxes(now, state, held)
@@ -101,7 +101,7 @@ def extend_leaves(
 
 
 @kernel
-def plant_roots(site: Site, now: Sightings, out: Workspace) -> None:
+def plant_roots(site: Setup, now: GroundBoxes, out: Workspace) -> None:
     """A tree for each new tracklet, and for its best associations with those of later cameras."""
     held, unborn = np.full(len(site.cameras), -1), np.zeros(out.states.shape[1])
     unborn[BORN], unborn[CLOSED_STEP] = now.time, math.inf
@@ -112,12 +112,14 @@ def plant_roots(site: Site, now: Sightings, out: Workspace) -> None:
         for box in range(now.starts[camera], now.starts[camera + 1]):
             if now.fresh[box]:
                 held[camera] = box
-                _add_family(site, now, Parent(-1, unborn, 0), held, out.most, out)
+                _add_family(site, now, ExtendedTrack(-1, unborn, 0), held, out.most, out)
         held[camera] = -1
 
 
 @kernel
-def _add_family(site: Site, now: Sightings, parent: Parent, held: Ints, most: int, out: Workspace) -> bool:
+def _add_family(
+    site: Setup, now: GroundBoxes, parent: ExtendedTrack, held: Ints, most: int, out: Workspace
+) -> bool:
     """Add the track that holds these boxes, and its merges. False, adding none, if it is invalid."""
     for box in held:
         if box >= 0 and not lies_with(now.boxes, box, held, site.settings.max_spread):
@@ -134,7 +136,7 @@ def _add_family(site: Site, now: Sightings, parent: Parent, held: Ints, most: in
 
 
 @subroutine
-def _write_state(site: Site, now: Sightings, parent: Floats, chosen: Ints, state: Floats) -> None:
+def _write_state(site: Setup, now: GroundBoxes, parent: Floats, chosen: Ints, state: Floats) -> None:
     for column in range(len(state)):
         state[column] = parent[column]
     count, x, y, tolerance, height = reconstruct(site.settings, now.boxes, chosen)
@@ -167,7 +169,7 @@ def holds_tracklet(state: Floats) -> bool:
 
 
 @subroutine
-def _add_track(site: Site, leaf: int, chosen: Ints, last: int, out: Workspace) -> None:
+def _add_track(site: Setup, leaf: int, chosen: Ints, last: int, out: Workspace) -> None:
     """Make a branch of the window's last state, with the score of eq. 27."""
     row, state = out.size[0], out.window[last]
     out.size[0] += 1

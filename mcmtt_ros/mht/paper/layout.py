@@ -45,7 +45,7 @@ class Settings(NamedTuple):
     confirmation: float
 
 
-class Site(NamedTuple):
+class Setup(NamedTuple):
     """What stays the same from frame to frame."""
 
     cameras: Records
@@ -53,7 +53,7 @@ class Site(NamedTuple):
     settings: Settings
 
 
-class Sightings(NamedTuple):
+class GroundBoxes(NamedTuple):
     """One frame's boxes on the ground. See `Scan` for the fields that they share."""
 
     step: int

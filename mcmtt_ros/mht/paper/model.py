@@ -36,9 +36,9 @@ from mcmtt_ros.mht.paper.layout import (
     TOLERANCE,
     VIEW_WIDTH,
     VIEWS,
+    GroundBoxes,
     Settings,
-    Sightings,
-    Site,
+    Setup,
 )
 from mcmtt_ros.mht.paper.trajectory import copy_window, fill_gaps, smooth
 from mcmtt_ros.numerics.arrays import Floats, Ints
@@ -100,7 +100,7 @@ class PaperModel:
         self.set_area(self._site.area)
 
     def set_area(self, area: Floats) -> None:
-        self._site = Site(np.concatenate([camera.packed for camera in self._cameras]), area, self._settings)
+        self._site = Setup(np.concatenate([camera.packed for camera in self._cameras]), area, self._settings)
         self.claim_width, self.state_width = len(self._cameras), VIEWS + VIEW_WIDTH * len(self._cameras)
 
     def _remember(self, scan: Scan, settled_step: int) -> None:
@@ -112,7 +112,7 @@ class PaperModel:
         del self._times[: max(0, needed - 2)]
         self.memory = len(self._times) - open_frames
 
-    def _sightings(self, scan: Scan) -> Sightings:
+    def _sightings(self, scan: Scan) -> GroundBoxes:
         boxes = np.full((len(scan.boxes), SIGHTING_WIDTH), -1.0)
         for camera, begin, end, histograms in zip(
             self._cameras, scan.starts[:-1], scan.starts[1:], scan.appearance, strict=True
@@ -134,7 +134,7 @@ class PaperModel:
             name: getattr(scan, name)
             for name in ("step", "time", "interval", "reported", "starts", "tracklets")
         }
-        return Sightings(
+        return GroundBoxes(
             **shared,
             fresh=scan.fresh & usable,
             boxes=boxes,

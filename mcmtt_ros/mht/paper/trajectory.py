@@ -31,7 +31,7 @@ from mcmtt_ros.mht.paper.layout import (
     TOLERANCE,
     VIEW_WIDTH,
     VIEWS,
-    Site,
+    Setup,
 )
 from mcmtt_ros.mht.paper.scores import initiation_score, linking_score, reach, reconstruction_score
 from mcmtt_ros.numerics.arrays import Floats
@@ -87,7 +87,7 @@ def smooth(window: Floats, size: int, time: float, span: float) -> tuple[float, 
 
 
 @subroutine
-def score_tail(site: Site, window: Floats, size: int, path: Floats) -> bool:
+def score_tail(site: Setup, window: Floats, size: int, path: Floats) -> bool:
     """Score the frames that the window's last, which has boxes, moves. False if a step is too long.
 
     The scores go into that last state, and the smoothed positions into the same rows of `path`.
@@ -121,7 +121,7 @@ def score_tail(site: Site, window: Floats, size: int, path: Floats) -> bool:
 
 
 @subroutine
-def _frame_score(site: Site, window: Floats, row: int, x: float, y: float) -> float:
+def _frame_score(site: Setup, window: Floats, row: int, x: float, y: float) -> float:
     """Eq. 32 and 36. A camera misses a person only if it reported and covers the place."""
     boxes, misses, error = 0, 0, 0.0
     for camera in range(len(site.cameras)):

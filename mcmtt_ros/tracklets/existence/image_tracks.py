@@ -8,7 +8,7 @@ from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.cleaning import BoxCleaner
 from mcmtt_ros.tracklets.existence.tracker import ExistenceTracker
-from mcmtt_ros.tracklets.images import reduced
+from mcmtt_ros.tracklets.images import reduced, scale_to
 
 
 def image_tracks(
@@ -25,7 +25,7 @@ def image_tracks(
         small, scale = None, np.ones(4)
         if image is not None:
             small = reduced(name, image)
-            scale = np.tile(np.divide(small.shape[1::-1], image.shape[1::-1]), 2)
+            scale = scale_to(small, image.shape[1::-1])
         tracks = tracker.update(time, cleaner.clean(boxes), small, scale)
         for younger, older in tracker.links.items():
             histories[older] += histories.pop(younger)

@@ -38,7 +38,7 @@ class Motion:
         return self.position + self.velocity * gap
 
 
-class Track:
+class ImageTrack:
     """Times are whole microseconds."""
 
     def __init__(self, label: int, time: int, state: Floats) -> None:
@@ -58,7 +58,7 @@ class Track:
             likelihoods *= _logistic(self.appearance.score(features))
         return likelihoods
 
-    def affinity(self, later: "Track") -> float:
+    def affinity(self, later: "ImageTrack") -> float:
         """Equation 24, between this track's tail and the head of a later one."""
         start, first = later.head[0]
         if (gap := (start - self.time) / 1e6) <= 0:

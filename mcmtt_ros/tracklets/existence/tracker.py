@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from mcmtt_ros.geometry.box_convention import as_xywh
+from mcmtt_ros.geometry.overlap import overlaps
 from mcmtt_ros.numerics.arrays import Flags, Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.tracklets.cleaning import CleanBoxes
 from mcmtt_ros.tracklets.existence.association import best_pairs, posterior, propagated
 from mcmtt_ros.tracklets.existence.boosting import features_of
-from mcmtt_ros.tracklets.existence.track import Track
+from mcmtt_ros.tracklets.existence.track import ImageTrack
 
 _LEAST_LIKELIHOOD, _LEAST_OVERLAP = 0.03, 0.3
 _LINK_ODDS = 0.4  # scales 1 - P_E, the affinity that a link must beat
@@ -15,7 +17,7 @@ _INTERACTION = 2.0  # gamma of equation 29
 _WEAK_SHARE, _SCORES_KEPT = 0.1, 1000
 _NEGATIVES, _RIVALS = 10, 3
 
-Owners = dict[int, Track]  # by the row of a box
+Owners = dict[int, ImageTrack]  # by the row of a box
 
 
 class ExistenceTracker:
@@ -24,14 +26,14 @@ class ExistenceTracker:
     def __init__(self, parameters: Parameters) -> None:
         self.links: dict[int, int] = {}
         self._parameters, self._random = parameters, np.random.default_rng(parameters.seed)
-        self._existing: list[Track] = []
-        self._ended: list[Track] = []
-        self._candidates: list[Track] = []
+        self._existing: list[ImageTrack] = []
+        self._ended: list[ImageTrack] = []
+        self._candidates: list[ImageTrack] = []
         self._time = self._next_label = 0
         self._scores = np.empty(0)
         self._seconds: float | None = None
 
-    def update(self, time: float, clean: CleanBoxes, image: Image | None, scale: Floats) -> list[Track]:
+    def update(self, time: float, clean: CleanBoxes, image: Image | None, scale: Floats) -> list[ImageTrack]:
         """Algorithm 2. Returns the track of each box; `scale` takes the boxes to the BGR image's pixels."""
         self._advance(time)
         boxes, strong = clean.boxes, self._strong(clean.confidences)
@@ -102,15 +104,16 @@ class ExistenceTracker:
     def _start(self, owners: Owners, states: Floats, strong: Flags) -> None:
         """Section IV-C2: free boxes are chained greedily by overlap, and a long enough chain is a track."""
         free, waiting = [row for row in range(len(states)) if row not in owners], self._candidates
-        overlaps = _overlaps(np.reshape([track.box for track in waiting], (-1, 4)), states[free])
-        while overlaps.size and overlaps.max() > _LEAST_OVERLAP:
-            i, j = divmod(int(overlaps.argmax()), len(free))
+        ends = np.reshape([track.box for track in waiting], (-1, 4))
+        shared = overlaps(as_xywh(ends, "cxcywh"), as_xywh(states[free], "cxcywh"))
+        while shared.size and shared.max() > _LEAST_OVERLAP:
+            i, j = divmod(int(shared.argmax()), len(free))
             owners[free[j]] = self._extend(waiting[i], states[free[j]])
-            overlaps[i] = overlaps[:, j] = 0
+            shared[i] = shared[:, j] = 0
         self._candidates = []
         for row in free:
             if row not in owners:
-                owners[row] = Track(self._next_label, self._time, states[row])
+                owners[row] = ImageTrack(self._next_label, self._time, states[row])
                 self._next_label += 1
             confirmed = strong[row] and owners[row].length >= self._parameters.existence_frames
             owners[row].confirmed = confirmed
@@ -132,18 +135,10 @@ class ExistenceTracker:
             rivals = [np.array(owners[int(i)].positives) for i in near if i != row]
             track.appearance.learn(np.array(track.positives), np.vstack([around, *rivals]))
 
-    def _likelihoods(self, tracks: list[Track], states: Floats, features: Floats | None) -> Floats:
+    def _likelihoods(self, tracks: list[ImageTrack], states: Floats, features: Floats | None) -> Floats:
         rows = [track.likelihoods(self._time, states, features) for track in tracks]
         return np.reshape(rows, (len(tracks), len(states)))
 
-    def _extend(self, track: Track, state: Floats) -> Track:
+    def _extend(self, track: ImageTrack, state: Floats) -> ImageTrack:
         track.update(self._time, state, self._parameters.existence_particles, self._random)
         return track
-
-
-def _overlaps(first: Floats, second: Floats) -> Floats:
-    """Intersection over union of each pair of states."""
-    a, b = first[:, None], second[None]
-    reach = (a[..., 2:] + b[..., 2:]) / 2 - np.abs(a[..., :2] - b[..., :2])
-    shared = np.clip(reach, 0, np.minimum(a[..., 2:], b[..., 2:])).prod(axis=2)
-    return np.asarray(shared / (a[..., 2:].prod(axis=2) + b[..., 2:].prod(axis=2) - shared))

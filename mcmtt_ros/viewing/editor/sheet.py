@@ -7,13 +7,13 @@ import cv2
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.box_convention import Size
+from mcmtt_ros.geometry.box_convention import Size
 from mcmtt_ros.io.scene import Scene
-from mcmtt_ros.io.sources import read_ignore
-from mcmtt_ros.io.zones import ShapeReader
+from mcmtt_ros.io.scene.sources import read_ignore
+from mcmtt_ros.io.scene.zones import ShapeReader
 from mcmtt_ros.numerics.arrays import Flags, Floats, Image
+from mcmtt_ros.render.backdrop import Backdrop, edges, shapes
 from mcmtt_ros.render.panels import ViewPanel, along, label_spot, on_ground
-from mcmtt_ros.render.site import Site, edges, shapes
 from mcmtt_ros.viewing.editor.stored import Drawn
 
 _FAR = 1e5  # pixels; a browser draws farther points badly
@@ -31,7 +31,7 @@ class Sheet:
             if name in scene.uncalibrated:
                 size, note = None, "is calibrated from a topic; give a --bag that holds it"
             elif image is None and name in scene.cameras:
-                image = ViewPanel(Site.of(scene), name, scene.cameras[name].size).draw([], {}, None)
+                image = ViewPanel(Backdrop.of(scene), name, scene.cameras[name].size).draw([], {}, None)
                 note = "has no picture, so this is the ground's grid"
             elif image is None:
                 size, note = None, "has neither a picture nor a pose"

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.documents import as_numbers, parse_yaml
+from mcmtt_ros.io.files.documents import as_numbers, parse_yaml
+from mcmtt_ros.io.files.splicing import with_entry
+from mcmtt_ros.io.files.text import read_text, rewrite_text
 from mcmtt_ros.io.scene import parse_scene
-from mcmtt_ros.io.splicing import with_entry
-from mcmtt_ros.io.text import read_text, rewrite_text
 from mcmtt_ros.parameters.limits import MAX_SETTINGS_BYTES
 
 

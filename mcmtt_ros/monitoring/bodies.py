@@ -1,0 +1,60 @@
+"""What boxes say about the people in them, from any direction and with no tracker."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmtt_ros.geometry.body import ADULT_STATURE, cut_edges, standing_boxes
+from mcmtt_ros.geometry.camera import Camera
+from mcmtt_ros.geometry.rays import world_rays
+from mcmtt_ros.numerics.arrays import Flags, Floats
+
+
+class Bodies(NamedTuple):
+    """For each box, the upright person on the ground who would fill it. NaN where there is none."""
+
+    places: Floats  # (n, 2)
+    statures: Floats
+    widths: Floats  # the logarithm of how much wider for its height the box is than that person's
+    whole: Flags  # the image's border has not cut the box
+
+    def possible(self) -> float:
+        """The share of boxes that can hold a person: a toddler, or seated, lying or half hidden."""
+        fits = (self.statures > 0.4) & (self.statures < 2.7) & (self.widths > -1.0) & (self.widths < 2.2)
+        return float(np.mean(fits | (~self.whole & (self.statures < 3.5))))
+
+    def adult(self, stature: float = ADULT_STATURE) -> float:
+        """How well the whole boxes fit upright people of that stature, from 0 to 1."""
+        with np.errstate(all="ignore"):
+            errors = (np.log(self.statures / stature) / 0.13) ** 2 + ((self.widths - 0.1) / 0.4) ** 2
+        fits = np.nan_to_num(np.exp(-errors / 2))[self.whole]
+        return float(fits.sum() / max(len(fits), len(self.whole) / 4))
+
+
+def fit_bodies(camera: Camera, boxes: Floats) -> Bodies:
+    """Slides an adult along the ray through each box's middle until the sizes agree.
+
+    Scaled about the camera so as to touch the ground, that adult has the same box.
+    """
+    with np.errstate(all="ignore"):
+        sizes, middles = boxes[:, 2:4], boxes[:, :2] + boxes[:, 2:4] / 2
+        is_seen = np.asarray(((sizes > 0) & (middles >= 0) & (middles <= camera.size)).all(axis=1))
+        rays, lengths = world_rays(camera, np.where(is_seen[:, None], middles, np.nan)), np.hypot(*sizes.T)
+        distances = np.maximum(ADULT_STATURE * camera.intrinsics[1, 1] / lengths, 1.5)
+        for _ in range(2):
+            feet = camera.centre + rays * distances[:, None] - [0, 0, ADULT_STATURE / 2]
+            outlines = standing_boxes(camera, feet)[:, 2:]
+            distances = np.maximum(distances * np.hypot(*outlines.T) / lengths, 1.2)
+        scales = camera.centre[2] / (ADULT_STATURE / 2 - rays[:, 2] * distances)
+        scales[~(scales > 0)] = np.nan
+        widths = np.log(sizes[:, 0] / sizes[:, 1] * outlines[:, 1] / outlines[:, 0])
+        whole = ~(is_seen & cut_edges(boxes, camera.size).any(axis=1))
+        places = camera.centre[:2] + rays[:, :2] * (distances * scales)[:, None]
+    return Bodies(places, ADULT_STATURE * scales, widths, whole)
+
+
+def are_strong(boxes: Floats) -> Flags:
+    """Which boxes do not score low for this detector; the others are mostly false."""
+    scores = np.nan_to_num(boxes[:, 4])
+    best = np.percentile(scores, 90) if len(boxes) else 0
+    return np.asarray((scores >= 0.6 * best) | (best <= 0))

@@ -1,0 +1,1 @@
+"""Conversions between the objects of the core and ROS messages."""

@@ -1,0 +1,1 @@
+"""The base class of our nodes, and the loop that runs them."""

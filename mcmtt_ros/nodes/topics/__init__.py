@@ -1,0 +1,1 @@
+"""Publishers and subscriptions that nodes are built from."""
