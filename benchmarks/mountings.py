@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks.report import Table
 from mcmtt_ros import Camera
 from mcmtt_ros.detection import make_detector
-from mcmtt_ros.numerics.arrays import Floats
+from mcmtt_ros.geometry.box_convention import as_xywh
+from mcmtt_ros.geometry.overlap import overlaps
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.simulation.bodies import skeletons
 from mcmtt_ros.simulation.crowd import Pedestrians
@@ -59,18 +60,9 @@ def found(camera: Camera, frames: int) -> tuple[float, float]:
         truth = outlines(camera.packed, joints, site.columns)
         truth = truth[np.isfinite(truth[:, 4]), :4]
         is_whole = ((truth[:, :2] > 0) & (truth[:, 2:] < camera.size)).all(axis=1)
-        overlaps = _overlaps(truth, np.column_stack([boxes[:, :2], boxes[:, :2] + boxes[:, 2:]]))
+        shared = overlaps(as_xywh(truth, "xyxy"), boxes)
         if frame > 2 * RATE:  # those in the first image must have moved
-            counts = overlaps[~is_whole].max(axis=0, initial=0) <= 0.1
-            recalled += list(overlaps[is_whole].max(axis=1, initial=0) > 0.5)
-            right += list(overlaps[is_whole][:, counts].max(axis=0, initial=0) > 0.5)
+            counts = shared[~is_whole].max(axis=0, initial=0) <= 0.1
+            recalled += list(shared[is_whole].max(axis=1, initial=0) > 0.5)
+            right += list(shared[is_whole][:, counts].max(axis=0, initial=0) > 0.5)
     return 100 * float(np.mean(recalled)), 100 * float(np.mean(right or [0]))
-
-
-def _overlaps(a: Floats, b: Floats) -> Floats:
-    shared = (
-        (np.minimum(a[:, None, 2:], b[:, 2:]) - np.maximum(a[:, None, :2], b[:, :2])).clip(0).prod(axis=2)
-    )
-    return shared / (
-        (a[:, 2:] - a[:, :2]).prod(axis=1)[:, None] + (b[:, 2:] - b[:, :2]).prod(axis=1) - shared
-    )

@@ -31,20 +31,22 @@ class Bodies(NamedTuple):
         return float(fits.sum() / max(len(fits), len(self.whole) / 4))
 
 
-def fit_bodies(camera: Camera, boxes: Floats) -> Bodies:
+def fit_bodies(camera: Camera, boxes: Floats, by_longer_side: bool = False) -> Bodies:
     """Slides an adult along the ray through each box's middle until the sizes agree.
 
-    Scaled about the camera so as to touch the ground, that adult has the same box.
+    Scaled about the camera so as to touch the ground, that adult has the same box. The size of a box is its
+    diagonal, which suits boxes of any shape. For upright people the longer side is more exact.
     """
+    length = np.maximum if by_longer_side else np.hypot
     with np.errstate(all="ignore"):
         sizes, middles = boxes[:, 2:4], boxes[:, :2] + boxes[:, 2:4] / 2
         is_seen = np.asarray(((sizes > 0) & (middles >= 0) & (middles <= camera.size)).all(axis=1))
-        rays, lengths = world_rays(camera, np.where(is_seen[:, None], middles, np.nan)), np.hypot(*sizes.T)
+        rays, lengths = world_rays(camera, np.where(is_seen[:, None], middles, np.nan)), length(*sizes.T)
         distances = np.maximum(ADULT_STATURE * camera.intrinsics[1, 1] / lengths, 1.5)
         for _ in range(2):
             feet = camera.centre + rays * distances[:, None] - [0, 0, ADULT_STATURE / 2]
             outlines = standing_boxes(camera, feet)[:, 2:]
-            distances = np.maximum(distances * np.hypot(*outlines.T) / lengths, 1.2)
+            distances = np.maximum(distances * length(*outlines.T) / lengths, 1.2)
         scales = camera.centre[2] / (ADULT_STATURE / 2 - rays[:, 2] * distances)
         scales[~(scales > 0)] = np.nan
         widths = np.log(sizes[:, 0] / sizes[:, 1] * outlines[:, 1] / outlines[:, 0])

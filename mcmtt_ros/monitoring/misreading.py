@@ -12,6 +12,7 @@ from mcmtt_ros.monitoring.readings import Reading, other_layouts, rectified
 from mcmtt_ros.numerics.arrays import Floats
 
 _GOOD_FIT = 0.45
+_STEADIER = 0.95  # of a scatter; a smaller gain is chance
 _FEWEST_SPOTS = 25  # a few people who sit still can be made to fit nearly any reading
 
 
@@ -76,10 +77,9 @@ def _convinces(given: Plausibility, other: Plausibility, reading: Reading, is_im
     if given.beyond > 0.05 and other.beyond < given.beyond / 5 and gain > 0.1:
         return True
     if "centre" in reading.changes:  # hidden legs and seated people also fit better when moved up
-        is_no_steadier = (
-            other.uniform < given.uniform and other.scatter > given.scatter
-        )  # as for short people
-        return gain > 0.45 and given.adult < 0.12 and given.width < 0.25 and not is_no_steadier
+        # So do children. But read wrongly, statures vary with the place, so the right reading is the steadier.
+        may_be_children = given.uniform > _GOOD_FIT and other.scatter > _STEADIER * given.scatter
+        return gain > 0.45 and given.adult < 0.12 and given.width < 0.25 and not may_be_children
     if given.reach < 0.72 and other.reach > 0.9 and other.beyond == 0:
         if other.adult > _GOOD_FIT and gain > (-0.05 if other.cut > 0.04 else 0.08):
             return True

@@ -26,6 +26,7 @@ _PERIOD = 0.25  # seconds between the frames that are judged
 _ODD_WIDTH = 0.35  # in `Bodies.widths`; a wider box holds someone who sits or is half hidden
 _ODD_STATURE = 0.2  # a share; more often than a child, such a box holds someone whose feet are hidden
 _FEWEST_PLACES = 8
+_USUAL_SHARE = 0.25  # of the boxes; if fewer are upright, they may be the detector's odd ones
 
 
 def survey(cameras: Mapping[str, Camera], area: Floats, frames: Sequence[RecordedFrame]) -> Iterator[Finding]:
@@ -34,10 +35,14 @@ def survey(cameras: Mapping[str, Camera], area: Floats, frames: Sequence[Recorde
     for name, camera in cameras.items():
         times, boxes = _sample(name, frames)
         rows = np.concatenate([np.empty((0, 5)), *boxes])
-        bodies = fit_bodies(camera, rows)
-        is_upright = bodies.whole & are_strong(rows) & (np.abs(bodies.widths) < _ODD_WIDTH)
-        is_upright &= ~are_ignored(camera, rows) & (depths_inside(area, bodies.places) > 0)
-        finding = _judge_statures(name, camera, bodies.places[is_upright], bodies.statures[is_upright])
+        bodies = fit_bodies(camera, rows, by_longer_side=True)
+        is_judged = bodies.whole & are_strong(rows) & ~are_ignored(camera, rows)
+        is_upright = (
+            is_judged & (np.abs(bodies.widths) < _ODD_WIDTH) & (depths_inside(area, bodies.places) > 0)
+        )
+        finding = None
+        if is_upright.sum() >= _USUAL_SHARE * is_judged.sum():
+            finding = _judge_statures(name, camera, bodies.places[is_upright], bodies.statures[is_upright])
         is_adult = is_upright & (np.abs(bodies.statures / ADULT_STATURE - 1) < _ODD_STATURE)
         if finding:
             yield finding

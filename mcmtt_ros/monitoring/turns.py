@@ -140,7 +140,8 @@ def _vote(pairs: _Pairs, camera: Camera) -> Floats:
         (narrow @ votes @ narrow - broad @ votes @ broad).argmax(), votes.shape
     )
     gibbs = np.array([(tilt - half) * _BIN / 2, (pan - half) * _BIN / 2, rolls[roll, 0]])
-    return _rotation(camera.rotation.T @ gibbs)
+    # A reflection reverses the sense of a rotation.
+    return _rotation(camera.rotation.T @ gibbs * (-1 if camera.mirrored else 1))
 
 
 def _refine(pairs: _Pairs, rotation: Floats) -> Floats:

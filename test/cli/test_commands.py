@@ -242,7 +242,7 @@ def test_check_is_quiet_on_a_good_scene_and_draws_it(mcmtt, tmp_path):
     [
         ({"late": 0.6}, "camera east: it shows things 0.60 s later than"),
         ({"given": moved("east", (0, 0.7, 0))}, "south and east place people 0.6 m apart"),
-        ({"given": moved("south", (0, 0, 1.5))}, "south makes people 2.19"),
+        ({"given": moved("south", (0, 0, 1.5))}, "south makes people 2.20"),
         ({"given": moved("south", (0, 0, -6))}, "below the ground"),
         ({"area": [[-40, -40], [40, -40], [40, 40], [-40, 40]]}, "no camera sees"),
     ],

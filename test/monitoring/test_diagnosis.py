@@ -71,9 +71,10 @@ def test_adults_and_children_raise_no_alarm(height):
     assert said(recording(height=height)) == []
 
 
-def test_short_people_before_a_level_camera_are_not_taken_for_centres():
-    cameras = {"b": camera_at((0, -12, 1.5), target=(0, 0, 0.5))}
-    assert said(recording(filmed=cameras, height=1.1), cameras) == []
+@pytest.mark.parametrize(("z", "height"), [(1.5, 1.0), (1.5, 1.1), (2.2, 1.2), (2.2, 1.3), (3.5, 1.3)])
+def test_children_are_not_taken_for_centres(z, height):
+    cameras = {"b": camera_at((0, -12, z), target=(0, 0, 0.5))}
+    assert said(recording(filmed=cameras, height=height), cameras) == []
 
 
 @pytest.mark.parametrize("scale", [0.5, 1.5])

@@ -38,6 +38,18 @@ def test_the_camera_is_named_and_its_direction_learned(name, degrees, start, cap
     assert f"'{name}' has moved" in caplog.text
 
 
+def test_a_bump_is_learned_in_a_left_handed_world():
+    def mirrored(camera):
+        return replace(camera, rotation=camera.rotation * (1, -1, 1), mirrored=True)
+
+    case = scene()
+    after = turned(case.cameras["cam2"], (4, -15, 6))
+    cameras = {name: mirrored(camera) for name, camera in case.cameras.items()}
+    moved = moved_in(replace(bumped(case, "cam2", after, START), cameras=cameras, area=case.area * (1, -1)))
+    assert list(moved) == ["cam2"]
+    np.testing.assert_allclose(moved["cam2"].corrected.rotation, mirrored(after).rotation, atol=0.02)
+
+
 def test_of_two_cameras_both_are_named_and_none_is_changed():
     case = scene(cameras=2)
     moved = moved_in(bumped(case, "cam1", turned(case.cameras["cam1"], (5, 0, 0)), START))
