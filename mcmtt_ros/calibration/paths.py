@@ -1,4 +1,8 @@
-"""Links one camera's boxes into paths in the image, which needs no calibration, and samples them at any time."""
+"""Links one camera's boxes into paths in the image, which needs no calibration, and samples them at any time.
+
+Tracklets cannot serve as these paths, because a tracklet ends at the first missed box. With a quarter of the boxes
+missing, they left too few long paths, and 7 of 15 real scenes were refused instead of 2.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mcmtt_ros.geometry.area import depths_inside
+from mcmtt_ros.geometry.body import BORDER
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 
 SHORTEST_STEP, LONGEST_GAP, SHORTEST_PATH = 0.095, 0.7, 1.0  # seconds
 RATE_WINDOW = 0.6  # seconds to either side, over which an edge's speed is measured
-BORDER = 0.018  # of the image's shorter side; detectors end a cut box about this near to the border
 _GATE = 12.0  # squared standard deviations
 
 
@@ -41,9 +44,7 @@ class BoxPaths(NamedTuple):
         )
 
 
-def link(
-    frames: Sequence[tuple[float, Floats]], size: tuple[int, int], ignore: Sequence[Floats] = ()
-) -> BoxPaths:
+def link(frames: Sequence[tuple[float, Floats]], size: tuple[int, int]) -> BoxPaths:
     """From times and boxes (left, top, width, height, score), those that last, ordered by path and time."""
     scores = np.concatenate([np.zeros(1), *(boxes[:, 4] for _, boxes in frames)])
     bar = 0.5 * np.nanpercentile(scores, 90)
@@ -57,8 +58,6 @@ def link(
         latest = time
         boxes = boxes[np.isfinite(boxes[:, :4]).all(axis=1) & (boxes[:, 2:4] > 1).all(axis=1)]
         boxes = boxes[~((boxes[:, 4] >= 0) & (boxes[:, 4] < bar))]
-        for polygon in ignore:
-            boxes = boxes[depths_inside(polygon, boxes[:, :2] + boxes[:, 2:4] / 2) <= 0]
         ends, new = ends[time - ends[:, 0] <= patience], np.zeros((len(boxes), 11))
         new[:, 0], new[:, 1] = time, count + np.arange(len(boxes))
         new[:, 2:4], new[:, 4:6] = boxes[:, :2], boxes[:, :2] + boxes[:, 2:4]
@@ -95,7 +94,7 @@ def _lasting(rows: Floats, size: tuple[int, int]) -> BoxPaths:
     before = np.maximum(np.searchsorted(order, order - RATE_WINDOW + 0.11, "right") - 1, first)
     after = np.minimum(np.searchsorted(order, order + RATE_WINDOW - 0.11), last)
     rates = (edges[after] - edges[before]) / np.maximum(time[after] - time[before], 1e-9)[:, None]
-    is_whole = np.c_[edges[:, :2], size - edges[:, 2:]] > BORDER * min(size)
+    is_whole = np.c_[edges[:, :2], size - edges[:, 2:]] > BORDER * size[1]
     lasts = (time[last] - time[first] >= SHORTEST_PATH) & (counts[path] > 2) & (is_whole.sum(axis=1) > 2)
     # A path is split where a box is left out, so that nothing is interpolated across it.
     return BoxPaths(time, path + np.cumsum(~lasts), edges, rates, is_whole).take(lasts)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mcmtt_ros.calibration.paths import BoxPaths, link
+from mcmtt_ros.geometry.area import are_ignored
 from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
@@ -67,21 +68,11 @@ def views_of(cameras: Mapping[str, Camera], frames: Sequence[RecordedFrame]) -> 
     """With lens and pose taken as known."""
     views = []
     for name, camera in cameras.items():
-        reports = [
-            (frame.times.get(name, frame.time), frame.boxes[name]) for frame in frames if name in frame.boxes
-        ]
-        paths = link(reports, camera.size, camera.ignore)
+        reports = [(f.times.get(name, f.time), f.boxes[name]) for f in frames if name in f.boxes]
+        paths = link([(time, boxes[~are_ignored(camera, boxes)]) for time, boxes in reports], camera.size)
         width, height = (paths.edges[:, 2:] - paths.edges[:, :2])[paths.is_whole.all(axis=1)].T
-        views.append(
-            View(
-                name,
-                paths,
-                camera,
-                True,
-                True,
-                is_on_side=bool(np.sum(width > 1.3 * height) > len(width) / 2),
-            )
-        )
+        is_on_side = bool(np.sum(width > 1.3 * height) > len(width) / 2)
+        views.append(View(name, paths, camera, knows_lens=True, knows_pose=True, is_on_side=is_on_side))
     return views
 
 
