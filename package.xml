@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>mcmtt_ros</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>Tracks people across overlapping, calibrated cameras.</description>
   <maintainer email="nobody@example.invalid">The mcmtt_ros project</maintainer>
   <license>Apache-2.0</license>

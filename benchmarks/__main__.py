@@ -32,6 +32,7 @@ TOPICS = (
     "counting",
     "store",
     "live",
+    "shortcuts",
 )
 
 

@@ -1,4 +1,4 @@
-"""Both presets, deferred and instant, beside the norfair baseline."""
+"""Both presets, settled and instant, beside the norfair baseline."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ def run(options: Namespace) -> Iterator[Table]:
     for name in SCENES:
         case = real(options.data, name, quick=options.quick)
         default, paper = track(case), track(case, "paper", paper_parameters(name))
-        results = (default.deferred, default.instant, paper.deferred, paper.instant, run_norfair(case)[0])
+        results = (default.settled, default.instant, paper.settled, paper.instant, run_norfair(case)[0])
         scores = [case.score(result) for result in results]
         rows.append([name, *map(pair, scores)])
         shares = [f"{coverage(case, result):.0f}" for result in results[:2]]
@@ -30,6 +30,6 @@ def run(options: Namespace) -> Iterator[Table]:
     )
     yield Table(
         "The default preset in detail",
-        ["Scene", "HOTA", "MOTP", "Switches", "False", "Missed", "% in the 95% ellipse, deferred / instant"],
+        ["Scene", "HOTA", "MOTP", "Switches", "False", "Missed", "% in the 95% ellipse, settled / instant"],
         details,
     )

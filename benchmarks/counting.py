@@ -27,7 +27,7 @@ def run(options: Namespace) -> Iterator[Table]:
     at_lines, in_zones = [], []
     for name in SCENES:
         case = real(options.data, name, images=False, quick=options.quick)
-        both = case.truth, track(case).deferred
+        both = case.truth, track(case).settled
         zones, lines = grid(case.truth[case.truth[:, 4] == 1, 2:4])
         if name == "pets_s2l1_v157":
             at_lines.append([f"{name}, x = -4", *compare_crossings(both, PETS_LINE, case.frame_rate)])
@@ -38,7 +38,7 @@ def run(options: Namespace) -> Iterator[Table]:
         ["Scene", "True, left / right", "Counted", "% of the true found", "% of the counted true"],
         at_lines,
         "Four lines cut the rectangle that holds the middle 90% of the true x and y into 3 x 3 zones. The same counter "
-        "runs on the truth and on the deferred tracks, made without images. A crossing is found if one of the same "
+        "runs on the truth and on the settled tracks, made without images. A crossing is found if one of the same "
         f"line and direction is counted within {SAME_TIME} s.",
     )
     yield Table(

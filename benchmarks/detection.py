@@ -1,4 +1,4 @@
-"""The motion detector and the existence front end, on the PETS view that has images."""
+"""The motion detector and the existence linker, on the PETS view that has images."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ def run(options: Namespace) -> Iterator[Table]:
     yield Table("The motion detector, from the images alone", columns, rows, note)
     rows = _existence(real(options.data, "pets_s2l1_hog", quick=options.quick))
     columns = ["Tracks", "MOTA / IDF1", "Frames/s", "Time against klt"]
-    yield Table("The existence front end on pets_s2l1_hog, with images", columns, rows)
+    yield Table("The existence linker on pets_s2l1_hog, with images", columns, rows)
 
 
 def _motion(case: Case) -> list[object]:
@@ -39,7 +39,7 @@ def _motion(case: Case) -> list[object]:
             middle = perf_counter()
             mog2.apply(frame.images[name])
             ours, peer = ours + middle - start, peer + perf_counter() - middle
-    scores = case.score(track(replace(case, frames=frames)).deferred)
+    scores = case.score(track(replace(case, frames=frames)).settled)
     return [pair(scores), len(frames) * len(case.cameras) / ours, ours / peer]
 
 
@@ -47,7 +47,7 @@ def _existence(case: Case) -> list[list[object]]:
     results = {}
     for method in ("klt", "existence"):
         outcome = track(case, parameters={"tracklet_method": method})
-        results[f"MHT behind {method}"] = outcome.deferred, outcome.milliseconds.sum() / 1000
+        results[f"MHT behind {method}"] = outcome.settled, outcome.milliseconds.sum() / 1000
     ((name, camera),) = case.cameras.items()
     start = perf_counter()
     boxes = image_tracks(name, ((f.time, f.boxes[name], f.images[name]) for f in case.frames), resolve())

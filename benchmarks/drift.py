@@ -84,7 +84,7 @@ def _row(scene: str, calm: Case, name: str, turn: str) -> list[object]:
     if name in tracker.moved and (found := tracker.moved[name].corrected):
         error = f"{np.degrees(Rotation.from_matrix(found.rotation @ after.rotation.T).magnitude()):.1f}"
     runs = track(case), track(case, parameters={"watch_cameras": False}), track(calm)
-    scores = [pair(case.score(run.deferred[run.deferred[:, 0] >= first])) for run in runs]
+    scores = [pair(case.score(run.settled[run.settled[:, 0] >= first])) for run in runs]
     blamed = " or ".join(tracker.moved) or "none"
     return [scene, f"{name}, {turn}", blamed, times.get(False, "-"), times.get(True, "-"), error, *scores]
 

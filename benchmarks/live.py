@@ -30,17 +30,25 @@ SCENE, DOMAIN = "pets_s2l1_v157", "37"
 
 
 def run(options: Namespace) -> Iterator[Table]:
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
-    os.environ.setdefault("ROS_DOMAIN_ID", DOMAIN)
-    activate()
-    rclpy, rig = import_module("rclpy"), import_module("benchmarks.live_rig")  # only now are there messages
-    rclpy.init()
-    try:
+    with running_ros():
+        rig = import_module("benchmarks.live_rig")  # only now are there messages
         yield from _square(rig, options)
         yield _markers(rig, 40 if options.quick else 200)
         yield _large_site(rig, 10 if options.quick else 50)
         if not options.quick:
             yield _first_start(rig, options.data / "scenes" / f"{SCENE}.yaml")
+
+
+@contextmanager
+def running_ros() -> Iterator[None]:
+    """On this host only."""
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+    os.environ.setdefault("ROS_DOMAIN_ID", DOMAIN)
+    activate()
+    rclpy = import_module("rclpy")
+    rclpy.init()
+    try:
+        yield
     finally:
         rclpy.shutdown()
 

@@ -21,7 +21,7 @@ def run(options: Namespace) -> Iterator[Table]:
 
     def row(label: object, **parameters: object) -> list[object]:
         outcomes = [(case, track(case, parameters=parameters)) for case in cases.values()]
-        scores = [case.score(outcome.deferred) for case, outcome in outcomes]
+        scores = [case.score(outcome.settled) for case, outcome in outcomes]
         instant = [case.score(outcome.instant) for case, outcome in outcomes]
         return [label, *map(pair, scores), _mean(scores), _mean(instant)]
 
@@ -41,8 +41,8 @@ def _paper_settings(case: Case) -> Table:
     for setting in PAPER_SETTINGS:
         outcome = track(case, "paper", {**paper_parameters(SCENES[0]), **setting})
         label = ", ".join(f"`{name}={value}`" for name, value in setting.items()) or "none"
-        rows.append([label, pair(case.score(outcome.deferred)), pair(case.score(outcome.instant))])
-    return Table(f"The paper preset on {SCENES[0]}", ["Change", "deferred", "instant"], rows)
+        rows.append([label, pair(case.score(outcome.settled)), pair(case.score(outcome.instant))])
+    return Table(f"The paper preset on {SCENES[0]}", ["Change", "settled", "instant"], rows)
 
 
 def _mean(scores: list[dict[str, float]]) -> str:

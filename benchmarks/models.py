@@ -68,15 +68,15 @@ def _detect(case: Case, model: Path, every: int) -> list[object]:
         process_time(),
     )
     frames, spent = list(found), process_time() - start
-    return [pair(case.score(track(replace(case, frames=frames)).deferred)), 1000 * spent / len(frames)]
+    return [pair(case.score(track(replace(case, frames=frames)).settled)), 1000 * spent / len(frames)]
 
 
 def _reidentify(case: Case, settings: dict[str, object]) -> list[object]:
     plain, full = track(case), track(case, parameters=settings)
-    pairs, frames = np.unique(_matched_ids(case, full.deferred), axis=0, return_counts=True)
+    pairs, frames = np.unique(_matched_ids(case, full.settled), axis=0, return_counts=True)
     lasting = pairs[frames >= 3 * case.frame_rate]
     people, (ids, counts) = np.unique(lasting[:, 0]), np.unique(lasting[:, 1], return_counts=True)
-    scores = [pair(case.score(outcome.deferred)) for outcome in (plain, full)]
+    scores = [pair(case.score(outcome.settled)) for outcome in (plain, full)]
     extra = full.milliseconds.mean() - plain.milliseconds.mean()
     return [*scores, len(people), len(ids), int((counts > 1).sum()), extra]
 

@@ -59,10 +59,10 @@ def run(options: Namespace) -> Iterator[Table]:
         settings = {"frame_rate": rate, "cameras": cameras, "people": people, "space": space, "seed": SEED}
         case = simulated(60 * rate, options.quick, **settings)
         outcome = track(case)
-        results = (outcome.deferred, outcome.instant, run_norfair(case)[0])
+        results = (outcome.settled, outcome.instant, run_norfair(case)[0])
         scores = [pair(case.score(result)) for result in results]
-        rows.append([rate, cameras, people, space, *scores, f"{coverage(case, outcome.deferred):.0f}"])
-    columns = ["Hz", "Cameras", "People", "m² each", "deferred", "instant", "norfair", "% in the 95% ellipse"]
+        rows.append([rate, cameras, people, space, *scores, f"{coverage(case, outcome.settled):.0f}"])
+    columns = ["Hz", "Cameras", "People", "m² each", "settled", "instant", "norfair", "% in the 95% ellipse"]
     yield Table("Simulated minutes, MOTA / IDF1", columns, rows)
 
     cases = {name: real(options.data, name, False, options.quick) for name in ("pets_s2l1_v157", "cmc2")}
@@ -80,7 +80,7 @@ def _each(case: Case, fault: Callable[[Case, str], Case]) -> str:
 
 
 def _mota(case: Case) -> str:
-    return f"{case.score(track(case).deferred)['MOTA']:.1f}"
+    return f"{case.score(track(case).settled)['MOTA']:.1f}"
 
 
 def _with_boxes(case: Case, camera: str, change: Callable[[float, Floats], Floats | None]) -> Case:

@@ -25,10 +25,8 @@ def run(options: Namespace) -> Iterator[Table]:
     for name in SCENES:
         case = real(options.data, name, quick=options.quick)
         outcome = track(case)
-        scores = [
-            pair(case.score(result)) for result in (outcome.deferred, outcome.instant, run_centre(case))
-        ]
-        rows.append([name, *scores, f"{coverage(case, outcome.deferred):.0f}"])
+        scores = [pair(case.score(result)) for result in (outcome.settled, outcome.instant, run_centre(case))]
+        rows.append([name, *scores, f"{coverage(case, outcome.settled):.0f}"])
     columns = ["Scene", "default", "default, instant", "centre", "% in the 95% ellipse"]
     yield Table("One ceiling fisheye, MOTA / IDF1", columns, rows)
 
@@ -47,7 +45,7 @@ def run(options: Namespace) -> Iterator[Table]:
         cases = [
             simulated(900, options.quick, site="room", cameras=cameras, frame_rate=5, seed=s) for s in SEEDS
         ]
-        scores = [case.score(track(case).deferred) for case in cases]
+        scores = [case.score(track(case).settled) for case in cases]
         told = sum((postures(case) for case in cases), Counter())
         totals = {real: sum(told[real, said] for said in POSTURES) for real in POSTURES[1:]}
         shares = [

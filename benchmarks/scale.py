@@ -34,7 +34,7 @@ def run(options: Namespace) -> Iterator[Table]:
                 per_box[-1] / per_box[0],
                 np.percentile(spent, 99) / spent.mean(),
                 outcome.milliseconds[:STARTING].max() / spent.mean(),
-                f"{case.score(outcome.deferred)['MOTA']:.1f}",
+                f"{case.score(outcome.settled)['MOTA']:.1f}",
                 round(megabytes),
             ]
         )

@@ -34,7 +34,7 @@ def run(options: Namespace) -> Iterator[Table]:
         outcome, peer = track(case), run_norfair(case)[1]
         means.append(outcome.milliseconds.mean())
         rows.append(
-            [people, means[-1], means[-1] / means[0], means[-1] / peer, pair(case.score(outcome.deferred))]
+            [people, means[-1], means[-1] / means[0], means[-1] / peer, pair(case.score(outcome.settled))]
         )
     columns = ["People", "ms a frame", "against 20 people", "against norfair", "MOTA / IDF1"]
     yield Table("16 simulated cameras", columns, rows)

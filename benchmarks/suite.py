@@ -72,11 +72,11 @@ def label_folder(data: Path, name: str) -> Path | None:
 
 
 def scores(case: Case, labels: Path | None, **parameters: float) -> tuple[float, float]:
-    """MOTA and IDF1 of the deferred result: on the labelled boxes, or else on the ground."""
+    """MOTA and IDF1 of the settled result: on the labelled boxes, or else on the ground."""
     if labels:
         scored = score_boxes(labels, _held_boxes(case, parameters))
     else:
-        scored = case.score(track(case, parameters=parameters).deferred)
+        scored = case.score(track(case, parameters=parameters).settled)
     return scored["MOTA"], scored["IDF1"]
 
 
@@ -87,7 +87,7 @@ def _row(data: Path, quick: bool, name: str) -> tuple[Floats, list[object]]:
     if labels and len(case.cameras) == 1 and find_spec("trackers"):
         (byte_track, milliseconds), (oc_sort, _) = (_run_peer(case, labels, kind) for kind in PEERS.values())
         peers = [byte_track, oc_sort, f"{track(case).milliseconds.mean() / milliseconds:.2f}"]
-    inside = "" if labels else f"{coverage(case, track(case).deferred):.0f}"
+    inside = "" if labels else f"{coverage(case, track(case).settled):.0f}"
     return median, [name, pair_of(median), f"{runs[:, 0].min():.1f}", inside, *peers]
 
 

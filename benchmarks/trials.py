@@ -42,7 +42,7 @@ class Outcome:
     """Rows are frame, id, x, y and the three terms of the covariance."""
 
     instant: Floats
-    deferred: Floats
+    settled: Floats
     milliseconds: Floats
 
 
@@ -70,16 +70,16 @@ def simulated(frames: int, quick: bool = False, **settings: Any) -> Case:
 def track(case: Case, preset: str = "default", parameters: Mapping[str, object] | None = None) -> Outcome:
     tracker = Tracker(case.cameras, case.area, preset=preset, parameters=parameters)
     tracker.warm_up()
-    instant, deferred, spent = [], [], []
+    instant, settled, spent = [], [], []
     for frame in case.frames:
         start = perf_counter()
         result = tracker.update(frame.time, frame.boxes, frame.images)
         spent.append(1000 * (perf_counter() - start))
         # Keeping the objects would bill the tracker for collecting our garbage.
         instant.append(_rows(Frame(result.time, result.tracks)))
-        deferred += map(_rows, result.settled)
-    deferred += map(_rows, tracker.finish())
-    return Outcome(_numbered(instant), _numbered(deferred), np.array(spent))
+        settled += map(_rows, result.settled)
+    settled += map(_rows, tracker.finish())
+    return Outcome(_numbered(instant), _numbered(settled), np.array(spent))
 
 
 def pair(scores: Mapping[str, float]) -> str:

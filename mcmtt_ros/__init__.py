@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # The generated messages, mcmtt_ros.msg, are built into another folder of this name.
 __path__ = extend_path(__path__, __name__)
 
-__version__ = "0.1.0"  # as in package.xml; a colcon install has no metadata for pip
+__version__ = "0.3.0"  # as in package.xml; a colcon install has no metadata for pip
 __all__ = ["Camera", "Correction", "Frame", "InputError", "Result", "Track", "Tracker", "load_scene"]
 
 _HOMES = {

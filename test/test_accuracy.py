@@ -1,4 +1,4 @@
-"""Floors for the default tracker's MOTA and IDF1. They may rise, never fall."""
+"""Floors for the default tracker's MOTA and IDF1, just under the medians in docs/benchmarks.md. They may rise, never fall."""
 
 from statistics import median
 
@@ -12,30 +12,30 @@ from mcmtt_ros.mht.body.tuning import Constants
 from mcmtt_ros.parameters import resolve
 
 FLOORS = {
-    "pets_s2l1_v157": (99, 97),
-    "pets_s2l1_v15": (99, 97),
-    "pets_s2l1_all": (99, 97),
-    "pets_s2l1_v1": (98, 93),
-    "pets_s2l1_v5678": (96.5, 94),
-    "pets_s2l1_hog": (93, 85),
-    "pets_s2l2_hog": (62, 58),
-    "pets_s2l3_hog": (52, 63),
-    "cmc1": (99, 99),
-    "wildtrack_labels": (98, 95),
-    "cepdof_lunch1": (95.5, 70),
-    "cepdof_edge_cases": (94, 80),
+    "pets_s2l1_v157": (99, 99),
+    "pets_s2l1_v15": (99, 99),
+    "pets_s2l1_all": (99, 99),
+    "pets_s2l1_v1": (99, 99),
+    "pets_s2l1_v5678": (96.5, 96),
+    "pets_s2l1_hog": (97, 96.5),
+    "pets_s2l2_hog": (63, 61),
+    "pets_s2l3_hog": (55, 63.5),
+    "cmc1": (99.5, 99.5),
+    "wildtrack_labels": (98, 95.5),
+    "cepdof_lunch1": (96, 83.5),
+    "cepdof_edge_cases": (96, 86),
 }
-INSTANT_FLOORS = {"pets_s2l1_v157": 98, "wildtrack_labels": 97}
+INSTANT_FLOORS = {"pets_s2l1_v157": 99, "wildtrack_labels": 97.5}
 
 
 @pytest.mark.parametrize("name", FLOORS)
 def test_real_scenes(shared_data, name):
     case = real(shared_data, name)
     outcome = track(case)
-    scores = case.score(outcome.deferred)
+    scores = case.score(outcome.settled)
     assert scores["MOTA"] >= FLOORS[name][0]
     assert scores["IDF1"] >= FLOORS[name][1]
-    assert coverage(case, outcome.deferred) >= 88
+    assert coverage(case, outcome.settled) >= 88
     if name in INSTANT_FLOORS:
         assert case.score(outcome.instant)["MOTA"] >= INSTANT_FLOORS[name]
 
@@ -44,12 +44,12 @@ def test_a_crowded_room(shared_data):
     """One run of a crowd is mostly chance, so this takes medians."""
     case = real(shared_data, "cmc2")
     motas, idf1s = zip(*(suite.scores(suite.shaken(case, seed), None) for seed in range(5)), strict=True)
-    assert median(motas) >= 97
-    assert median(idf1s) >= 90
-    assert coverage(case, track(case).deferred) >= 88
+    assert median(motas) >= 98
+    assert median(idf1s) >= 95
+    assert coverage(case, track(case).settled) >= 88
 
 
-@pytest.mark.parametrize(("number", "floor"), [(1, 95), (4, 80)])
+@pytest.mark.parametrize(("number", "floor"), [(1, 99), (4, 93)])
 def test_seated_people_under_three_fisheyes(shared_data, number, floor):
     frames = rooms.settled(real(shared_data, f"frida_{number}"))
     assert rooms.box_idf1(frames, rooms.read_labels(shared_data / "frida" / str(number))) >= floor
@@ -57,7 +57,7 @@ def test_seated_people_under_three_fisheyes(shared_data, number, floor):
 
 @pytest.mark.parametrize(
     ("name", "floors"),
-    [("mot20_01_yolox", (90, 84)), ("wep_convenience_store", (89, 87)), ("wep_large_office", (20, 35))],
+    [("mot20_01_yolox", (91, 86)), ("wep_convenience_store", (90, 92)), ("wep_large_office", (22, 38))],
 )
 def test_scenes_with_labelled_boxes(shared_data, name, floors):
     mota, idf1 = suite.scores(real(shared_data, name), suite.label_folder(shared_data, name))
@@ -82,8 +82,8 @@ def test_three_who_jump_and_fall(shared_data):
 @pytest.mark.parametrize("rate", [2, 7, 30])
 def test_simulated_frame_rates(rate):
     case = simulated(20 * rate, frame_rate=rate, seed=21)
-    rows = track(case).deferred
-    assert min(case.score(rows)[key] for key in ("MOTA", "IDF1")) >= 96
+    rows = track(case).settled
+    assert min(case.score(rows)[key] for key in ("MOTA", "IDF1")) >= 98
     assert coverage(case, rows) >= 90
 
 
@@ -93,13 +93,13 @@ def test_simulated_frame_rates(rate):
 def test_a_faulty_camera_costs_at_most_two_points(fault):
     case = simulated(350, frame_rate=5, seed=22)
     faulty = fault(case, next(iter(case.cameras)))
-    assert faulty.score(track(faulty).deferred)["MOTA"] >= case.score(track(case).deferred)["MOTA"] - 2
+    assert faulty.score(track(faulty).settled)["MOTA"] >= case.score(track(case).settled)["MOTA"] - 2
 
 
 def test_pets_from_its_images_alone(shared_data, tmp_path):
     scene, output = shared_data / "scenes" / "pets_s2l1_v1.yaml", tmp_path / "tracks.csv"
     assert main(["track", str(scene), "--detector", "motion", "-o", str(output)]) == 0
-    assert score_file(scene, output)["MOTA"] >= 80
+    assert score_file(scene, output)["MOTA"] >= 96.5
 
 
 @pytest.mark.parametrize("camera", ["cam1", "cam2", "cam3", "cam4"])
@@ -119,4 +119,4 @@ def test_the_scale_of_the_scores_does_not_matter(shared_data, scale):
     case = real(shared_data, "pets_s2l1_v157", images=False)
     for boxes in (boxes for frame in case.frames for boxes in frame.boxes.values()):
         boxes[:, 4] *= scale
-    assert case.score(track(case).deferred)["MOTA"] >= 98.5
+    assert case.score(track(case).settled)["MOTA"] >= 99

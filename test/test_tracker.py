@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 from stage import AREA, CAMERAS, boxes_of, seen
 
 from mcmtt_ros import InputError, Tracker
+from mcmtt_ros.batch import track_recording
 from mcmtt_ros.simulation import Simulation
 
 both_presets = pytest.mark.parametrize("preset", ["default", "paper"])
@@ -32,6 +33,26 @@ def ids(frames):
 def simulated(**settings):
     simulation = Simulation(**settings)
     return simulation, [(frame.time, frame.boxes) for frame in simulation]
+
+
+@pytest.mark.parametrize("method", ["default", "paper", "mda"])
+def test_a_box_keeps_its_index_past_boxes_that_are_dropped(method):
+    def with_unusable(rows, count):
+        return np.vstack([np.full((count, 5), np.nan), rows])
+
+    frames = [
+        (time, {name: with_unusable(rows, step % 3) for name, rows in boxes.items()})
+        for step, (time, boxes) in enumerate(walking(lambda t: [(t - 4, 1), (2, t - 4)], seconds=3))
+    ]
+    if method == "mda":
+        settled = list(track_recording(method, CAMERAS, AREA, [(*frame, None) for frame in frames]))
+    else:
+        settled = run(Tracker(CAMERAS, AREA, preset=method), frames)[1]
+    for frame, (_, boxes) in list(zip(settled, frames, strict=True))[5:]:
+        assert [set(track.box_indices) for track in frame.tracks] == [set(CAMERAS)] * 2
+        for track in frame.tracks:
+            for name, index in track.box_indices.items():
+                np.testing.assert_allclose(track.boxes[name], boxes[name][index, :4], atol=0.01)
 
 
 @both_presets

@@ -24,7 +24,7 @@ SHARED_ARGUMENTS = {
     "preset": ("", "The track model: default or paper"),
     "params_file": ("", "A ROS parameter file for all nodes"),
     "detector": ("", "motion or onnx: find the people in the images instead of taking given boxes"),
-    "output": ("", "A CSV file for the deferred tracks"),
+    "output": ("", "A CSV file for the settled tracks"),
     "video": ("", "An MP4 file that shows them"),
     "store": ("", "An SQLite file that keeps the counts of zones and lines across restarts"),
     "mqtt": ("", "An MQTT broker to tell of the counts, as mqtt://host/prefix"),

@@ -1,4 +1,4 @@
-"""The deferred tracks in; events, counts and the markers of zones and lines out."""
+"""The settled tracks in; events, counts and the markers of zones and lines out."""
 
 import math
 import sys

@@ -163,7 +163,7 @@ class MhtNode(SceneNode):
     def _settle(self, frames: list[Frame]) -> None:
         for frame in frames:
             self._ids.note(max((track.id for track in frame.tracks), default=0))
-            self._outputs.deferred(self._open_stamps.popleft(), frame.tracks)
+            self._outputs.settled(self._open_stamps.popleft(), frame.tracks)
 
     def _reset(self) -> None:
         """Track all that has come, then end the tracks."""

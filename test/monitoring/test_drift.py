@@ -101,7 +101,7 @@ def test_the_watch_can_be_switched_off():
 def test_tracks_on_pets_are_right_again_after_30_seconds(shared_data):
     case = real(shared_data, "pets_s2l1_v157", images=False)
     case = bumped(case, "view1", turned(case.cameras["view1"], (3, 0, 0)), 250)
-    rows = track(case).deferred
+    rows = track(case).settled
     assert (
         replace(case, truth=case.truth[case.truth[:, 0] >= 460]).score(rows[rows[:, 0] >= 460])["MOTA"] >= 97
     )

@@ -56,7 +56,7 @@ class Outputs:
         self._node, self._world = node, node.parameters.world_frame
         # First, so that a counter knows of this topic by the time that it hears the other.
         self._kept = SettledFrames(node) if node.scene.zones or node.scene.lines else None
-        self._instant, self._deferred = TrackPublisher(node, "", 100), TrackPublisher(node, "_deferred", 1000)
+        self._instant, self._settled = TrackPublisher(node, "", 100), TrackPublisher(node, "_deferred", 1000)
         self._detections = node.publisher(Detection3DArray, "mcmtt/detections_3d", 10)
         self._markers = node.publisher(MarkerArray, "mcmtt/markers", 5)
         publish_poses(node)
@@ -65,7 +65,7 @@ class Outputs:
         self._stamp, self._drawn_stamp, self._allowance = 0, 0, Allowance(_MARKER_SHARE, _MARKER_WAIT)
         node.every(1.0, self._draw)
         # A reader subscribes to the tracks last, so whoever gets them gets the postures and kept frames too.
-        tracks = [self._instant.tracks, self._deferred.tracks]
+        tracks = [self._instant.tracks, self._settled.tracks]
         Receipts(node, "mht", lambda: reaches(node, tracks, node.names_in("readers")))
 
     def set_site(self, cameras: Mapping[str, Camera], area: Floats) -> None:
@@ -77,13 +77,13 @@ class Outputs:
         if self._detections.get_subscription_count():
             self._detections.publish(write_detections_3d(stamp, self._world, tracks))
 
-    def deferred(self, stamp: int, tracks: Sequence[Track]) -> None:
-        self._deferred.publish(stamp, tracks)
+    def settled(self, stamp: int, tracks: Sequence[Track]) -> None:
+        self._settled.publish(stamp, tracks)
         if self._kept:
             self._kept.publish(stamp, tracks)
 
     def wait_until_delivered(self) -> None:
-        self._deferred.wait_until_delivered()
+        self._settled.wait_until_delivered()
         if self._kept:
             self._kept.wait_until_delivered()
 

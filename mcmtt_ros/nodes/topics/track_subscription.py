@@ -18,11 +18,11 @@ _DEPTH = 1000
 class TrackSubscription:
     """Calls back with each frame's stamp and tracks, in order. Postures that do not come are unknown."""
 
-    def __init__(self, node: SceneNode, deferred: bool, callback: Callable[[int, list[Track]], None]) -> None:
+    def __init__(self, node: SceneNode, settled: bool, callback: Callable[[int, list[Track]], None]) -> None:
         self._node, self._callback = node, callback
         self._waiting: deque[tuple[float, int, list[Track]]] = deque()
         self._postures: dict[int, PostureArray] = {}
-        ending = "_deferred" if deferred else ""
+        ending = "_deferred" if settled else ""
         postures = node.create_subscription(
             PostureArray, f"mcmtt/postures{ending}", self._on_postures, _DEPTH
         )
