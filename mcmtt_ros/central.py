@@ -26,14 +26,14 @@ class CentralTracker:
 
     @without_collections
     def update(self, time: float, tracklets: Sequence[CameraFrame]) -> Result:
-        """Advance by one frame. A camera left out is no evidence."""
+        """Advance by one frame. A camera that is left out did not report, which does not count as a miss."""
         result = self.engine.update(time, self.watch.trusted(time, tracklets))
         for name, corrected in self.watch.drift.review(result.settled).items():
             self.set_camera(name, corrected)
         return self._identities.update(result, tracklets)
 
     def finish(self) -> list[Frame]:
-        """Settle the open frames and start afresh. Ids go on counting, and camera errors stay learned."""
+        """Settle the open frames and start again. Ids keep counting up, and the learned camera errors are kept."""
         self.watch.restart()
         return self._identities.finish(self.engine.finish())
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from mcmtt_ros.numerics.arrays import Floats
 
 Box = tuple[float, float, float, float]
-BoxId = int | str  # what a user's own 2D tracker calls a box; it has a meaning in one camera only
-NO_SCORE = -1.0  # of a box whose detector gives none
+BoxId = int | str  # an id from the user's own 2D tracker; it has a meaning in one camera only
+NO_SCORE = -1.0  # the score of a box whose detector gives none
 POSTURES = ("unknown", "standing", "seated", "lying")
 
 
@@ -19,12 +19,10 @@ class Track:
     velocity: Floats  # m/s
     covariance: Floats  # 2 x 2, of the position
     height: float
-    boxes: dict[str, Box]  # by camera: left, top, width, height. Empty while nobody sees the person
-    posture: str = "unknown"  # one of POSTURES; only the default track model tells
+    boxes: dict[str, Box]  # by camera: left, top, width, height. Empty while no camera sees the person
+    posture: str = "unknown"  # one of POSTURES; only the default track model estimates it
     box_ids: dict[str, BoxId] = field(default_factory=dict)  # by camera, of the boxes that came with an id
-    box_indices: dict[str, int] = field(
-        default_factory=dict
-    )  # by camera, the box's row in that frame's input
+    box_indices: dict[str, int] = field(default_factory=dict)  # by camera, the box's row in the input
 
 
 @dataclass(slots=True)

@@ -17,7 +17,7 @@ from mcmtt_ros.tracklets.cleaning import as_rows
 from mcmtt_ros.tracklets.embedding import ReidModel
 from mcmtt_ros.tracklets.pipeline import CameraPipeline, warm_up_pipeline
 
-_LARGEST_DELAY = 10.0  # seconds; a camera that is further off has another clock
+_LARGEST_DELAY = 10.0  # seconds between a camera's time and the frame's; more means another clock
 
 
 class Tracker:
@@ -57,7 +57,7 @@ class Tracker:
         """
         images, times = images or {}, times or {}
         self._check(time, times, (*boxes, *images, *(ids or ()), *times))
-        # All input is checked first, so that an error leaves every camera where it was.
+        # Check all input first, so that an error changes no camera's state.
         boxes = {name: as_rows(name, rows) for name, rows in boxes.items()}
         ids = {n: read_box_ids(n, ids[n], boxes[n]) for n in ids if n in boxes} if ids else {}
         tracklets = []

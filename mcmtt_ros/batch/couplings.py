@@ -1,7 +1,7 @@
 """Finds the sets of boxes, or of tracklets, from different cameras that may show one person.
 
-An item is a box or a tracklet: a row of its boxes in some consecutive frames, -1 where it has none. A
-coupling is a row of items by camera. There are exponentially many, so they grow in a beam.
+An item is a box or a tracklet: a row of its boxes in some consecutive frames, -1 where it has none. A coupling
+is a row with an item, or -1, for each camera. There are exponentially many, so a beam search finds the best.
 """
 
 import math
@@ -15,13 +15,14 @@ from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-BEAM = 12  # couplings kept of those whose first item is the same
-MOST_MISFIT = 14.0  # that one more item may add, in the mean over the frames that it shares
-_TEMPERATURE, _LEAST_SHARE, _MOST_PER_ITEM = 1.5, 0.08, 3
+BEAM = 12  # couplings kept for each first item
+MOST_MISFIT = 14.0  # the chi-squared that one more item may add, per frame that it shares with the others
+_TEMPERATURE = 1.5  # divides the costs before they become probabilities
+_LEAST_SHARE, _MOST_PER_ITEM = 0.08, 3  # the shortlist: least probability, and most couplings per item
 
 
 class _Pool(NamedTuple):
-    """What couplings are made of, and room to try one."""
+    """The inputs of the beam search, and scratch space to evaluate one coupling."""
 
     items: Ints
     cameras: Ints  # of the items
@@ -45,7 +46,7 @@ def frame_couplings(window: Window) -> Ints:
 
 
 def shortlist(couplings: Ints, costs: Floats) -> tuple[Flags, Floats]:
-    """The couplings that stand a chance against those that want the same items, and each one's chance."""
+    """Which couplings are likely enough against their rivals for the same items, and the probability of each."""
     shares = _shares(couplings, costs / _TEMPERATURE, int(couplings.max(initial=0)) + 1)
     order = np.argsort(-shares, kind="stable")
     order = order[shares[order] > _LEAST_SHARE]
@@ -54,7 +55,7 @@ def shortlist(couplings: Ints, costs: Floats) -> tuple[Flags, Floats]:
 
 @kernel
 def take_in_turn(couplings: Ints, order: Ints, most: int) -> Flags:
-    """Take couplings in the given order, passing over any that has an item taken `most` times already."""
+    """Take couplings greedily in the given order, skipping any with an item that is already used `most` times."""
     taken = np.zeros(len(couplings), np.bool_)
     uses = np.zeros(couplings.max() + 2 if len(order) else 0, np.int64)  # the last counts the -1s
     for row in order:
@@ -68,7 +69,7 @@ def take_in_turn(couplings: Ints, order: Ints, most: int) -> Flags:
 
 @kernel
 def _shares(couplings: Ints, costs: Floats, item_count: int) -> Floats:
-    """Scale exp(-cost) until the couplings of each item, and its being left alone, sum to one (Sinkhorn)."""
+    """Each coupling's probability: exp(-cost), scaled until each item's options, with "unused", sum to 1 (Sinkhorn)."""
     prices, shares = np.zeros(item_count), np.empty(len(couplings))
     for row in range(len(couplings)):
         size = 0
@@ -77,7 +78,7 @@ def _shares(couplings: Ints, costs: Floats, item_count: int) -> Floats:
         for item in couplings[row]:
             if item >= 0:
                 prices[item] = max(prices[item], -costs[row] / size)
-    step = 1.5 / max(2, couplings.shape[1])  # all items of a coupling move at once
+    step = 1.5 / max(2, couplings.shape[1])  # damped, because all items of a coupling are updated at once
     for _ in range(30 * couplings.shape[1]):
         totals = np.exp(-prices)
         for row in range(len(couplings)):

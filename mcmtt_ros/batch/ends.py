@@ -13,18 +13,18 @@ from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-BORDER_COST = -math.log(0.1)  # the paper's greatest probability of entering
-INSIDE_COST = 9.0
-BORDER_WIDTH = 1.0  # metres (d_b,max); the cost rises from half of it to one and a half
-SMALL_PERSON = 2 * SMALLEST_PERSON  # pixels (alpha)
-_EDGE_RATE = 10.0  # nats for each second from the window's first or last frame
-_CELLS = 160
+BORDER_COST = -math.log(0.1)  # nats; from the paper's greatest probability of entering
+INSIDE_COST = 9.0  # nats, far from any border
+BORDER_WIDTH = 1.0  # metres (d_b,max); the cost rises between 0.5 and 1.5 times this distance from the border
+SMALL_PERSON = 2 * SMALLEST_PERSON  # pixels (alpha); where people look smaller, they may appear or vanish
+_EDGE_RATE = 10.0  # nats per second by which the cost rises, away from the window's first or last frame
+_CELLS = 160  # along each side of the cost map
 
 
 def end_costs(cameras: Iterable[Camera], area: Floats, origin: Floats) -> tuple[Floats, Floats]:
     """A map of the cost, and its grid: the x and y of its corner and its cells' width and depth.
 
-    It is low near the area's border, and near ground where no camera sees a person well above the least size.
+    It is low near the area's border, and near ground where no camera sees a person taller than `SMALL_PERSON`.
     """
     from scipy.ndimage import distance_transform_edt
 
@@ -57,7 +57,7 @@ def exit_cost(evidence: Evidence, last: Sighting) -> float:
 
 @subroutine
 def _end_cost(evidence: Evidence, sighting: Sighting, slack: float) -> float:
-    """`slack` is the time to the window's edge, beyond which anybody may go on."""
+    """`slack` is the time to the window's first or last frame, where a trajectory may start or end cheaply."""
     costs, grid = evidence.end_costs, evidence.grid
     column, row = (sighting.x - grid[0]) / grid[2], (sighting.y - grid[1]) / grid[3]
     if not (0 <= column < costs.shape[0] and 0 <= row < costs.shape[1]):

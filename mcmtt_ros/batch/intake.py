@@ -1,4 +1,4 @@
-"""Reduces each frame of a recording to the little that the offline methods keep of it."""
+"""Reduces each frame of a recording to the boxes and descriptors that the offline methods need."""
 
 import math
 from collections.abc import Mapping
@@ -15,10 +15,10 @@ from mcmtt_ros.tracklets.images import reduced, scale_to
 from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
 Input = tuple[float, Mapping[str, ArrayLike], Mapping[str, Image] | None]
-# The roots of a box's histograms of colour, gradients and local binary patterns, so that a dot product is
-# their Bhattacharyya coefficient.
+# The square roots of a box's histograms of colour, gradients and local binary patterns, so that a dot product
+# is their Bhattacharyya coefficient.
 Appearance = tuple[Floats32, ...]
-SCORE, CAMERA, TRACKLET, SOURCE = 4, 5, 6, 7
+SCORE, CAMERA, TRACKLET, SOURCE = 4, 5, 6, 7  # columns of `Shot.rows`
 
 
 class Shot(NamedTuple):
@@ -31,7 +31,7 @@ class Shot(NamedTuple):
 
 
 class Intake:
-    """Runs the cameras' pipelines. Only for a method that wants tracklets does it look at the images."""
+    """Runs the cameras' pipelines. Images are used only for a method that needs tracklets."""
 
     def __init__(self, site: Site, wants_tracklets: bool) -> None:
         self._cameras, self._wants_tracklets, self._time = site.cameras, wants_tracklets, -math.inf
@@ -69,7 +69,7 @@ def describe(
 ) -> list[Appearance | None]:
     if image is None or not len(boxes):
         return [None] * len(boxes)
-    from mcmtt_ros.tracklets import descriptors  # OpenCV is slow to import
+    from mcmtt_ros.tracklets import descriptors
 
     small = reduced(camera, image)
     roots = map(np.sqrt, descriptors.describe(small, boxes * scale_to(small, size)))

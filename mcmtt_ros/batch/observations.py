@@ -18,11 +18,12 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.results import NO_SCORE
 
 _MIDDLE, _HEAD, _FEET, _WIDTH = range(4)  # the measurements of a box
-_EDGE_NOISE, _CUT_NOISE = 0.08, 0.5  # metres at the person
-_WIDTH_NOISE = 0.5  # a share of the distance
-_HEAD_RADIUS, _FOOT_RADIUS = 0.08, 0.12
+_EDGE_NOISE, _CUT_NOISE = 0.08, 0.5  # metres at the person; the error of an edge, and of a cut edge
+_WIDTH_NOISE = 0.5  # the relative error of the distance that a box's width gives
+_HEAD_RADIUS, _FOOT_RADIUS = 0.08, 0.12  # metres
 _SHORTEST = 1.4  # metres; the bottom of a shorter box is probably not the feet
-_DUPLICATE_COST, _SHAPE_WEIGHT, _MOST_SHAPE_COST = 2.5, 0.25, 3.0  # taken from the log odds of a box
+_DUPLICATE_COST = 2.5  # nats taken from the log odds of a box that lies mostly inside a stronger one
+_SHAPE_WEIGHT, _MOST_SHAPE_COST = 0.25, 3.0  # nats taken for an odd shape: per unit of misfit, and at most
 
 
 def observe(site: Site, rows: Floats, frames: Ints) -> Records:
@@ -59,7 +60,7 @@ def _measure(boxes: Records, pixels: Floats, camera: Camera, view: np.void, site
 
 
 def _planes(edges: Floats, rotation: Floats, centre: Floats) -> tuple[Floats, Floats]:
-    """For each box, rows that give its four errors from (x, y, height, 1); and its distance by its width."""
+    """For each box, four rows that map (x, y, height, 1) to its residuals, and the distance that its width gives."""
     left, top, right, bottom = edges.T[:, :, None]
     across, down, forward = rotation
     # Seen from straight above, or upside down, the head is the bottom of the box.
@@ -72,7 +73,7 @@ def _planes(edges: Floats, rotation: Floats, centre: Floats) -> tuple[Floats, Fl
     offsets[:, _HEAD] -= _HEAD_RADIUS * level[:, _HEAD]
     offsets[:, _FEET] += _FOOT_RADIUS * level[:, _FEET]
     offsets[:, _WIDTH] -= distances
-    normals[:, :, 2] *= [0.5, 1.0, 0.0, 0.5]  # where on the cylinder's axis each is taken
+    normals[:, :, 2] *= [0.5, 1.0, 0.0, 0.5]  # the share of the height at which each measurement is taken
     return np.concatenate([normals, offsets[:, :, None]], axis=2), distances
 
 
@@ -88,7 +89,7 @@ def _noise(pixels: Floats, camera: Camera, planes: Floats, distances: Floats) ->
 
 
 def _score_odds(scores: Floats) -> Floats:
-    """What each score takes from a box's log odds. Detectors differ, so the camera's median is the norm."""
+    """What each score adds to a box's log odds: 0 from the camera's median score up, and negative below it."""
     scored = scores != NO_SCORE
     odds, given = np.zeros(len(scores)), scores[scored]
     if len(given):
@@ -103,7 +104,7 @@ def _score_odds(scores: Floats) -> Floats:
 
 @kernel
 def _mark_duplicates(boxes: Records, scores: Floats) -> None:
-    """A box that lies mostly in one with a higher score is often the detector's second go at one person."""
+    """Lower the odds of a box that lies mostly inside a stronger one: it is often a duplicate detection."""
     first = 0
     for i in range(len(boxes)):
         box = boxes[i]

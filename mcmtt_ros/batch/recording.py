@@ -56,7 +56,7 @@ def _track(solve: Solver, site: Site, shots: Iterable[Shot], note: Note) -> Iter
 
 
 def windows(shots: Iterable[Shot], duration: float) -> Iterator[tuple[list[Shot], int, int]]:
-    """Overlapping runs of frames, each with the range that it decides: from mid-overlap to mid-overlap."""
+    """Overlapping windows, each with the range first:end that it outputs: from mid-overlap to mid-overlap."""
     held: list[Shot] = []
     first = boxes = 0
     for shot in shots:

@@ -9,9 +9,9 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.records import Record
 from mcmtt_ros.numerics.subroutines import subroutine
 
-HEIGHT_SPREAD, BODY_WIDTH = 0.12, 0.6  # metres
+HEIGHT_SPREAD, BODY_WIDTH = 0.12, 0.6  # metres; the standard deviation of statures, and a body's width
 _IN_FRONT = 0.3  # metres by which a box must be nearer to hide a person
-_HIDDEN_RELIEF = 0.8  # how much of a miss is forgiven a person who is wholly hidden
+_HIDDEN_RELIEF = 0.8  # the share of a miss's cost that is waived for a fully hidden person
 VIEW_REWARD = 1.5  # nats for each further camera that agrees
 
 
@@ -23,9 +23,8 @@ class BoxRecord(Record):
     odds: float  # the log odds that it is true
     depth: float
     edges: Annotated[Floats, 4]
-    form: Annotated[
-        Floats, 10
-    ]  # the upper triangle of Q: a cylinder c = (x, y, height, 1) has the error c Q c
+    # The upper triangle of Q, such that a cylinder c = (x, y, height, 1) has the squared error c' Q c.
+    form: Annotated[Floats, 10]
 
 
 class CameraAtFrame(Record):
@@ -48,14 +47,14 @@ class Sighting(Record):
     xx: float  # the position's covariance
     xy: float
     yy: float
-    misfit: float  # the boxes' squared errors, in standard deviations
+    misfit: float  # chi-squared: the sum of the squared, normalised residuals
     odds: float  # the sum of the boxes' log odds of being true
     misses: float  # cameras that should have a box and do not
     cost: float  # minus the log odds that a person stands here
 
 
 class Evidence(NamedTuple):
-    """A window as kernels take it."""
+    """The data of a window, in the form that kernels take."""
 
     boxes: Records
     views: Records  # (frames, cameras)
@@ -65,7 +64,7 @@ class Evidence(NamedTuple):
     miss_cost: float
     max_gap: float  # seconds between two sightings
     max_speed: float
-    weight: float  # of a frame
+    weight: float  # of one frame's evidence; below 1 at high frame rates
 
 
 @kernel
@@ -76,7 +75,7 @@ def sight_all(sightings: Records, members: Ints, evidence: Evidence) -> None:
 
 @subroutine
 def sight(sighting: Sighting, members: Ints, row: int, evidence: Evidence) -> None:
-    """Fit a row of `members`, and charge it for the cameras that miss it."""
+    """Fit a row of `members`, and add the cost of the cameras that miss the person."""
     fit(sighting, members, row, evidence.boxes)
     for camera in range(members.shape[1]):
         if sighting.count and members[row, camera] < 0:
@@ -114,7 +113,7 @@ def fit(sighting: Sighting, members: Ints, row: int, boxes: Records) -> None:
 
 @subroutine
 def exposure(view: CameraAtFrame, boxes: Records, x: float, y: float) -> float:
-    """From 0 to 1: how far a camera should see a person at (x, y), given its border and nearer boxes."""
+    """How visible a person at (x, y) is to a camera, from 0 to 1, given the image's border and nearer boxes."""
     r = view.rotation
     x, y, z = x - view.centre[0], y - view.centre[1], ADULT_STATURE / 2 - view.centre[2]
     depth = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
@@ -157,6 +156,6 @@ def covered(left: float, top: float, right: float, bottom: float, other: BoxReco
 
 @subroutine
 def separation(one: Sighting, other: Sighting, dx: float, dy: float, slack: float) -> float:
-    """The length of (dx, dy) in standard deviations: of two sightings' errors, and of `slack` metres."""
+    """The Mahalanobis length of (dx, dy), under both sightings' covariances plus an error of `slack` metres."""
     xx, xy, yy = one.xx + other.xx + slack**2, one.xy + other.xy, one.yy + other.yy + slack**2
     return math.sqrt(max(0.0, (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)))

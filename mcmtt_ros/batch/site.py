@@ -18,7 +18,7 @@ from mcmtt_ros.parameters import Parameters
 
 
 class Site:
-    """What holds for a whole recording. Positions count from `origin`, so that no digits are lost."""
+    """What holds for a whole recording. Positions are relative to `origin`, so that no precision is lost."""
 
     def __init__(self, cameras: Mapping[str, Camera], area: ArrayLike | None, parameters: Parameters) -> None:
         if not cameras:

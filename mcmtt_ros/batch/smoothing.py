@@ -10,10 +10,10 @@ from mcmtt_ros.geometry.area import depths_inside
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.results import Frame, Track
 
-_REACH = 1.0  # seconds to either side
-_SHARED_ERROR = 0.1  # metres that no smoothing removes
+_REACH = 1.0  # seconds to either side that the filter spans
+_SHARED_ERROR = 0.1  # metres; the error that neighbouring frames share, which smoothing cannot remove
 _WANDER = 0.5  # m/s; how fast an unseen person strays from the straight line
-_RIDGE = np.diag([0.0, 1 / 2.0**2, 1 / 1.0**2])  # few points must not give a wild speed or acceleration
+_RIDGE = np.diag([0.0, 1 / 2.0**2, 1 / 1.0**2])  # priors on speed and acceleration, for when points are few
 
 
 def frames_of(window: Window, trajectories: Mapping[int, Ints], first: int, end: int) -> list[Frame]:

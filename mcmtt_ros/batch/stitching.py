@@ -12,7 +12,7 @@ class Stitcher:
 
     def __init__(self) -> None:
         self._next_id = 1
-        self._owners = np.empty(0, np.int64)  # the id, or 0, of each box of the overlap in the last window
+        self._owners = np.empty(0, np.int64)  # for each box of the overlap, its id in the last window, or 0
 
     def label(self, window: Window, trajectories: list[Ints], first: int, end: int) -> dict[int, Ints]:
         """The trajectories that reach into the frames first:end, by id."""

@@ -15,7 +15,7 @@ class _Visit(NamedTuple):
 
 
 def by_visit(frames: Iterable[Frame], parameters: Parameters) -> Iterator[Frame]:
-    """Gaps are filled already, so a trajectory that is missing for the scan-back has been outside."""
+    """Relabel the frames. Gaps are already filled, so a trajectory that is absent for the scan-back was outside."""
     visits: dict[int, _Visit] = {}
     ids = count(1)
     for step, frame in enumerate(frames):

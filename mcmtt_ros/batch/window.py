@@ -21,7 +21,7 @@ class Window:
         self.times: Floats = np.round(np.array([shot.time - shots[0].time for shot in shots], float), 6)
         self.interval = float(np.median(np.diff(self.times))) if len(shots) > 1 else 1 / PAPER_RATE
         self.max_gap = self.parameters.batch_max_gap + 1.5 * self.interval  # between two sightings
-        # Frames in quick succession repeat each other's errors, so each counts for less.
+        # At a high frame rate the errors of consecutive frames are correlated, so each frame counts for less.
         self.weight = min(1.0, self.interval * PAPER_RATE)
         self.rows = np.concatenate([shot.rows for shot in shots])
         self.appearances = [appearance for shot in shots for appearance in shot.appearances]
@@ -47,7 +47,7 @@ class Window:
         return sightings
 
     def _views(self) -> Records:
-        """A `View` for each frame and camera."""
+        """A `CameraAtFrame` for each frame and camera."""
         views = np.tile(self.site.views, (len(self.shots), 1))
         slots = self.boxes["frame"] * views.shape[1] + self.boxes["camera"]
         edges = np.searchsorted(slots, np.arange(views.size + 1))

@@ -12,8 +12,8 @@ from mcmtt_ros.geometry.camera import Camera, checked_polygon
 from mcmtt_ros.numerics.arrays import Flags, Floats
 from mcmtt_ros.numerics.kernels import kernel
 
-SMALLEST_PERSON = 25.0  # pixels; detectors find few people below that
-MAP_SHARE = 0.04  # of an image's longer side; as much, once a detector has shrunk it to 640 pixels
+SMALLEST_PERSON = 25.0  # pixels; detectors find few people who look smaller
+MAP_SHARE = 0.04  # of an image's longer side; about SMALLEST_PERSON once the image is shrunk to 640 pixels
 CHEST_HEIGHT = 1.3  # metres
 
 
@@ -29,7 +29,7 @@ def as_polygon(corners: ArrayLike) -> Floats:
 def covered_area(cameras: Iterable[Camera], smallest_share: float = 0.0) -> Floats:
     """The convex hull of the ground on which some camera shows a person large enough to detect.
 
-    Maps pass `MAP_SHARE`, and so leave out the far ground where only a detector that tiles finds anybody.
+    Maps pass `MAP_SHARE` to leave out the far ground, where only a detector that uses tiles finds anybody.
     """
     import cv2  # slow to import, and most scenes give their area
 
@@ -43,7 +43,7 @@ def covered_area(cameras: Iterable[Camera], smallest_share: float = 0.0) -> Floa
 
 
 def footprint(camera: Camera, smallest_share: float = 0.0, z: float = 0.0) -> Floats:
-    """Points spread over the ground that a camera sees at height z, drawn in to its useful range."""
+    """Ground points that sample a camera's view at height z. Those too far for detection are moved to that limit."""
     u, v = np.meshgrid(np.linspace(0, camera.size[0], 17), np.linspace(0, camera.size[1], 49))
     offsets = camera.back_project(np.column_stack([u.ravel(), v.ravel()]), z) - camera.centre[:2]
     offsets = offsets[np.isfinite(offsets).all(axis=1)]

@@ -7,7 +7,7 @@ import numpy as np
 from mcmtt_ros.numerics.arrays import Floats
 
 BOX_FORMATS = ("xywh", "xyxy", "cxcywh")
-_LARGEST_SHARE = 2.0  # of the image; boxes may run past its border
+_LARGEST_SHARE = 2.0  # the largest value in normalised coordinates; above 1, as boxes may pass the border
 
 Size = tuple[int, int]
 
@@ -21,13 +21,13 @@ class BoxConvention:
     letterbox: bool = False  # that image kept its shape and was padded equally on both sides
 
     def to_pixels(self, boxes: Floats, size: Size) -> Floats:
-        """Rows of left, top, width and height, from the detector's pixels or shares to an image of `size`."""
+        """Convert boxes from the detector's pixels, or shares of its image, to the pixels of an image of `size`."""
         if are_shares(boxes):
             boxes = _mapped(boxes, np.array(self.size or size, float), np.zeros(2))
         return _mapped(boxes, *self._mapping(size)) if self.size else boxes
 
     def from_pixels(self, boxes: Floats, size: Size) -> Floats:
-        """The inverse, for whoever publishes on the camera's detections topic."""
+        """The inverse of `to_pixels`, for code that publishes on the camera's detections topic."""
         scale, shift = self._mapping(size)
         return _mapped(boxes, 1 / scale, -shift / scale) if self.size else boxes
 
@@ -55,7 +55,7 @@ def from_xywh(boxes: Floats, box_format: str) -> Floats:
 
 
 def are_shares(boxes: Floats) -> bool:
-    """Nobody is two pixels large, so numbers that small are shares of the image."""
+    """Whether the boxes are given as shares of the image. In pixels, no person would be this small."""
     if not (boxes[:, 3] <= _LARGEST_SHARE).any():  # the usual case, quickly
         return False
     sound = boxes[np.isfinite(boxes[:, :4]).all(axis=1) & (boxes[:, 2:4] > 0).all(axis=1), :4]

@@ -30,7 +30,7 @@ LENSES = {
     "rational_polynomial": (RATIONAL, 14),  # with OpenCV's thin prism and tilt
     "equidistant": (EQUIDISTANT, 4),
 }
-TORSO_HEIGHT = 0.9
+TORSO_HEIGHT = 0.9  # metres; a person is in view if their point at this height is in the image
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +47,8 @@ class Camera:
     lens: str = "none"
     distortion: tuple[float, ...] = ()
     ignore: tuple[Floats, ...] = ()  # polygons (n, 2) in pixels; a box whose middle lies in one is dropped
-    mirrored: bool = (
-        False  # the world is left-handed, like a floor plan with y down; `rotation` then reflects
-    )
+    # Whether the world frame is left-handed, like a floor plan with y down. `rotation` is then a reflection.
+    mirrored: bool = False
     packed: Records = field(init=False, repr=False)  # one CAMERA record, for kernels
 
     def __post_init__(self) -> None:
@@ -79,7 +78,7 @@ class Camera:
         upper, rotation = upper @ signs, signs @ rotation
         intrinsics, translation = upper / upper[2, 2], np.linalg.solve(upper, matrix[:, 3])
         _, down, forward = rotation[:, 2]
-        # Above the ground, looking up, and not upright: the matrix has the other sign, in a left-handed world.
+        # A camera above the ground that looks up and is not upright means a left-handed world: flip the sign.
         if (rotation.T @ translation)[2] < 0 and forward > 0 and down > -0.3 * forward:
             return cls(size, intrinsics, -rotation, -translation, mirrored=True)
         return cls(size, intrinsics, rotation, translation)
@@ -173,7 +172,7 @@ def _rows(values: ArrayLike, columns: int) -> Floats:
 
 @kernel
 def _widest_ray(packed: Records) -> float:
-    """The radius up to which the lens maps wider rays further out."""
+    """The largest ray radius up to which the distortion is monotonic."""
     radius = reached = 0.0
     for step in range(1, 1570):
         wider = math.tan(step / 1000)

@@ -7,16 +7,16 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters.limits import MAX_CAMERA_HEIGHT
 
-_MOST_STRETCH = 0.25  # of one ground axis against the other; clicked points give a few percent
-_LEAST_SLANT = np.radians(15)  # from straight down; nearer to it, height and focal length trade freely
+_MOST_STRETCH = 0.25  # the most that the ground axes may differ in scale; clicked points give a few percent
+_LEAST_SLANT = np.radians(15)  # from straight down; at less, height and focal length cannot be told apart
 
 
 def camera_from_homography(
     size: tuple[int, int], homography: Floats, unit: float = 1.0, intrinsics: Floats | None = None
 ) -> Camera:
-    """The camera that maps the ground exactly as the homography does, whichever way that goes.
+    """The camera that reproduces the homography, which may map the ground to the image or the reverse.
 
-    `unit` is the ground's, in metres. Without `intrinsics`, pixels are square and the lens is centred.
+    `unit` is the ground's unit in metres. Without `intrinsics`, pixels are square and the lens is centred.
     """
     if not np.linalg.cond(homography) < 1e14:
         raise InputError("homography: the matrix is singular; check the order of the numbers")
@@ -30,7 +30,7 @@ def camera_from_homography(
     if intrinsics is None:
         cameras = [camera for camera in cameras if -camera.rotation[2, 2] < np.cos(_LEAST_SLANT)]
     if cameras:
-        # Looking straight down both directions fit, but the wrong one puts the camera kilometres up.
+        # For a camera that looks straight down both directions fit, but the wrong one puts it kilometres high.
         return min(cameras, key=lambda camera: camera.centre[2] > MAX_CAMERA_HEIGHT)
     doubt = (
         "if it looks straight down or is cropped, add 'intrinsics'. Otherwise " if intrinsics is None else ""
@@ -44,7 +44,7 @@ def camera_from_homography(
 def _centred_lens(size: tuple[int, int], to_image: Floats) -> Floats | None:
     """The intrinsics under which the ground's axes are most nearly at right angles and of equal length."""
     centre = np.array(size) / 2
-    axes = to_image[:, 0] + 1j * to_image[:, 1]  # both conditions hold if its squares sum to 0
+    axes = to_image[:, 0] + 1j * to_image[:, 1]  # both hold if the squares of inv(K) @ axes sum to 0
     with np.errstate(all="ignore"):
         squared = (-((axes[:2] - centre * axes[2]) ** 2).sum() / axes[2] ** 2).real
     if not (0.1 * max(size)) ** 2 < squared < (50 * max(size)) ** 2:
@@ -58,7 +58,7 @@ def _stretch(to_rays: Floats) -> float:
 
 
 def _lifted(size: tuple[int, int], to_image: Floats, lens: Floats) -> Camera:
-    """Adds the vertical axis, on the camera's side of the ground."""
+    """The full camera: adds the vertical axis, pointing to the camera's side of the ground."""
     x, y, origin = np.linalg.solve(lens, to_image).T
     up = np.cross(x, y)
     up *= -np.sign(up @ origin) / np.linalg.norm(up) ** 0.5

@@ -1,7 +1,7 @@
-"""One id for a person: across blind gaps by course, timing and place, across returns and crossings by appearance.
+"""Keeps one id for a person: across blind gaps by motion and place, across returns and crossings by appearance.
 
-The engine gives each visit an id of its own. This stage reads the settled tracks, and returns copies with the
-person's id.
+The engine gives a new id to each track, here called a visit. This stage reads the settled tracks, and returns
+copies with the person's id.
 """
 
 import math
@@ -17,11 +17,11 @@ from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import Frame, Result, Track
 from mcmtt_ros.tracklets.frame import CameraFrame
 
-_TIDYING_PERIOD = 1.0  # seconds
+_TIDYING_PERIOD = 1.0  # seconds between two passes that forget old people and embeddings
 
 
 class Identities:
-    """With a re-identification model, settled frames are held back for `reid_delay`."""
+    """Relabels the engine's tracks. With a re-identification model, settled frames wait for `reid_delay`."""
 
     def __init__(self, parameters: Parameters, area: Floats) -> None:
         self.area, self._parameters = area, parameters
@@ -45,7 +45,7 @@ class Identities:
         return Result(result.time, roster.relabelled(result.tracks), settled, corrections)
 
     def finish(self, frames: list[Frame]) -> list[Frame]:
-        """Take the last settled frames, give out all that are held, and forget everybody."""
+        """Take the last settled frames, return all frames that are still held, and forget everybody."""
         for frame in frames:
             self._settle(frame, frames[-1].time, frames[-1].tracks if frame is not frames[-1] else [])
         self._bridge_gaps(math.inf)
@@ -90,7 +90,7 @@ class Identities:
             lineup = Lineup(roster, strangers)
 
     def _measure_entries(self, now: float, latest: list[Track]) -> None:
-        """A newcomer's course leads from its first settled place to its latest one."""
+        """Estimate each newcomer's entry velocity, from its first settled position to its latest position."""
         ready = [one for one, entry in self._entries.items() if not entry and now - one.entry[0] >= BASELINE]
         tracks = {track.id: track for track in latest} if ready else {}
         for person in ready:
@@ -98,7 +98,7 @@ class Identities:
             self._entries[person] = course(person.entry, point_of(track, now) if track else person.entry)
 
     def _bridge_gaps(self, due: float) -> None:
-        """Decide on those who came by this time. Appearance has had its say by then, and may object."""
+        """Link the newcomers who appeared by the time `due` to lost people, unless they look different."""
         roster = self._roster
         entries = {one: entry for one, entry in self._entries.items() if entry and not one.earlier}
         decided = {one for one, entry in self._entries.items() if entry and entry[0] <= due + 1e-5}
@@ -124,7 +124,7 @@ class Identities:
 
 
 def _embeddings_by_box(tracklets: Sequence[CameraFrame]) -> dict[tuple[str, int], Floats32]:
-    """By camera and row of its input."""
+    """The embeddings by camera and by the box's row in that camera's input."""
     found = {}
     for frame in tracklets:
         if frame.embeddings and len(frame.embeddings.ids):

@@ -17,7 +17,7 @@ class Sample(NamedTuple):
 
 
 class Gallery:
-    """At least one sample, oldest first. When it is full the older ones are thinned, which keeps many views."""
+    """One or more samples, oldest first. When it is full, older samples are thinned out so that many views stay."""
 
     def __init__(self, samples: Iterable[Sample]) -> None:
         self.samples = sorted(samples, key=lambda sample: sample.time)
@@ -25,7 +25,7 @@ class Gallery:
             del self.samples[1 : MOST_SAMPLES // 2 : 2]
         mean = np.mean([sample.embedding for sample in self.samples], axis=0)
         length = float(np.linalg.norm(mean))
-        self.direction: Floats32 = mean / np.float32(length or 1)
+        self.direction: Floats32 = mean / np.float32(length or 1)  # the mean embedding, at unit length
         self.spread = 1 - length**2  # about the mean cosine distance between two samples
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""Links a track that ended to one that began, when course and timing, or the place of a rest, leave no doubt."""
+"""Links a track that ended to one that began, when their motion or the place of a rest leaves no doubt."""
 
 from collections.abc import Sequence
 
@@ -11,17 +11,18 @@ from mcmtt_ros.numerics.arrays import Floats
 Course = tuple[float, float, float, float, float]  # time, x, y, vx, vy
 
 BASELINE, _BEST_BASELINE = 0.9, 2.0  # seconds over which a velocity is measured: at least, and if possible
-_POSITION_ERROR, _SPEED_ERROR = 0.3, 0.15  # m and m/s, at the edge of a view
-_WANDER = 0.01  # m^2/s^3; how the velocity of someone who walks straight on diffuses
-_LEAST_SPEED = 0.5  # m/s; slower people have no course
-_NEWCOMER_COST = 1.5  # of taking an entry for someone new; so the longer a gap, the better a course must fit
+_POSITION_ERROR, _SPEED_ERROR = 0.3, 0.15  # m and m/s; standard deviations at the edge of a camera's view
+_PROCESS_NOISE = 0.01  # m^2/s^3; the process noise of someone who walks straight on
+_LEAST_SPEED = 0.5  # m/s; slower people count as at rest
+_NEWCOMER_COST = 1.5  # the cost of taking an entry for a new person; a link must cost less
 STAYS = 3  # someone at rest may be unseen for this many times as long as a walker
-_SAME_PLACE, _STAY_ERROR = 1.2, 0.4  # m by which they reappear beside their place: at most, and usually
-_MARGIN = 6.0  # in twice the log likelihood: 20 to 1
+_SAME_PLACE = 1.2  # metres; someone at rest must reappear within this distance
+_STAY_ERROR = 0.4  # metres; the standard deviation of where they reappear
+_MARGIN = 6.0  # every other link must cost this much more; a likelihood ratio of 20 to 1
 
 
 def course(at: Point, other: Point) -> Course:
-    """At one point, with the velocity that leads to or from another; NaN if they are too close in time."""
+    """The point `at`, with the velocity between it and `other`, which is NaN if they are too close in time."""
     seconds = at[0] - other[0] if abs(at[0] - other[0]) >= BASELINE else np.nan
     return (*at, (at[1] - other[1]) / seconds, (at[2] - other[2]) / seconds)
 
@@ -35,7 +36,7 @@ def exit_course(person: Person) -> Course:
 def sure_links(
     exits: Sequence[Course], entries: Sequence[Course], longest: float, area: Floats
 ) -> list[tuple[int, int]]:
-    """The pairs of exit and entry that fit each other, and far better than either fits any other."""
+    """The pairs (exit, entry) that fit each other, and far better than either of them fits anything else."""
     before, after = np.array(exits), np.array(entries)
     gaps = after[:, 0] - before[:, None, 0]
     costs = np.minimum(
@@ -58,14 +59,15 @@ def _staying_costs(exits: Floats, entries: Floats, area: Floats) -> Floats:
 
 
 def _speeds(courses: Floats) -> Floats:
-    """NaN for a track too short to tell."""
+    """NaN for a track that is too short to have a velocity."""
     return np.asarray(np.hypot(courses[:, 3], courses[:, 4]))
 
 
 def _walking_costs(exits: Floats, entries: Floats, gaps: Floats) -> Floats:
-    """The same for someone who walked on, but for a constant.
+    """For each pair, minus twice the log likelihood, up to a constant, that someone walked on through the gap.
 
-    With a velocity that diffuses, its change and the detour from the mean of both velocities are independent.
+    Under a constant-velocity model, two residuals are independent: the change of velocity, and the `detour` of
+    the position from what the mean of both velocities predicts.
     """
     costs = np.full((len(exits), len(entries)), np.inf)
     both_walk = np.minimum(_speeds(exits)[:, None], _speeds(entries)) >= _LEAST_SPEED
@@ -73,8 +75,8 @@ def _walking_costs(exits: Floats, entries: Floats, gaps: Floats) -> Floats:
     before, after, gap = exits[rows], entries[columns], gaps[rows, columns]
     change = after[:, 3:] - before[:, 3:]
     detour = after[:, 1:3] - before[:, 1:3] - (after[:, 3:] + before[:, 3:]) / 2 * gap[:, None]
-    change_variance = _WANDER * gap + 2 * _SPEED_ERROR**2
-    detour_variance = _WANDER * gap**3 / 12 + (_SPEED_ERROR * gap) ** 2 / 2 + 2 * _POSITION_ERROR**2
+    change_variance = _PROCESS_NOISE * gap + 2 * _SPEED_ERROR**2
+    detour_variance = _PROCESS_NOISE * gap**3 / 12 + (_SPEED_ERROR * gap) ** 2 / 2 + 2 * _POSITION_ERROR**2
     misfit = (change**2).sum(axis=1) / change_variance + (detour**2).sum(axis=1) / detour_variance
     costs[rows, columns] = misfit + 2 * np.log(change_variance * detour_variance)
     return costs

@@ -20,8 +20,8 @@ class Person:
     id: int
     visit: int  # the engine's id of the latest track
     entry: Point  # where that track began
-    trail: deque[Point] = field(default_factory=lambda: deque(maxlen=40))  # where last seen, oldest first
-    earlier: tuple[tuple[float, float], ...] = ()  # from when to when earlier tracks were seen
+    trail: deque[Point] = field(default_factory=lambda: deque(maxlen=40))  # last positions, oldest first
+    earlier: tuple[tuple[float, float], ...] = ()  # the first and last time of each earlier track
     gallery: Gallery | None = None  # only with a re-identification model
 
     @property

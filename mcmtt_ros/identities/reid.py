@@ -1,7 +1,7 @@
 """Decides by appearance who has returned, and whose tracks were swapped.
 
-Every test is a ratio of cosine distances, so it needs no scale of the model's. The yardstick is the distance
-between strangers: people who were seen at the same time, and therefore differ.
+Every test is a ratio of cosine distances, so it works at any model's scale. The reference (`yardstick`) is the
+distance between strangers: people who were seen at the same time, and so cannot be one person.
 """
 
 import math
@@ -15,20 +15,22 @@ from mcmtt_ros.identities.gallery import Gallery, samples_of
 from mcmtt_ros.identities.person import TRAIL_PERIOD, Person
 from mcmtt_ros.identities.roster import Roster
 
-LEAST_SAMPLES = 3
-_MATCH = 0.55  # of the lower quartile of the strangers' distances
-_RIVAL = 0.7  # of the distance to anyone who is known to be someone else
-_CHANCE = 0.1  # that any of the candidates is a stranger who comes this close
-_CHANCE_MATCH = 0.8  # of that distance
-_ALIKE = 0.5  # of the spread of a person's own crops; a stranger who is nearer is dressed alike
-_PRIOR_DISTANCE, _PRIOR_SPREADS, _LEAST_DISTANCE = 0.35, 2.0, 0.02  # for strangers, until some are seen
-_MOST_PAIRS, _MOST_PARTNERS = 1000, 16
+LEAST_SAMPLES = 3  # embeddings that a person needs before any decision
+_MATCH = 0.55  # a match must be nearer than this share of the yardstick
+_RIVAL = 0.7  # a match must be nearer than this share of the distance to anyone known to be someone else
+_CHANCE = 0.1  # defines the chance distance: some candidate is that near by accident with this probability
+_CHANCE_MATCH = 0.8  # a match must be nearer than this share of the chance distance
+_ALIKE = 0.5  # a stranger who is nearer than this share of a person's own spread is dressed alike
+# The yardstick before strangers are seen: _PRIOR_SPREADS * spread + _LEAST_DISTANCE, at most _PRIOR_DISTANCE.
+_PRIOR_DISTANCE, _PRIOR_SPREADS, _LEAST_DISTANCE = 0.35, 2.0, 0.02
+_MOST_PAIRS = 1000  # distances between strangers that are kept
+_MOST_PARTNERS = 16  # people with whom one person is compared
 _TOGETHER = 2 * TRAIL_PERIOD  # seconds that two tracks of one person may overlap
-_FASTEST, _PLACE_ERROR = 3.0, 2.0  # m/s and m
-_HEIGHT_ERROR = 0.25  # metres; the nearer a difference comes to it, the better the appearance must match
+_FASTEST, _PLACE_ERROR = 3.0, 2.0  # m/s and m; they bound the distance from a person's exit to their return
+_HEIGHT_ERROR = 0.25  # metres; a larger difference in height forbids a match; a smaller one makes it harder
 _CROSSING = 1.5  # metres; tracks that never came closer were not swapped
-_TRIAL = 30.0  # seconds of samples after which a newcomer is taken to be new
-_HIDDEN = 1.0  # seconds by which someone may be lost before the crossing
+_TRIAL = 30.0  # seconds of samples without a match, after which a newcomer stays a new person
+_HIDDEN = 1.0  # seconds; a crossing may lie this long after the other person was last seen
 
 
 class Strangers:
@@ -41,14 +43,14 @@ class Strangers:
     def learn(self, updated: Iterable[Person], present: Iterable[Person]) -> None:
         partners = list(islice(filter(is_described, present), _MOST_PARTNERS))
         for person, other in product(filter(is_described, updated), partners):
-            if person.gallery and other.gallery and other is not person and _differ(person, other):
+            if person.gallery and other.gallery and other is not person and _seen_together(person, other):
                 self._distances[frozenset((person.id, other.id))] = person.gallery.distance(other.gallery)
         for pair in list(self._distances)[:-_MOST_PAIRS]:
             del self._distances[pair]
         self._ascending = sorted(self._distances.values())
 
     def yardstick(self, gallery: Gallery) -> float:
-        """The distance of a stranger who looks rather similar."""
+        """The distance of a rather similar stranger: the lower quartile, capped by a prior while pairs are few."""
         prior = min(_PRIOR_DISTANCE, _PRIOR_SPREADS * gallery.spread + _LEAST_DISTANCE)
         if not (count := len(self._ascending)):
             return prior
@@ -57,7 +59,8 @@ class Strangers:
 
     def limit(self, gallery: Gallery, candidates: int) -> float:
         """The largest distance of a match. The more candidates, the likelier that one is close by chance."""
-        first = bisect(self._ascending, _ALIKE * gallery.spread)  # those dressed alike bar only each other
+        # Skip the pairs who are dressed alike, or they would tighten the limit for everybody.
+        first = bisect(self._ascending, _ALIKE * gallery.spread)
         unlike = self._ascending[first:]
         by_chance = unlike[int(len(unlike) * _CHANCE / candidates)] if unlike else math.inf
         return min(_MATCH * self.yardstick(gallery), _CHANCE_MATCH * by_chance)
@@ -70,7 +73,7 @@ class Strangers:
 
 
 class Lineup:
-    """Everybody whose appearance is known at one moment."""
+    """Compares a person with everybody whose appearance is known at this moment."""
 
     def __init__(self, roster: Roster, strangers: Strangers) -> None:
         known = (*roster.present.values(), *roster.away)
@@ -79,7 +82,7 @@ class Lineup:
         self._away, self._limit = roster.away, strangers.limit
 
     def returned(self, newcomer: Person) -> Person | None:
-        """Who of those away the newcomer surely is."""
+        """The absent person who the newcomer surely is, or None."""
         mine = self._galleries[newcomer]
         if newcomer.earlier or mine.samples[-1].time - mine.samples[0].time > _TRIAL:
             return None
@@ -92,7 +95,8 @@ class Lineup:
                     rivals = (
                         min(apart, self._galleries[one].distance(theirs))
                         for apart, one in ranked
-                        if one is not person and (_differ(one, person) or _differ(one, newcomer))
+                        if one is not person
+                        and (_seen_together(one, person) or _seen_together(one, newcomer))
                     )
                     nearest = min(rivals, default=math.inf)
                     is_sure = distance < _RIVAL * nearest and nearest > _ALIKE * theirs.spread
@@ -100,7 +104,7 @@ class Lineup:
         return None
 
     def swapped(self, person: Person) -> tuple[Person, float] | None:
-        """Whose track this person's has surely been following, and since when."""
+        """The person with whom this one's track was surely swapped, and the time of the swap; or None."""
         latest = Gallery(self._galleries[person].samples[-LEAST_SAMPLES:])
         for _, other in self._nearest(latest)[:3]:
             if other is not person and (since := _crossing(person, other)) is not None:
@@ -111,7 +115,7 @@ class Lineup:
                 own, foreign, new = Gallery(mine), Gallery(theirs), Gallery(my_new)
                 if their_new:
                     confirmed = _prefers(Gallery(their_new), own, foreign)
-                else:  # someone who was lost in the crossing cannot confirm it, so it must be a match
+                else:  # the other has no new crops to confirm the swap, so require a full match
                     confirmed = other in self._away and new.distance(foreign) < self._limit(foreign, 1)
                 if confirmed and _prefers(new, foreign, own):
                     return other, since
@@ -129,18 +133,20 @@ def is_described(person: Person) -> bool:
 
 
 def _prefers(new: Gallery, wanted: Gallery, rival: Gallery) -> bool:
+    """Whether `new` is clearly nearer to `wanted` than to `rival`, and those two can be told apart."""
     are_unlike = wanted.distance(rival) > _ALIKE * wanted.spread
     return are_unlike and new.distance(wanted) < _RIVAL * new.distance(rival)
 
 
-def _differ(one: Person, other: Person) -> bool:
+def _seen_together(one: Person, other: Person) -> bool:
+    """Whether two people were tracked at the same time, and so cannot be one."""
     return any(min(b, d) - max(a, c) > _TOGETHER for a, b in one.spans for c, d in other.spans)
 
 
 def _could_walk(person: Person, newcomer: Person) -> bool:
     left, came = person.last_seen, newcomer.entry
     reach = _PLACE_ERROR + _FASTEST * (came[0] - left[0])
-    return math.dist(left[1:], came[1:]) <= reach and not _differ(person, newcomer)
+    return math.dist(left[1:], came[1:]) <= reach and not _seen_together(person, newcomer)
 
 
 def _crossing(person: Person, other: Person) -> float | None:

@@ -8,12 +8,12 @@ from mcmtt_ros.identities.person import TRAIL_PERIOD, Person, point_of
 from mcmtt_ros.results import Correction, Frame, Track
 
 MOST_AWAY = 500  # people; those who left first are forgotten first
-_MOST_SPANS = 50
-_COAST = 30.0  # s; no track is shown for longer without a box
+_MOST_SPANS = 50  # earlier tracks whose times are remembered for one person
+_COAST = 30.0  # seconds; no track is shown for longer without a box
 
 
 class Roster:
-    """Follows the settled frames, and holds them while their ids may change.
+    """Follows the settled frames, and holds them while their ids may change. A visit is one track of the engine.
 
     Ids only ever change by an exchange, so no frame can hold one twice.
     """
@@ -23,10 +23,10 @@ class Roster:
         self.away: dict[Person, float] = {}  # since when, oldest first
         self.held: deque[Frame] = deque()
         self.corrections: list[Correction] = []
-        self._ids: dict[int, int] = {}  # by visit, where the two differ
+        self._ids: dict[int, int] = {}  # the person's id by visit, where it is not the visit's own
         self._visits: list[int] = []
         self._last_boxes: dict[int, float] = {}  # when each visit last had a box, open frames included
-        # The visits whose person goes on in another. They are hidden until they have a box again.
+        # Visits whose person was merged into a newer visit. They are not shown unless they get a box again.
         self._replaced: set[int] = set()
         self._next_point = -float("inf")
 
@@ -39,7 +39,7 @@ class Roster:
         return [*self.away, *(one for one in unseen if one.last_seen[0] < time)]
 
     def follow(self, frame: Frame) -> list[Person]:
-        """Take a settled frame with the ids of visits. Returns those who are new in it."""
+        """Take a settled frame whose ids are still the engine's. Returns the people who are new in it."""
         if self._replaced:
             self._replaced -= {track.id for track in frame.tracks if track.boxes}
             frame = Frame(frame.time, self._shown(frame.tracks))
@@ -59,8 +59,8 @@ class Roster:
         return _with_ids(self._shown(tracks) if self._replaced else tracks, self._ids)
 
     def merge(self, newcomer: Person, person: Person) -> None:
-        """The newcomer is this person, who was lost."""
-        for frame in self.held:  # a lost track coasts on for a while
+        """Give the newcomer the id and the history of a person who was lost."""
+        for frame in self.held:  # the lost track coasts for a while; remove it where both are shown
             if any(track.id == newcomer.id for track in frame.tracks):
                 frame.tracks = [track for track in frame.tracks if track.id != person.id]
         self._correct(newcomer.entry[0], {newcomer.id: person.id})
@@ -73,7 +73,7 @@ class Roster:
             self._visits = list(self.present)
 
     def swap(self, one: Person, other: Person, since: float) -> None:
-        """Each one's track has followed the other since that time."""
+        """Exchange the ids of two people whose tracks have been swapped since that time."""
         self._correct(since, {one.id: other.id, other.id: one.id})
         self._exchange_ids(one, other)
         one.earlier, other.earlier = other.earlier, one.earlier

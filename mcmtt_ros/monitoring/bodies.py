@@ -1,4 +1,4 @@
-"""What boxes say about the people in them, from any direction and with no tracker."""
+"""Estimates the position and stature of the person in each box, for any camera angle and without a tracker."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ class Bodies(NamedTuple):
 
     places: Floats  # (n, 2)
     statures: Floats
-    widths: Floats  # the logarithm of how much wider for its height the box is than that person's
+    widths: Floats  # log of the box's width-to-height ratio over that of the fitted person
     whole: Flags  # the image's border has not cut the box
 
     def possible(self) -> float:
-        """The share of boxes that can hold a person: a toddler, or seated, lying or half hidden."""
+        """The share of boxes that could hold any person, even a toddler or someone seated, lying or half hidden."""
         fits = (self.statures > 0.4) & (self.statures < 2.7) & (self.widths > -1.0) & (self.widths < 2.2)
         return float(np.mean(fits | (~self.whole & (self.statures < 3.5))))
 
@@ -32,10 +32,10 @@ class Bodies(NamedTuple):
 
 
 def fit_bodies(camera: Camera, boxes: Floats, by_longer_side: bool = False) -> Bodies:
-    """Slides an adult along the ray through each box's middle until the sizes agree.
+    """Slide an adult along the ray through each box's middle until the projected size matches the box.
 
-    Scaled about the camera so as to touch the ground, that adult has the same box. The size of a box is its
-    diagonal, which suits boxes of any shape. For upright people the longer side is more exact.
+    Scaling that adult about the camera until the feet touch the ground keeps the box, and gives the place and the
+    stature. A box's size is its diagonal, which suits any shape. For upright people the longer side is more exact.
     """
     length = np.maximum if by_longer_side else np.hypot
     with np.errstate(all="ignore"):
@@ -56,7 +56,7 @@ def fit_bodies(camera: Camera, boxes: Floats, by_longer_side: bool = False) -> B
 
 
 def are_strong(boxes: Floats) -> Flags:
-    """Which boxes do not score low for this detector; the others are mostly false."""
+    """Which boxes score well for this detector. The others are mostly false."""
     scores = np.nan_to_num(boxes[:, 4])
     best = np.percentile(scores, 90) if len(boxes) else 0
     return np.asarray((scores >= 0.6 * best) | (best <= 0))

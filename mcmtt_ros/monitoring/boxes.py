@@ -17,15 +17,16 @@ from mcmtt_ros.numerics.arrays import Flags, Floats
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import NO_SCORE
 
-FEWEST_BOXES = 20  # sampled, before anything is said
-_SAMPLE_INTERVAL, _BOXES_PER_SAMPLE, _SAMPLES = 0.24, 10, 240  # seconds; the newest samples are kept
-_JUDGED = 160  # boxes
-_RECENT = 20  # samples
-_CHANGE = 1.25  # the factor by which their people's stature may differ from that of those before
+FEWEST_BOXES = 20  # sampled boxes that are needed for a finding
+_SAMPLE_INTERVAL = 0.24  # seconds between samples; a sample holds boxes of one frame
+_BOXES_PER_SAMPLE, _SAMPLES = 10, 240  # the most boxes in a sample, and the most samples kept
+_JUDGED = 160  # the most boxes that are fitted for one judgement
+_RECENT = 20  # samples in each block whose median stature is compared with the block before
+_CHANGE = 1.25  # a change of that median by this factor means that the boxes changed their scale
 
 
 class BoxJudge:
-    """Keeps a sample of one camera's recent boxes."""
+    """Keeps a sample of one camera's recent boxes, and reports when they are misread or all dropped."""
 
     def __init__(
         self, name: str, camera: Camera, area: Floats | None, parameters: Parameters, stated: BoxConvention
@@ -36,11 +37,11 @@ class BoxJudge:
         self._time, self._random = -math.inf, np.random.default_rng(0)
         self._count = self._judged = self._compared = 0
         self._stature = 0.0  # the median in the recent samples
-        # Once boxes have passed a filter, a spell without any is just a quiet room.
+        # The filters that boxes have ever passed. If none pass later, the room is just empty.
         self._passed: set[str] = set()
         self._findings: list[Finding] = []
         self._rescaling = Rescaling(stated.size or camera.size)
-        self._began_wrong = False  # then a change of scale may be the cure
+        self._began_wrong = False  # if boxes were misread from the start, a change of scale may be the fix
 
     def add(self, time: float, boxes: Floats) -> None:
         self._rescaling.add(boxes)
@@ -53,7 +54,7 @@ class BoxJudge:
             self._count += 1
 
     def findings(self, final: bool = False) -> list[Finding]:
-        """Judged anew whenever the sample has tripled, or all of it is new."""
+        """The boxes are judged again whenever the number of samples has tripled, or all kept samples are new."""
         self._forget_before_a_change()
         if self._count - self._judged > (0 if final else min(max(2 * self._judged, _RECENT), _SAMPLES)):
             self._judged, boxes = self._count, np.concatenate(self._samples)
@@ -66,7 +67,7 @@ class BoxJudge:
         return self._findings
 
     def _forget_before_a_change(self) -> None:
-        """Boxes that change their scale in mid-run would be outvoted by the earlier ones for a minute."""
+        """Drop the old samples when the boxes change their scale, or they would hide the change for a minute."""
         if self._count < self._compared + _RECENT:
             return
         self._compared, recent = self._count, list(self._samples)[-_RECENT:]
@@ -117,6 +118,7 @@ class BoxJudge:
                 )
 
     def _stops(self, name: str, passes: Flags) -> bool:
+        """Whether the named filter has always dropped nearly all boxes."""
         if passes.mean() > 0.02:
             self._passed.add(name)
         return name not in self._passed

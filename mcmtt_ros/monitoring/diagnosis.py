@@ -1,4 +1,4 @@
-"""Notices boxes that are misread, dropped or late, and names the key that cures it."""
+"""Notices boxes that are misread, dropped or late, and names the setting that fixes it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -35,7 +35,7 @@ class SourceSettings(Protocol):
 class Diagnosis:
     """Give it every frame, and ask for findings about once a second. Memory and work are bounded.
 
-    Findings end when their cause does. `final` says that no more will come, so that little evidence must do.
+    A finding ends when its cause does. `final` means that no more frames will come, so less evidence is required.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Diagnosis:
         self._tracks, self._has_tracks = TrackJudge(self._histories, area), False
         self._start: float | None = None
         self._time = 0.0
-        self._last: dict[str, bytes] = {}  # each camera's boxes
+        self._last: dict[str, bytes] = {}  # each camera's last boxes
 
     def add(
         self, time: float, boxes: Mapping[str, ArrayLike], times: Mapping[str, float] | None = None
@@ -70,7 +70,7 @@ class Diagnosis:
                 rows = np.column_stack([rows, np.full(len(rows), NO_SCORE)])
             before, self._last[name] = self._last.get(name), rows.tobytes()
             if len(rows) and self._last[name] == before and name in self._tracks.tracked:
-                continue  # a frozen stream, which the tracker reports, would get advice on its boxes
+                continue  # a frozen stream: the tracker reports it, and advice on its boxes would mislead
             self._judges[name].add(time, rows)
             self._histories[name].add(times.get(name, time) if times else time, rows)
             if len(rows):
@@ -81,11 +81,11 @@ class Diagnosis:
         self._tracks.add_tracks(tracks)
 
     def box_findings(self, final: bool = False) -> list[Finding]:
-        """What each camera's boxes show alone."""
+        """The findings from each camera's boxes alone."""
         return [finding for judge in self._judges.values() for finding in judge.findings(final)]
 
     def site_findings(self, final: bool = False) -> list[Finding]:
-        """What shows only beside other cameras and the tracks."""
+        """The findings from comparing cameras with each other and with the tracks."""
         found = self._pairs.findings(0.0 if self._start is None else self._time - self._start, final)
         return [*found, *self._tracks.findings(self._time, final)] if self._has_tracks else found
 
@@ -118,6 +118,5 @@ def warm_up_diagnosis() -> None:
     places = fit_bodies(camera, boxes).places
     camera.locate(boxes[:, :4])
     depths_inside(footprint(replace(camera, lens="plumb_bob", distortion=(0.1,))), places)
-    np.percentile(
-        np.unique(boxes, axis=0), np.median(np.random.default_rng(0).permutation(3))
-    )  # lazy imports
+    # NumPy imports some of its modules only at their first use.
+    np.percentile(np.unique(boxes, axis=0), np.median(np.random.default_rng(0).permutation(3)))

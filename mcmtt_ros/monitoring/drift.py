@@ -1,7 +1,8 @@
 """Notices a camera that was bumped, keeps it out of the tracking, and learns its new direction from the others.
 
 Every few seconds a cheap review asks how many of each camera's boxes lie where the other cameras expect them.
-Only a camera for which that share has fallen is searched for a turn.
+Only a camera for which that share has fallen is searched for a turn (a rotation about its centre). Its witnesses
+are the other cameras that see the same people.
 """
 
 import logging
@@ -27,13 +28,18 @@ from mcmtt_ros.results import Frame
 from mcmtt_ros.tracklets.frame import CameraFrame
 
 _log = logging.getLogger(__name__)
-_SAMPLES = 5  # to a review
-_CALM, _ALERT = (1.2, 8), (0.55, 1)  # the least seconds and frames from one sample to the next
-_CROWD = 20  # boxes a camera; a frame with more counts for several samples
-_SUSPECT_SHARE = 0.6  # of a camera's usual agreement
-_RIVAL, _AS_GOOD = 0.8, 0.9  # of the best turn's gain; of its matches
-_POOLED_REVIEWS, _LEARNING_REVIEWS, _ROUTINE_REVIEWS = 4, 3, 8
-_STRIKES_IF_TURNED, _STRIKES_IF_LOST = 2, 5  # reviews in a row that must blame one camera
+_SAMPLES = 5  # sampled frames per review
+# The least seconds and frames between two samples: normally, and while a camera is suspected.
+_CALM, _ALERT = (1.2, 8), (0.55, 1)
+_CROWD = 20  # boxes per camera; a frame with more counts as several samples
+_SUSPECT_SHARE = 0.6  # a camera is suspected when its agreement falls below this share of its usual one
+_RIVAL = 0.8  # a witness is blamed too if its own turn has this share of the best turn's gain
+_AS_GOOD = 0.9  # the old calibration stays if it has this share of the best turn's matches
+_POOLED_REVIEWS = 4  # a turn is fitted to the samples of this many reviews
+_LEARNING_REVIEWS = 3  # reviews that the tracks need to recover after a camera is left out
+_ROUTINE_REVIEWS = 8  # every nth review also examines one camera without any suspicion
+# Reviews in a row that must blame the same camera: if a turn explains its boxes, and if none does.
+_STRIKES_IF_TURNED, _STRIKES_IF_LOST = 2, 5
 
 
 @dataclass(frozen=True)
@@ -50,21 +56,21 @@ class MovedCamera:
 class _Watched:
     index: int
     camera: Camera
-    usual: float = 0.7  # the share of its boxes that lie where the others expect them
-    familiar: set[int] = field(default_factory=set)  # the places at which they have
+    usual: float = 0.7  # the running mean of the share of its boxes that lie where the others expect them
+    familiar: set[int] = field(default_factory=set)  # the ground cells in which it has agreed with the others
 
 
 class DriftMonitor:
-    """Reads each camera's boxes against the settled tracks that the other cameras support."""
+    """Compares each camera's boxes with the settled tracks, as the other cameras locate them."""
 
     def __init__(self, cameras: Mapping[str, Camera]) -> None:
         self.moved: dict[str, MovedCamera] = {}
         self._watched: dict[str, _Watched] = {}
-        self._distrusted: dict[str, int] = {}  # since which review
+        self._distrusted: dict[str, int] = {}  # the cameras that are left out, and since which review
         self._reviews = 0
         for name, camera in cameras.items():
             self.set_camera(name, camera)
-        camera.back_project([0, 0])  # so that no frame waits for that kernel
+        camera.back_project([0, 0])  # load the kernel now, so that no frame waits for it
         self.restart()
 
     def set_camera(self, name: str, camera: Camera) -> None:
@@ -93,7 +99,7 @@ class DriftMonitor:
         return [r for r in reports if r.camera not in self._distrusted] if self._distrusted else reports
 
     def review(self, settled: Sequence[Frame]) -> dict[str, Camera]:
-        """Hear the frames that were settled. Gives the calibrations that the tracker must change to."""
+        """Take the newly settled frames. Returns the calibrations that the tracker must switch to."""
         corrected: dict[str, Camera] = {}
         for frame in settled:
             if reports := self._waiting.pop(frame.time, None):
@@ -109,7 +115,7 @@ class DriftMonitor:
     def _review(self, time: float) -> dict[str, Camera]:
         self._reviews += 1
         suspects = self._suspects(self._tabulate(self._batches[-1])) | self._doubted | set(self._distrusted)
-        if suspects and self._pace is _CALM:  # look closer first; older samples may be from before a bump
+        if suspects and self._pace is _CALM:  # sample faster first; older samples may be from before the bump
             self._batches = deque([self._batches[-1][-2:]], _POOLED_REVIEWS)
             self._pace, self._doubted = _ALERT, suspects
             return {}
@@ -122,13 +128,13 @@ class DriftMonitor:
         left_out = {name: turns.pop(name) for name in self._distrusted}
         self._doubted = {name for name, turn in turns.items() if turn.is_promising or turn.is_lost}
         self._pace = _ALERT if self._doubted else self._pace
-        # The tracks take a while to shake off a camera that was just left out.
+        # Blame no other camera until the tracks have recovered from one that was just left out.
         if all(self._reviews - since > _LEARNING_REVIEWS for since in self._distrusted.values()):
             self._blame(time, turns)
         return {name: camera for name, turn in left_out.items() if (camera := self._learn(name, turn))}
 
     def _examine(self, suspects: set[str]) -> dict[str, Turn]:
-        """The best turn of each suspect, and of the witnesses against it: the fault may be theirs."""
+        """The best turn of each suspect, and of its witnesses, since one of them may have moved instead."""
         seen = self._tabulate([sample for batch in self._batches for sample in batch])
         triangulation, names = Triangulation(seen), list(self._watched)
 
@@ -142,7 +148,7 @@ class DriftMonitor:
         return turns | {name: turn_of(name) for name in sorted(witnesses - suspects)}
 
     def _tabulate(self, samples: Sequence[FrameSample]) -> Rays:
-        """A distrusted camera is no witness, not even in the samples from before it was blamed."""
+        """The samples as rays. A distrusted camera's boxes support no track, even from before it was blamed."""
         seen = tabulate(samples, [watched.camera for watched in self._watched.values()])
         for name in self._distrusted:
             seen.owners[seen.cameras == self._watched[name].index] = -1
@@ -154,7 +160,7 @@ class DriftMonitor:
         expected = Triangulation(seen).expect(seen.owners[rows], rows, seen.origins[rows], seen.fields[rows])
         close = closeness(seen.rays[rows], expected.precisions) * np.isfinite(expected.sizes)
         cameras, places = seen.cameras[rows], places_of(expected.points)
-        # Most boxes that no track took are false.
+        # Most boxes that no track took are false, so they count for little.
         boxes = np.bincount(seen.cameras, np.where(seen.owners >= 0, 1.0, 0.2), count).tolist()
         agreeing = np.bincount(cameras, close, count).tolist()
         for index, (name, watched) in enumerate(self._watched.items()):
@@ -168,7 +174,7 @@ class DriftMonitor:
         return suspects
 
     def _blame(self, time: float, turns: dict[str, Turn]) -> None:
-        """One bump puts the neighbours in doubt too, so blame only the camera whose turn explains the most."""
+        """One bump makes the neighbours disagree too, so blame only the camera whose turn explains the most."""
         ranks = {
             n: (len(turns[n].witnesses) > 1, turns[n].is_lost, turns[n].gain) for n in sorted(self._doubted)
         }
@@ -177,7 +183,7 @@ class DriftMonitor:
             self._blamed = (set(), 0)
             return
         turn, names = turns[name], list(self._watched)
-        # A lone witness may have moved instead, and so may one whose own turn explains nearly as much.
+        # A witness may be the one that moved: if it is the only one, or if its own turn explains nearly as much.
         rivals = [
             other
             for other in (names[index] for index in turn.witnesses)
@@ -203,7 +209,7 @@ class DriftMonitor:
                 _log.warning(message)
 
     def _learn(self, name: str, turn: Turn) -> Camera | None:
-        """Trust a camera again once the others, now undisturbed by it, bear its direction out."""
+        """Trust a left-out camera again once the others confirm a direction for it. Returns its calibration then."""
         if self._reviews - self._distrusted[name] < _LEARNING_REVIEWS or not turn.is_supported:
             return None
         if turn.matched_before > _AS_GOOD * turn.matched:  # it was put back, or its clock has recovered
@@ -221,5 +227,5 @@ class DriftMonitor:
 
 
 def _weight(reports: Sequence[CameraFrame]) -> float:
-    """For how many samples a frame counts."""
+    """How many samples a frame counts as."""
     return min(max(1.0, sum(len(report.boxes) for report in reports) / len(reports) / _CROWD), _SAMPLES)

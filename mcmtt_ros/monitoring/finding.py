@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 
 class Finding(NamedTuple):
-    camera: str  # empty if `cause` is a whole sentence that names what it is about
+    camera: str  # empty if `cause` is a whole sentence that names its own subject
     kind: str  # such as "geometry", "no track", "clock", "moved" or "frozen"
     cause: str  # what was seen, its likely cause and the cure
     severity: Literal["weak", "wrong", "unusable"] = "wrong"  # an unusable camera adds nothing to the tracks

@@ -1,7 +1,7 @@
 """Notices a camera whose stream has stuck, so that its detector finds the very same boxes again and again.
 
-Labels and simple detectors also repeat the box of someone who stands still. So a repeat counts only if the scores
-had never repeated before, or if someone stopped dead in mid-stride while other cameras see things move on.
+Ground-truth labels and simple detectors also repeat the box of someone who stands still. So a repeat counts only
+if the scores used to vary, or if a walking person stopped abruptly while another camera's boxes keep changing.
 """
 
 import logging
@@ -14,14 +14,16 @@ import numpy as np
 from mcmtt_ros.tracklets.frame import CameraFrame
 
 _log = logging.getLogger(__name__)
-_REPEATS, _LEFT_OUT_AFTER, _NAMED_AFTER = 3, 0.5, 3.0  # frames, and seconds
-_HISTORY = 20  # frames
-_STRIDE_TIME, _WALKING = 0.3, 0.25  # seconds over which a speed is measured; box heights a second
+_REPEATS = 3  # identical frames in a row before a camera can count as frozen
+_LEFT_OUT_AFTER, _NAMED_AFTER = 0.5, 3.0  # seconds of repeats until it is left out, and until it is reported
+_HISTORY = 20  # frames kept from before the repeats
+_STRIDE_TIME = 0.3  # seconds over which a box's speed is measured
+_WALKING = 0.25  # box sizes per second; a faster box is of a walking person
 
 
 class _Camera:
     def __init__(self) -> None:
-        self.frames: deque[CameraFrame] = deque(maxlen=_HISTORY)  # the last that differed from the one before
+        self.frames: deque[CameraFrame] = deque(maxlen=_HISTORY)  # the latest frames, without repeats
         self.repeats, self.seconds, self._content = 0, 0.0, b""
         self.changed = -math.inf  # when it last saw something new
         self.scores_varied = self.stopped_dead = False
@@ -51,14 +53,14 @@ class _Camera:
 
 
 class FreezeWatch:
-    """`frozen` holds what is to be said of each camera that has been so for some seconds."""
+    """Finds frozen cameras. `frozen` holds a message for each one that has been frozen for some seconds."""
 
     def __init__(self) -> None:
         self.frozen: dict[str, str] = {}
         self._cameras: dict[str, _Camera] = {}
 
     def fresh(self, reports: Sequence[CameraFrame]) -> Sequence[CameraFrame]:
-        """Without those of frozen cameras, as long as another camera goes on."""
+        """The reports without those of frozen cameras. A camera is left out only while another one still changes."""
         for report in reports:
             if report.camera not in self._cameras:
                 self._cameras[report.camera] = _Camera()
@@ -73,7 +75,7 @@ class FreezeWatch:
         return [report for report in reports if report.camera not in stuck] if stuck else reports
 
     def _judge(self, name: str, camera: _Camera) -> bool:
-        """Whether to leave it out."""
+        """Whether to leave out a camera that repeats its boxes. Also warns once it has done so for long."""
         since = camera.frames[-1].time + _LEFT_OUT_AFTER / 2
         others_go_on = any(other.changed > since for other in self._cameras.values())
         is_frozen = camera.scores_varied or (camera.stopped_dead and others_go_on)

@@ -1,10 +1,10 @@
-"""Notices images that lie on their side against the calibration."""
+"""Notices images that are rotated by 90 degrees relative to the calibration."""
 
 from mcmtt_ros.geometry.box_convention import Size
 
 
 def turned_images(size: Size, calibrated: Size) -> str | None:
-    """Images of any size are scaled to the calibration's, so nothing else would show it."""
+    """A message if one is portrait and the other landscape. Images are scaled to fit, so nothing else shows it."""
     if (size[0] - size[1]) * (calibrated[0] - calibrated[1]) >= 0:
         return None
     return (

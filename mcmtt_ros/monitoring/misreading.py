@@ -1,4 +1,4 @@
-"""Decides from one camera's boxes alone whether they are read wrongly."""
+"""Decides from one camera's boxes alone whether they are read in a wrong format, image size or lens model."""
 
 from typing import NamedTuple
 
@@ -11,20 +11,20 @@ from mcmtt_ros.monitoring.bodies import fit_bodies
 from mcmtt_ros.monitoring.readings import Reading, other_layouts, rectified
 from mcmtt_ros.numerics.arrays import Floats
 
-_GOOD_FIT = 0.45
-_STEADIER = 0.95  # of a scatter; a smaller gain is chance
-_FEWEST_SPOTS = 25  # a few people who sit still can be made to fit nearly any reading
+_GOOD_FIT = 0.45  # boxes fit upright people well if `Bodies.adult` is above this
+_STEADIER = 0.95  # a reading must cut the scatter of statures to this share; a smaller gain is chance
+_FEWEST_SPOTS = 25  # distinct box positions needed, since a few people who sit still fit nearly any reading
 
 
 class Plausibility(NamedTuple):
     """How well boxes fit people, and the image. All but the stature and the width are shares."""
 
-    adult: float
-    possible: float
+    adult: float  # `Bodies.adult`
+    possible: float  # `Bodies.possible`
     located: float  # on the image and below the horizon
     stature: float  # the median
-    scatter: float  # of the statures about it, as a share
-    uniform: float  # `adult`, for people of that stature
+    scatter: float  # the mean relative deviation of the statures from the median
+    uniform: float  # `Bodies.adult` for people of the median stature
     width: float  # the median of `Bodies.widths`
     reach: float  # how much of the image's width or height the boxes use, from its top left
     beyond: float  # boxes that run past the border
@@ -62,22 +62,23 @@ def misreading(camera: Camera, boxes: Floats, stated: BoxConvention) -> str | No
 
 
 def _convinces(given: Plausibility, other: Plausibility, reading: Reading, is_impossible: bool) -> bool:
+    """Whether the `other` fit, that of `reading`, is so much better than the `given` one as to advise it."""
     gain = other.adult - given.adult
     if other.possible < 0.8 or (is_impossible and given.uniform > max(other.adult, _GOOD_FIT)):
-        return False  # the latter are people of one wrong size, which the units explain
+        return False  # if all people have the same wrong size, wrong units are the likelier cause
     if is_impossible:
         return gain >= 0
     if "stretch" in reading.changes and given.adult > _GOOD_FIT:
-        return False  # a stretch fits slim or broad people better by chance
+        return False  # a stretched image can fit slim or broad people better by chance
     if reading.changes == {"lens"}:
         # The wrong lens makes people grow or shrink towards the image's border.
         is_steadier = other.scatter < min(0.75 * given.scatter, given.scatter - 0.004)
         return is_steadier and gain > -0.02 and other.adult > _GOOD_FIT
-    # Detectors stop their boxes at the border, so the border tells even where statures do not.
+    # Detectors clip their boxes at the border, so boxes beyond it are evidence even where statures are not.
     if given.beyond > 0.05 and other.beyond < given.beyond / 5 and gain > 0.1:
         return True
-    if "centre" in reading.changes:  # hidden legs and seated people also fit better when moved up
-        # So do children. But read wrongly, statures vary with the place, so the right reading is the steadier.
+    if "centre" in reading.changes:  # boxes of seated or half-hidden people also fit better when moved up
+        # So do children's. But misread boxes give statures that vary with position, so ask for less scatter.
         may_be_children = given.uniform > _GOOD_FIT and other.scatter > _STEADIER * given.scatter
         return gain > 0.45 and given.adult < 0.12 and given.width < 0.25 and not may_be_children
     if given.reach < 0.72 and other.reach > 0.9 and other.beyond == 0:
@@ -88,6 +89,7 @@ def _convinces(given: Plausibility, other: Plausibility, reading: Reading, is_im
 
 
 def _merit(pair: tuple[Plausibility, Reading]) -> float:
+    """Ranks the convincing readings: a good fit counts for one, and each change that it needs against it."""
     fit, reading = pair
     rarity = 0.15 * len(reading.changes) + 0.1 * ("stretch" in reading.changes)
     return fit.adult - 2 * fit.scatter + fit.possible / 2 + 0.1 * min(fit.reach, 1) - fit.beyond - rarity
@@ -117,6 +119,6 @@ def _fit(camera: Camera, boxes: Floats) -> Plausibility:
 
 
 def _spots(camera: Camera, boxes: Floats) -> int:
-    """In how many places, each about half a box wide, the boxes lie."""
+    """The number of distinct positions of the boxes, on a grid of about half a box's width."""
     cell = np.clip(np.median(np.abs(boxes[:, 2:4]).min(axis=1)) / 2, 1, camera.size[0] / 40)
     return len(np.unique((boxes[:, :2] / cell).round(), axis=0))

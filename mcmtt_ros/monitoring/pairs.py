@@ -16,16 +16,18 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.results import NO_SCORE
 
 WINDOW = 30.0  # seconds that are compared at a time
-_INTERVAL, _MOST_BOXES = 0.09, 12  # between the frames that are kept; of a frame, the largest
-SMALLEST_LAG, _LARGEST_LAG = 0.2, 3.0  # seconds
-_NEAR = 0.4  # metres; the scale on which two places agree
-_FRAMES, _FEWEST_PEOPLE = 60, 40  # compared at each lag
+_INTERVAL = 0.09  # the least seconds between two frames that are kept
+_MOST_BOXES = 12  # kept of a frame: the best scores first, then the tallest
+SMALLEST_LAG, _LARGEST_LAG = 0.2, 3.0  # seconds; the smallest lag reported, and the largest searched
+_NEAR = 0.4  # metres; the width of the Gaussian that scores how well two positions agree
+_FRAMES = 60  # the most frames compared at each lag
+_FEWEST_PEOPLE = 40  # matched pairs of positions that a comparison needs
 
 
 class Places(NamedTuple):
     times: Floats
-    points: Floats  # (frames, people, 2), filled up with NaN
-    cause: str  # of the reading
+    points: Floats  # (frames, people, 2), padded with NaN
+    cause: str  # `Reading.cause` of the reading that gave these points; empty for the boxes as stated
 
 
 class RecentBoxes:
@@ -58,9 +60,9 @@ class RecentBoxes:
         return np.concatenate([np.empty((0, 5)), *(boxes for _, boxes in self._frames)])
 
     def places(self, frames: Ints, other: Camera) -> Iterator[Places]:
-        """Of the whole boxes of people whom the other camera should see too.
+        """The ground positions of the uncut boxes of people whom the other camera should see too.
 
-        First as stated, then by the readings that one camera alone can hardly tell from that.
+        First for the boxes as stated, then for each reading that one camera alone can hardly rule out.
         """
         kept = list(self._frames)
         boxes = np.concatenate([kept[frame][1] for frame in frames])
@@ -69,14 +71,14 @@ class RecentBoxes:
         for reading in [Reading(self.camera, boxes, ""), *others]:
             bodies = fit_bodies(reading.camera, reading.boxes)
             if reading.changes and bodies.adult() < 0.35:
-                continue  # hidden legs, too, make cameras disagree
+                continue  # hidden legs also make cameras disagree, so the reading must fit adults
             is_good = are_strong(boxes) & bodies.whole & other.covers(bodies.places)
             points = places_by_frame(np.where(is_good[:, None], bodies.places, np.nan), counts)
             yield Places(self.times[frames], points, reading.cause)
 
 
 def places_by_frame(points: Floats, counts: Sequence[int]) -> Floats:
-    """`Places.points`, from the points of all frames in a row and the number in each frame."""
+    """`Places.points`, from the concatenated points of all frames and the number of points in each frame."""
     table = np.full((len(counts), max(1, *counts), 2), np.nan)
     table[np.arange(table.shape[1]) < np.array(counts)[:, None]] = points
     return table
@@ -92,7 +94,7 @@ class Comparison(NamedTuple):
 
 
 def compare(one: RecentBoxes, other: RecentBoxes) -> Comparison | None:
-    """None if they saw too few people together."""
+    """Compare two cameras' recent boxes; None if they saw too few people together."""
     our_times, their_times = one.times, other.times
     if min(len(our_times), len(their_times)) < 8:
         return None
@@ -124,7 +126,7 @@ def _nearest(times: Floats, wanted: Floats) -> Ints:
 
 
 def gaps_between(ours: Places, theirs: Places, lag: float, period: float) -> tuple[Floats, float]:
-    """Vectors between people who are each other's nearest, and the lag that the frames really have."""
+    """The vectors between mutually nearest people, and the actual mean lag of the frames that were paired."""
     nearest = _nearest(theirs.times, ours.times + lag)
     lags = theirs.times[nearest] - ours.times
     is_near = np.abs(lags - lag) <= 0.75 * period
@@ -136,7 +138,7 @@ def gaps_between(ours: Places, theirs: Places, lag: float, period: float) -> tup
 
 
 def _distance(gaps: Floats) -> float:
-    """The mean, in which someone whom only one camera sees counts as a metre."""
+    """The mean distance, capped at a metre so that people whom only one camera sees do not dominate it."""
     return float(np.minimum(np.hypot(*gaps.T), 1.0).mean())
 
 
@@ -146,7 +148,7 @@ def _agreement(gaps: Floats) -> float:
 
 def _best_lag(gaps_by_lag: Iterable[tuple[Floats, float]]) -> float:
     gaps, lags = zip(*gaps_by_lag, strict=True)
-    # A steady shift is taken out first: if most people walk one way, it would pass for a lag.
+    # Remove the median offset first: if most people walk one way, a calibration error looks like a lag.
     scores = np.array([_agreement(one - np.median(one, axis=0)) if len(one) else 0.0 for one in gaps])
     best, now = int(scores.argmax()), len(scores) // 2
     rival = max(scores[now], scores[np.abs(np.array(lags) - lags[best]) > 1].max(initial=0))

@@ -12,42 +12,42 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.results import Frame
 from mcmtt_ros.tracklets.frame import CameraFrame
 
-# How far the ray through a box's middle misses a person's middle: metres sideways and upwards, and a share of the
-# field of view, since a wide lens is calibrated less well.
-_MISS_METRES, _MISS_SHARE = np.array([0.13, 0.06]), 0.008
-_PLACE = 0.7  # metres. Evidence is counted in squares of ground, so that whoever keeps still counts once
-_TRACK_PRECISION = 1 / np.array([1.2, 1.2, 0.2]) ** 2  # a track's own middle is only a weak prior
+# The standard deviation of the distance between the ray through a box's middle and the person's middle.
+_ERROR_METRES = np.array([0.13, 0.06])  # sideways and upwards
+_ERROR_SHARE = 0.008  # a further part, as a share of the view's width, since wide lenses are calibrated worse
+_CELL_SIZE = 0.7  # metres; evidence is counted per ground cell, so that a person who stays counts once
+_TRACK_PRECISION = 1 / np.array([1.2, 1.2, 0.2]) ** 2  # 1/m^2; the track's own position is only a weak prior
 
 
 class FrameSample(NamedTuple):
     """A settled frame with the boxes that the cameras reported in it, by the camera's index."""
 
     boxes: dict[int, Floats]
-    middles: list[tuple[float, ...]]  # of the tracks
+    middles: list[tuple[float, ...]]  # x, y and half the height of each track
     owners: dict[int, list[int]]  # the track that took each box, or -1
 
 
 class Rays(NamedTuple):
-    """Some samples as tables: one row for each whole box, and one for each track."""
+    """Samples as tables: a row for each uncut box, and in the last two fields a row for each track."""
 
     cameras: Ints
     samples: Ints
     owners: Ints
     origins: Floats  # (n, 3)
     rays: Floats  # (n, 3) unit vectors in the world
-    sizes: Floats  # the angle across the diagonal
-    fields: Floats  # of view
+    sizes: Floats  # the angle across the box's diagonal, in radians
+    fields: Floats  # the camera's field of view, in radians
     track_samples: Ints
     middles: Floats  # (tracks, 3)
 
 
 class Expectations(NamedTuple):
-    """Tracks as a camera should see them, by the other cameras alone."""
+    """Where a camera should see the tracks, as triangulated from the other cameras alone."""
 
     points: Floats  # (n, 3)
     rays: Floats  # (n, 3)
     precisions: Floats  # (n, 3, 3) P, such that d' P d is the chi-squared of a ray d near the expected one
-    sizes: Floats  # NaN if no other camera has a box
+    sizes: Floats  # the expected angle across the box; NaN if no other camera has a box
 
 
 def take_sample(frame: Frame, reports: Sequence[CameraFrame], indices: dict[str, int]) -> FrameSample:
@@ -65,12 +65,12 @@ def field_of_view(camera: Camera) -> float:
 
 
 def places_of(points: Floats) -> Ints:
-    """A number for the square of ground below each point."""
-    return np.floor(points[:, :2] / _PLACE).astype(np.int64) @ np.array([1, 2**31])
+    """The number of the ground cell below each point."""
+    return np.floor(points[:, :2] / _CELL_SIZE).astype(np.int64) @ np.array([1, 2**31])
 
 
 def tabulate(samples: Sequence[FrameSample], cameras: Sequence[Camera]) -> Rays:
-    """A box that the border has cut is left out, since its middle is not the person's."""
+    """The samples as `Rays`. A box that the image's border cuts is left out: its middle is not the person's."""
     counts = [len(sample.middles) for sample in samples]
     parts = [(c, s) for c in range(len(cameras)) for s, sample in enumerate(samples) if c in sample.boxes]
     lengths = [len(samples[s].boxes[c]) for c, s in parts]
@@ -99,17 +99,18 @@ def tabulate(samples: Sequence[FrameSample], cameras: Sequence[Camera]) -> Rays:
 
 
 class Triangulation:
-    """Each track's middle from the rays of its boxes, by least squares, such that one ray can be left out."""
+    """Triangulates each track's middle from its boxes' rays by least squares. Any one ray can be left out."""
 
     def __init__(self, seen: Rays) -> None:
         self._middles, rows = seen.middles, np.flatnonzero(seen.owners >= 0)
         owners, rays = seen.owners[rows], seen.rays[rows]
         offsets = seen.origins[rows] - seen.middles[owners]
         ranges = _lengths(offsets)
-        across = _across(rays) / _misses(ranges * seen.fields[rows])[:, :, None]
+        across = _across(rays) / _ray_errors(ranges * seen.fields[rows])[:, :, None]
         precisions = across.transpose(0, 2, 1) @ across
         pulls = (precisions @ offsets[:, :, None])[:, :, 0]
-        # What each box adds to its track's normal equations, size in metres and count. The last row is no box's.
+        # Each box's terms of its track's normal equations (9 + 3), its size in metres, and a count of 1.
+        # The last row stays zero, so that the index -1 leaves out no box.
         self._terms = np.zeros((len(seen.owners) + 1, 14))
         self._terms[rows] = np.column_stack(
             [precisions.reshape(-1, 9), pulls, seen.sizes[rows] * ranges, np.ones(len(rows))]
@@ -119,14 +120,14 @@ class Triangulation:
         np.add.at(self._sums, owners, self._terms[rows])
 
     def expect(self, tracks: Ints, without: Ints, origins: Floats, fields: Floats | float) -> Expectations:
-        """The tracks as seen from the origins, each without one of its boxes (-1: with all)."""
+        """The tracks as seen from `origins`, each triangulated without the box in `without` (-1 for none)."""
         sums = self._sums[tracks] - self._terms[without]
         covariances = np.linalg.inv(sums[:, :9].reshape(-1, 3, 3))
         points = self._middles[tracks] + (covariances @ sums[:, 9:12, None])[:, :, 0]
         ranges = _lengths(points - origins)
         rays = (points - origins) / ranges[:, None]
         across = _across(rays)
-        own = _misses(ranges * fields)[:, None] ** 2 * np.eye(2)
+        own = _ray_errors(ranges * fields)[:, None] ** 2 * np.eye(2)
         spreads = across @ covariances @ across.transpose(0, 2, 1) + own
         precisions = across.transpose(0, 2, 1) @ np.linalg.inv(spreads) @ across * ranges[:, None, None] ** 2
         witnesses = np.where(sums[:, 13] > 0.5, sums[:, 13], np.nan)
@@ -142,12 +143,12 @@ def _lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("ni,ni->n", vectors, vectors) + 1e-18)
 
 
-def _misses(view_widths: Floats) -> Floats:
-    return np.hypot(_MISS_METRES, _MISS_SHARE * view_widths[:, None])
+def _ray_errors(view_widths: Floats) -> Floats:
+    return np.hypot(_ERROR_METRES, _ERROR_SHARE * view_widths[:, None])
 
 
 def _across(rays: Floats) -> Floats:
-    """Two unit vectors (n, 2, 3) at right angles to each ray: a level one, and the other."""
+    """Two unit vectors (n, 2, 3) at right angles to each ray and to each other. The first is horizontal."""
     bearings = np.arctan2(rays[:, 1], rays[:, 0])
     cos, sin, up = np.cos(bearings), np.sin(bearings), rays[:, 2]
     axes = np.array([[-sin, cos, 0 * up], [-up * cos, -up * sin, np.hypot(rays[:, 0], rays[:, 1])]])

@@ -1,4 +1,4 @@
-"""Other ways to read a camera's boxes, each with the key that would select it."""
+"""Readings: other ways to interpret a camera's boxes, each with the setting that would select it."""
 
 from collections.abc import Iterator, Set
 from dataclasses import replace
@@ -10,16 +10,16 @@ from mcmtt_ros.geometry.box_convention import BOX_FORMATS, BoxConvention, Size, 
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 
-_WIDTHS = (320, 416, 480, 512, 640, 800, 960, 1024, 1280, 1600, 1920, 2560, 3840)  # of images of any shape
-_SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2, 3)
-_INPUTS = (300, 320, 416, 512, 608, 640, 960, 1280)  # of square networks
-_SIZES = ((352, 288), (640, 360), (640, 480), (704, 576), (1280, 720), (1920, 1080))
+_WIDTHS = (320, 416, 480, 512, 640, 800, 960, 1024, 1280, 1600, 1920, 2560, 3840)  # common image widths
+_SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2, 3)  # common ratios of a detector's image to the camera's
+_INPUTS = (300, 320, 416, 512, 608, 640, 960, 1280)  # common input sizes of square networks
+_SIZES = ((352, 288), (640, 360), (640, 480), (704, 576), (1280, 720), (1920, 1080))  # common video sizes
 _LAYOUTS = {
     "xywh": "left, top, width and height",
     "xyxy": "two corners",
     "cxcywh": "a centre and a size",
 }
-_Cure = tuple[str, str, str]  # what changes, how the boxes are then read, and the key
+_Cure = tuple[str, str, str]  # the kind of change, the words for the new reading, and the setting
 
 
 class Reading(NamedTuple):
@@ -82,7 +82,7 @@ def _image_cure(other: BoxConvention, camera: Camera) -> _Cure:
 
 
 def _other_images(boxes: Floats, stated: BoxConvention, size: Size) -> Iterator[BoxConvention]:
-    """Usual sizes of image that hold the boxes. A larger one only if some lie off the present one."""
+    """The common image sizes that can hold the boxes. Larger ones need a stated size, or boxes off the image."""
     reach = np.percentile(boxes[:, :2] + 0.75 * boxes[:, 2:4], 98, axis=0)
     present = stated.size or size
     widths = (*_WIDTHS, *(round(size[0] * scale) for scale in _SCALES))

@@ -7,15 +7,16 @@ from mcmtt_ros.geometry.overlap import overlaps
 from mcmtt_ros.monitoring.bodies import are_strong
 from mcmtt_ros.numerics.arrays import Floats
 
-_CHANGE = np.log(1.2)  # the smallest that is looked for
-_PATIENCE = 1000  # frames with boxes
-_MOST_BOXES, _FEWEST_MATCHES = 8, 2
-_SAME_PLACE, _SAME_HEIGHT = 0.3, np.log(1.1)  # intersection over union; people move, but hardly grow
-_OTHER_SHAPE = np.log(1.5)  # as from 16:9 to 5:4
+_CHANGE = np.log(1.2)  # the smallest change of scale that is looked for
+_PATIENCE = 1000  # frames with all boxes inside the original image, after which an enlargement is over
+_MOST_BOXES, _FEWEST_MATCHES = 8, 2  # boxes compared per frame, and how many at least must match
+_SAME_PLACE = 0.3  # the least intersection over union of one person's boxes in consecutive frames
+_SAME_HEIGHT = np.log(1.1)  # the largest change of their height
+_OTHER_SHAPE = np.log(1.5)  # the largest change of the image's aspect ratio, such as from 16:9 to 5:4
 
 
 class Rescaling:
-    """`scale` is that of the boxes now, in x and y, against those of the first frame."""
+    """Follows one camera's boxes. `scale` is their present scale in x and y, relative to the first frame."""
 
     def __init__(self, size: Size) -> None:
         self.scale, self._size = np.ones(2), size
@@ -43,7 +44,7 @@ class Rescaling:
             self._check(boxes)
 
     def _check(self, boxes: Floats) -> None:
-        """The scale may also change back while nobody is there. Then the boxes reach as far as they used to."""
+        """Reset the scale if the boxes span the original image again: it may change back while nobody is in view."""
         reach = (boxes[:, :2] + boxes[:, 2:4] / 2).max(axis=0) / self._size
         self._inside = 0 if (reach > 1).any() else self._inside + 1
         has_grown_back = self.scale[1] < 1 and (reach > 1.1 * self.scale).any()
@@ -58,7 +59,7 @@ def _strongest(boxes: Floats) -> Floats:
 
 
 def _step(before: Floats, after: Floats) -> Floats:
-    """The factors that lay most boxes of one frame on those of the next, if none lies there without them."""
+    """The x and y factors that map most boxes of one frame onto the next; ones if any box matches unscaled."""
 
     def matches(factors: Floats) -> int:
         scaled = before * np.tile(factors, 2)

@@ -14,15 +14,15 @@ from mcmtt_ros.monitoring.pairs import SMALLEST_LAG, WINDOW, Comparison, RecentB
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.results import NO_SCORE, Track
 
-_PARTNERS = 2  # each camera is compared with those that overlap it most
-_WINDOWS = 5  # the verdict is that of the majority of so many
+_PARTNERS = 2  # each camera is compared with this many others, those that overlap it most
+_WINDOWS = 5  # a finding needs the majority of a pair's last comparisons, up to this many
 _REST = 3  # windows between the comparisons of cameras that agree
-_UNTRACKED = 20.0  # seconds of boxes without a track
-_WEAK = 0.3  # detectors give boxes that score less in an empty room too
+_UNTRACKED = 20.0  # seconds, and also frames, of boxes without a track before a camera is judged
+_WEAK = 0.3  # lower scores are ignored, since detectors give such boxes in an empty room too
 
 
 class PairJudge:
-    """Compares each pair of cameras once in a window, and one pair in a call."""
+    """Compares each pair of cameras once per `WINDOW`. To spread the work, a call compares only one pair."""
 
     def __init__(self, histories: Mapping[str, RecentBoxes], offsets: Mapping[str, float]) -> None:
         self._histories, self._offsets = histories, offsets
@@ -39,9 +39,9 @@ class PairJudge:
                 found.append(result)
             may_rest = len(found) > _REST and all(one.is_fine for one in found)
             self._due[pair] = elapsed + WINDOW * (_REST if may_rest else 1)
-        # Blame needs all pairs, unless they are so many that some are always due.
+        # Update the findings once all due pairs are compared, or at once if there are so many that some are always due.
         if final or len(due) == 1 or (due and len(self._pairs) > WINDOW / 2):
-            # One window may mislead, so it counts only if there will be no other.
+            # A single comparison may mislead, so it counts only at the end.
             results = {pair: found for pair, found in self._results.items() if len(found) > (not final)}
             misread = [Finding(name, "agreement", cause) for name, cause in dict(_misread(results)).items()]
             self._findings = misread or list(self._clocks(results))
@@ -63,7 +63,7 @@ class PairJudge:
         return sorted(pairs)
 
     def _clocks(self, results: Mapping[tuple[str, str], deque[Comparison]]) -> Iterator[Finding]:
-        """Of two cameras that differ, the one that agrees with fewer others is named; or else the later listed."""
+        """Of two cameras with a lag, name the one that agrees less with the others; in a tie, the later listed."""
         lags = {pair: _agreed_lag([result.lag for result in found]) for pair, found in results.items()}
         credit: Counter[str] = Counter()
         for pair, found in results.items():
@@ -135,7 +135,7 @@ class TrackJudge:
             boxes = boxes[(boxes[:, 4] >= _WEAK) | (boxes[:, 4] == NO_SCORE)]
         if self._area is not None:
             boxes = boxes[depths_inside(self._area, fit_bodies(camera, boxes).places) > 0.5]
-        # A stray false box now and then is no reason to speak.
+        # An occasional false box is not worth a finding.
         if len(boxes) >= self._histories[name].frame_count / 2 > 0 or (never and not self.tracked):
             scores = boxes[boxes[:, 4] >= 0, 4]
             scored = f", which score about {np.median(scores):.2g}," if len(scores) else ""

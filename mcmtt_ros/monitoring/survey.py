@@ -21,12 +21,12 @@ from mcmtt_ros.timing.frames import RecordedFrame
 USUAL_STATURES = (1.45, 2.05)  # metres, for the median of a camera's boxes
 SMALLEST_CHILD = 0.8  # metres
 MAX_DISAGREEMENT = 0.5  # metres; the boxes alone account for up to 0.4
-MIN_BOXES = 30
+MIN_BOXES = 30  # that a camera, or a pair of cameras, needs to be judged
 _PERIOD = 0.25  # seconds between the frames that are judged
 _ODD_WIDTH = 0.35  # in `Bodies.widths`; a wider box holds someone who sits or is half hidden
-_ODD_STATURE = 0.2  # a share; more often than a child, such a box holds someone whose feet are hidden
-_FEWEST_PLACES = 8
-_USUAL_SHARE = 0.25  # of the boxes; if fewer are upright, they may be the detector's odd ones
+_ODD_STATURE = 0.2  # relative to an adult's; a box further off more often has hidden feet than a child
+_FEWEST_PLACES = 8  # ground cells in which people must have stood, to judge their stature
+_USUAL_SHARE = 0.25  # if a smaller share of the boxes is upright, those may be the detector's outliers
 
 
 def survey(cameras: Mapping[str, Camera], area: Floats, frames: Sequence[RecordedFrame]) -> Iterator[Finding]:
@@ -75,7 +75,7 @@ def _sample(name: str, frames: Sequence[RecordedFrame]) -> tuple[Floats, list[Fl
 def _judge_statures(name: str, camera: Camera, places: Floats, statures: Floats) -> Finding | None:
     # From nearly straight above, a box says little about the stature.
     is_aslant = np.linalg.norm(places - camera.centre[:2], axis=1) > 0.7 * (camera.centre[2] - 1)
-    # Each square of ground counts once, or else whoever sits still would outvote the walkers.
+    # Each ground cell counts once, or a person who sits still would outweigh the walkers.
     squares = places_of(places[is_aslant])
     statures = np.array([np.median(statures[is_aslant][squares == one]) for one in np.unique(squares)])
     if len(squares) < MIN_BOXES or len(statures) < _FEWEST_PLACES:

@@ -1,4 +1,7 @@
-"""Finds the turn of a camera that lays its boxes on the people whom the other cameras see."""
+"""Finds the turn (a rotation about its centre) that aligns a camera's boxes with the people whom the others see.
+
+Evidence is counted in places: the ground cells of `places_of`.
+"""
 
 import math
 from dataclasses import replace
@@ -10,24 +13,26 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.monitoring.rays import Rays, Triangulation, closeness, field_of_view, places_of
 from mcmtt_ros.numerics.arrays import Floats, Ints
 
-_WIDEST, _BIN = math.radians(40), math.radians(1.5)
-_ROLLS = np.radians(np.arange(-16, 17, 4))
-_SIZE_RATIO = 1.3  # between a box and the one expected, at most; so the half hidden drop out
-_LEAST_PLACES = 8.0  # that a turn must match
-_LEAST_GAIN, _PROMISING_GAIN = 1.6, 1.3  # times the matches without it
-_LEAST_TURN, _LEAST_SHARE = math.radians(2), 0.025  # the second of the field of view
-_SUPPORT = 0.5  # the share of its familiar places that a camera which points right matches, at least
-_MOST_WITNESSES, _MOST_BOXES = 4, 200  # in a crowd the newest samples are enough
+_WIDEST = math.radians(40)  # the largest turn that is searched for
+_BIN = math.radians(1.5)  # of the histogram of votes for tilt and pan
+_ROLLS = np.radians(np.arange(-16, 17, 4))  # the roll angles that are tried
+_SIZE_RATIO = 1.3  # the most that a box may differ from its expected size; excludes half-hidden people
+_LEAST_PLACES = 8.0  # places that a turn must match
+_LEAST_GAIN, _PROMISING_GAIN = 1.6, 1.3  # matches after a turn over those before: for a bump, for a suspicion
+_LEAST_TURN, _LEAST_SHARE = math.radians(2), 0.025  # the least bump: as an angle, and as a share of the view
+_SUPPORT = 0.5  # a camera that points correctly matches at least this share of its familiar places
+_MOST_WITNESSES = 4  # other cameras that are listed for a turn
+_MOST_BOXES = 200  # of the examined camera; in a crowd the newest samples are enough
 
 
 class Turn(NamedTuple):
-    """Counts are of places at which the other cameras see somebody."""
+    """A camera's best turn, and the evidence for it. Only places where other cameras see somebody count."""
 
     corrected: Camera
     angle: float
     matched_before: float  # places with a box of this camera, as it is calibrated
     matched: float  # and after the turn
-    familiar: float  # places at which it has agreed with them in the past
+    familiar: float  # places at which it has agreed with the other cameras in the past
     witnesses: list[int]  # the other cameras that see a good share of those places
 
     @property
@@ -40,7 +45,7 @@ class Turn(NamedTuple):
 
     @property
     def is_promising(self) -> bool:
-        """Worth a closer look, on however little evidence."""
+        """Whether the turn is large and helpful enough to examine further, even if the evidence is still little."""
         is_large = self.angle >= max(_LEAST_TURN, _LEAST_SHARE * field_of_view(self.corrected))
         return is_large and self.gain > 2 and self.matched >= _PROMISING_GAIN * self.matched_before
 
@@ -50,7 +55,7 @@ class Turn(NamedTuple):
 
     @property
     def is_lost(self) -> bool:
-        """The camera no longer sees what it used to, and no turn cures that."""
+        """Whether the camera, as calibrated, matches few of the places at which it used to agree with the others."""
         return self.familiar >= 2 * _LEAST_PLACES and self.matched_before < _SUPPORT / 2 * self.familiar
 
 
@@ -65,8 +70,10 @@ class _Pairs(NamedTuple):
 
 
 def find_turn(seen: Rays, triangulation: Triangulation, index: int, camera: Camera, past: set[int]) -> Turn:
-    """Pairs of a box and a track vote for a turn; then least squares refine it. The tracker's own pairing of
-    this camera's boxes is not used, since a moved camera has spoiled it. `past` holds its familiar places."""
+    """Pairs of a box and a track vote for a turn, and least squares refine it. `past` holds the familiar places.
+
+    The tracker's own association of this camera's boxes is not used, since it is wrong if the camera has moved.
+    """
     pairs, weights, places = _pair_up(seen, triangulation, index, camera)
     turns = [np.eye(3)]
     if len(pairs.tracks):
@@ -91,13 +98,13 @@ def find_turn(seen: Rays, triangulation: Triangulation, index: int, camera: Came
 def _pair_up(
     seen: Rays, triangulation: Triangulation, index: int, camera: Camera
 ) -> tuple[_Pairs, Floats, Ints]:
-    """Also gives, by track, its share of its place (0 if no other camera saw it), and that place."""
+    """The candidate pairs, and each track's weight and place. The tracks of one place share a weight of 1."""
     boxes = np.flatnonzero(seen.cameras == index)
     if len(boxes) > _MOST_BOXES:
         boxes = boxes[seen.samples[boxes] >= seen.samples[boxes[-_MOST_BOXES]]]
     own = np.full(len(seen.middles) + 1, -1)
     own[seen.owners[boxes]] = boxes
-    farthest = 4.0 / seen.sizes[boxes].min(initial=np.inf)  # nobody beyond would give so large a box
+    farthest = 4.0 / seen.sizes[boxes].min(initial=np.inf)  # a person further away would give a smaller box
     near = np.linalg.norm(seen.middles - camera.centre, axis=1) < farthest
     tracks = np.flatnonzero(near & np.isin(seen.track_samples, seen.samples[boxes]))
     expected = triangulation.expect(tracks, own[tracks], camera.centre, field_of_view(camera))
@@ -113,15 +120,18 @@ def _pair_up(
 
 
 def _matches(pairs: _Pairs, rotation: Floats, tracks: int) -> Floats:
-    """How much of a place each track's closest box accounts for."""
+    """For each track, its weight times the closeness of its best box after the rotation."""
     matches = np.zeros(tracks)
     np.maximum.at(matches, pairs.tracks, pairs.weights * closeness(pairs.rays @ rotation.T, pairs.precisions))
     return matches
 
 
 def _vote(pairs: _Pairs, camera: Camera) -> Floats:
-    """A rotation with the Gibbs vector g takes a to b if b - a = g x (b + a). So for each roll, a pair gives
-    one tilt and pan. The sharpest peak of those wins: chance pairs in a crowd make only a broad hill."""
+    """The rotation with the most votes, by a Hough transform.
+
+    A rotation with the Gibbs vector g takes a to b if b - a = g x (b + a). So for each roll, a pair gives one tilt
+    and pan. The sharpest peak wins, because the wrong pairs in a crowd make only a broad one.
+    """
     a, b = pairs.rays @ camera.rotation.T, pairs.expected @ camera.rotation.T
     (dx, dy, _), (x, y, z), rolls = (b - a).T, (b + a).T, np.tan(_ROLLS / 2)[:, None]
     tilts, pans = (rolls * x - dy) / np.maximum(z, 0.1), (rolls * y + dx) / np.maximum(z, 0.1)
@@ -145,15 +155,16 @@ def _vote(pairs: _Pairs, camera: Camera) -> Floats:
 
 
 def _refine(pairs: _Pairs, rotation: Floats) -> Floats:
-    """Gauss-Newton steps, in which a pair counts by its closeness."""
+    """Refine a rotation by Gauss-Newton steps, in which each pair is weighted by its closeness."""
     for _ in range(6):
         rays = pairs.rays @ rotation.T
         weights = pairs.weights * closeness(rays, pairs.precisions)
         close = weights > 1e-3
-        slopes = -_cross_matrices(rays[close])
-        weighted = weights[close, None, None] * slopes.transpose(0, 2, 1) @ pairs.precisions[close]
-        curvature = (weighted @ slopes).sum(axis=0) + np.eye(3) / 0.05**2  # damps what one path leaves open
-        step = np.linalg.solve(curvature, -(weighted @ rays[close, :, None]).sum(axis=0)[:, 0])
+        jacobian = -_cross_matrices(rays[close])
+        weighted = weights[close, None, None] * jacobian.transpose(0, 2, 1) @ pairs.precisions[close]
+        # The damping limits a rotation that the data leave open, as when all people walk along one path.
+        hessian = (weighted @ jacobian).sum(axis=0) + np.eye(3) / 0.05**2
+        step = np.linalg.solve(hessian, -(weighted @ rays[close, :, None]).sum(axis=0)[:, 0])
         rotation = _rotation(step / 2) @ rotation
     return rotation
 
@@ -166,6 +177,6 @@ def _cross_matrices(vectors: Floats) -> Floats:
 
 
 def _rotation(gibbs: Floats) -> Floats:
-    """Cayley's formula."""
+    """The rotation matrix of a Gibbs vector (Cayley's formula)."""
     cross = _cross_matrices(gibbs)[0]
     return np.asarray(np.eye(3) + 2 * (cross + cross @ cross) / (1 + gibbs @ gibbs))

@@ -20,7 +20,7 @@ class CameraWatch:
         return self.drift.trusted(time, self._freezes.fresh(tracklets)) if self._active else tracklets
 
     def findings(self) -> list[Finding]:
-        """Of two findings on one camera, the graver comes first."""
+        """Of two findings on one camera, the more serious comes first."""
         found = [Finding(name, "frozen", text, "unusable") for name, text in self._freezes.frozen.items()]
         for name, moved in self.drift.moved.items():
             found.append(Finding(name, "moved", moved.message, "wrong" if moved.trusted else "unusable"))

@@ -11,7 +11,7 @@ class BodyParameters:
 
     max_gap: float = parameter(
         4.5,
-        "A track ends when unseen for this long, or up to 7 times that after a long rest.",
+        "A track ends when unseen for this long; someone who was at rest is kept up to 7 times as long.",
         "s",
         (0.1, 60),
     )
@@ -19,6 +19,6 @@ class BodyParameters:
         0.3, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
-        10.0, "An alternative is dropped when it scores this much below the best.", "nats", (0, 100)
+        10.0, "An alternative track is dropped when it scores this much below the best.", "nats", (0, 100)
     )
-    ablate: str = parameter("", "For research: model terms to switch off, with commas. See model.md.")
+    ablate: str = parameter("", "For research: comma-separated model terms to switch off. See model.md.")

@@ -22,7 +22,7 @@ class Declaration:
     choices: tuple[str, ...] = ()
 
     def parse(self, name: str, given: object) -> Value:
-        """The value of the right type for what a user gave, as a value or as text."""
+        """Check what a user gave, as a value or as text, and convert it to the parameter's type."""
         if isinstance(self.default, bool):
             if (switch := _SWITCH_WORDS.get(str(given).strip().lower())) is None:
                 raise InputError(f"parameter {name}: {given!r} is neither true nor false")

@@ -20,10 +20,10 @@ class DetectionParameters:
         "auto", "onnx: how to feed the model and read its output.", choices=("auto", *FAMILIES)
     )
     detector_tiles: int = parameter(
-        4, "onnx: the most extra runs, on parts of an image where people are small.", limits=(0, 64)
+        4, "onnx: the most extra runs per image, on tiles where people are small.", limits=(0, 64)
     )
     detector_threads: int = parameter(
-        2, "The most threads of an ONNX model, also of reid_model.", limits=(1, 256)
+        2, "The most threads for an ONNX model: the detector or reid_model.", limits=(1, 256)
     )
     detector_every: int = parameter(1, "The detector looks at every nth image.", limits=(1, 1000))
     detector_class: int = parameter(0, "onnx: the model's class number for people.", limits=(0, 100_000))
@@ -35,5 +35,5 @@ class DetectionParameters:
         20.0, "motion: the least difference from the background that counts.", "grey levels", (1, 255)
     )
     detector_patience: float = parameter(
-        120.0, "motion: whoever stands quite still for this long becomes background.", "s", (1, 86400)
+        120.0, "motion: a person who does not move for this long becomes background.", "s", (1, 86400)
     )

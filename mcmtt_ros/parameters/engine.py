@@ -21,6 +21,6 @@ class EngineParameters:
         True, "Notice a bumped camera, leave it out, and learn its new direction."
     )
     bls_iterations: int = parameter(
-        2000, "Most moves of one breakout local search (i_bls^max); 0 only descends.", "", (0, 100_000)
+        2000, "The most moves of one breakout local search (i_bls^max); 0 is plain descent.", "", (0, 100_000)
     )
     seed: int = parameter(0, "Seeds every random search, so that a run repeats.", limits=(0, 2**31 - 1))

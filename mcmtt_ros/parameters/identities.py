@@ -11,7 +11,7 @@ class IdentityParameters:
 
     blind_gap: float = parameter(
         10.0,
-        "Whoever is unseen for up to this long, or 3 times that at rest, keeps their id if no doubt is left; 0 never.",
+        "A person keeps their id over a gap this long (3 times as long at rest) if the link is sure; 0 is off.",
         "s",
         (0, 60),
     )

@@ -1,4 +1,4 @@
-"""The largest inputs that are accepted. All lie well above real use; past them, input is refused at once."""
+"""The largest inputs that are accepted. All lie well above real use; larger input is refused at once."""
 
 MAX_CAMERAS = 256
 MAX_AREA_CORNERS = 1000

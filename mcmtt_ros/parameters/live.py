@@ -10,11 +10,11 @@ class LiveParameters:
     """Messages, deadlines and load."""
 
     classes: str = parameter(
-        "person,0", "The classes of detection messages that are people, with commas between them; * for all."
+        "person,0", "The comma-separated classes that count as people in detection messages; * for all."
     )
     box_pixels: str = parameter(
         "calibration",
-        "Whose pixels a tracklet node's detections are in, where image and calibration differ in size.",
+        "Which pixels a tracklet node's detections are in, if image and calibration differ in size.",
         choices=("calibration", "image"),
     )
     world_frame: str = parameter("map", "The TF frame of the ground, with z up.")

@@ -18,7 +18,7 @@ class PaperParameters:
     paper_max_speed: float = parameter(6.3, "Nobody moves faster (v_max).", "m/s", (0.1, 50))
     paper_handover: float = parameter(
         2.0,
-        "A tracklet may start this far from where another camera's ended; 0 is eq. 20 alone.",
+        "A tracklet may start this far from where another camera's tracklet ended; 0 uses only eq. 20.",
         "m",
         (0, 10),
     )
@@ -34,15 +34,17 @@ class PaperParameters:
         0.5, "The most that cameras disagree on the ground (epsilon_cal).", "m", (0.01, 10)
     )
     paper_start_probability: float = parameter(
-        1e-3, "Of a track starting at the border (P_s).", "", _PROBABILITY
+        1e-3, "The probability that a track starts at the border (P_s).", "", _PROBABILITY
     )
     paper_start_decay: float = parameter(1.0, "The cost of starting further inside (tau_s).", "1/m", (0, 100))
-    paper_end_probability: float = parameter(1e-6, "Of a track ending at the border (P_e).", "", _PROBABILITY)
+    paper_end_probability: float = parameter(
+        1e-6, "The probability that a track ends at the border (P_e).", "", _PROBABILITY
+    )
     paper_end_decay: float = parameter(1.0, "The cost of ending further inside (tau_e).", "1/m", (0, 100))
     paper_length_decay: float = parameter(0.07, "The cost of ending a long track (tau_l).", "1/s", (0, 100))
     paper_visual_weight: float = parameter(100.0, "The cost of a change in colour (alpha_v).", "", (0, 1e4))
     paper_visual_decay: float = parameter(
-        0.7, "How fast that cost fades with the gap (tau_v).", "1/s", (0, 100)
+        0.7, "How fast the cost of a change in colour fades over a gap (tau_v).", "1/s", (0, 100)
     )
     paper_smoothing: float = parameter(1.2, "The span of the Savitzky-Golay filter.", "s", (0, 3))
     paper_confirmation: float = parameter(

@@ -1,4 +1,4 @@
-"""Parameters of the per-camera front end."""
+"""Parameters of each camera's pipeline."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class TrackletParameters:
     max_height: float = parameter(0.0, "Boxes of taller people are dropped; 0 keeps all.", "m", (0, 100))
     tracklet_method: str = parameter(
         "klt",
-        "The front end: optical flow (Yoo et al.) or track existence (Bae and Yoon).",
+        "The linker: optical flow (Yoo et al.) or track existence (Bae and Yoon).",
         choices=("klt", "existence"),
     )
     tracklet_max_speed: float = parameter(
@@ -26,5 +26,8 @@ class TrackletParameters:
         2.8, "A tracklet ends where its height changes faster (epsilon_h).", "m/s", (0, 100)
     )
     tracklet_duration: float = parameter(
-        0.0, "Tracklets are cut after this long, so that a wrong link can be undone; 0 never.", "s", (0, 3600)
+        0.0,
+        "Tracklets are cut after this long, so that a wrong link can be undone; 0 is off.",
+        "s",
+        (0, 3600),
     )

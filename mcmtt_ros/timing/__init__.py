@@ -1,1 +1,1 @@
-"""Makes ordered frames of what cameras send. The caller gives every time, so nothing here reads a clock."""
+"""Assembles the cameras' messages into ordered frames. The caller passes all times; nothing here reads a clock."""

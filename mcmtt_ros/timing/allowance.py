@@ -1,10 +1,10 @@
-"""Rations the time of a side job, such as drawing."""
+"""Limits the share of time that a side job, such as drawing, may take."""
 
-_SAVINGS = 2.0  # seconds for which unused time is kept, so that uneven frames are all served
+_SAVINGS = 2.0  # seconds over which unused time is saved up, so that a burst of frames is still served
 
 
 class Allowance:
-    """A job may use this share of the time. `now` is any steady clock, in seconds."""
+    """A job may use `share` of the time, but waits at most `longest_wait`. `now` is a steady clock, in seconds."""
 
     def __init__(self, share: float, longest_wait: float) -> None:
         self._share, self._longest_wait, self._due = share, longest_wait, float("-inf")

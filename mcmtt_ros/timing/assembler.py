@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from mcmtt_ros.timing.stamps import SECOND, Report
 from mcmtt_ros.timing.streams import CameraQueue
 
-_WIDEST_FRAME = SECOND // 10
-_SMALLEST_STEP = SECOND // 100_000
-_BEHIND = SECOND  # the last frame; a camera further back is off the timeline, not merely late
-_AHEAD = 2 * SECOND
-_NEARER = 5 * SECOND  # to the true time, for a clock to win a tied vote
+_WIDEST_FRAME = SECOND // 10  # the largest spread of stamps within one frame
+_SMALLEST_STEP = SECOND // 100_000  # between the stamps of two frames
+_BEHIND = SECOND  # a report this far behind the last frame is off the timeline, not merely late
+_AHEAD = 2 * SECOND  # a report this far ahead of the others, on top of the wait, is off the timeline
+_NEARER = 5 * SECOND  # in a tied vote, a new timeline wins only if it is this much nearer to the true time
 
 
 class Assembled(NamedTuple):
@@ -23,9 +23,9 @@ class Assembled(NamedTuple):
 class FrameAssembler:
     """Call `add` for every message, and `poll` after that and at `deadline`.
 
-    A frame leaves as soon as no camera can still add to it, and otherwise `wait` after half of them have
-    reached it. Its timeline is the one that most cameras agree on. `now` is any steady clock; `true_time`,
-    the host's or the bag's, only breaks ties and stands in where no camera has stamps.
+    A frame is released as soon as no camera can still add to it, or else `wait` after half of the cameras have
+    reached it. The timeline is the clock that most cameras agree on. `now` is any steady clock. `true_time`, the
+    host's or the bag's, only breaks ties and replaces missing stamps. All times are integer nanoseconds.
     """
 
     def __init__(self, cameras: Iterable[str], wait: int) -> None:
@@ -34,13 +34,13 @@ class FrameAssembler:
         self._ready: list[Assembled] = []
         self._restart = False
         self._front: Report | None = None  # the newest report on the timeline
-        self._released: deque[tuple[int, int]] = deque(maxlen=256)  # stamps, and since when they had waited
+        self._released: deque[tuple[int, int]] = deque(maxlen=256)  # each frame's stamp and start of waiting
 
     def add(self, camera: str, stamp: int, item: Any, now: int, true_time: int) -> None:
         stream = self.streams[camera]
         reports, jumped = stream.gate.admit(stamp, now, item)
-        if jumped and not self._misfit(stream, reports[-1]):
-            # It has followed the others back, and what it sent meanwhile is from before their jump.
+        if jumped and not self._why_off_timeline(stream, reports[-1]):
+            # The camera's clock has jumped to the others' timeline, so its queued reports are from the old one.
             stream.drop(stream.pending, len(stream.pending), "off the timeline")
         if stream.gate.unstamped:
             reports = [report._replace(stamp=true_time) for report in reports[-1:]]
@@ -58,7 +58,7 @@ class FrameAssembler:
         return ready
 
     def deadline(self) -> int | None:
-        """When the next frame leaves if nothing more arrives."""
+        """When the next frame is released if nothing more arrives."""
         if (leader := self._leader()) is None:
             return None
         missing = self._missing(leader)
@@ -75,7 +75,7 @@ class FrameAssembler:
         return ready
 
     def _place(self, stream: CameraQueue, report: Report) -> None:
-        stream.complaint = self._misfit(stream, report)
+        stream.complaint = self._why_off_timeline(stream, report)
         if stream.complaint:
             stream.park(report)
         elif self._released and report.stamp < self._released[-1][0] + _SMALLEST_STEP:
@@ -87,8 +87,8 @@ class FrameAssembler:
             if self._front is None or report.stamp > self._front.stamp:
                 self._front = report._replace(item=None)
 
-    def _misfit(self, stream: CameraQueue, report: Report) -> str:
-        """Why a report is off the timeline, if it is."""
+    def _why_off_timeline(self, stream: CameraQueue, report: Report) -> str:
+        """Why a report is off the timeline, or an empty string if it fits."""
         if stream.gate.unstamped and not all(one.gate.unstamped for one in self._on_timeline(report.arrival)):
             return "stamps its messages 0, so it is left out; stamp them with the image's capture time"
         if self._front is None:
@@ -109,7 +109,7 @@ class FrameAssembler:
         stream.dropped["late"] += 1
         frames = (since for stamp, since in reversed(self._released) if stamp <= report.stamp)
         lateness = report.arrival - next(frames, self._released[0][1])
-        stream.awaited = lateness < 0.8 * self._wait  # waiting for it is worth while again
+        stream.awaited = lateness < 0.8 * self._wait  # wait for it again if it would now be in time
         if not stream.awaited:
             stream.complaint = (
                 f"arrives {lateness / SECOND:.2f} s after the others, too late to be used; "
@@ -120,7 +120,7 @@ class FrameAssembler:
         return [each for each in self.streams.values() if each.is_present(now) and not each.parked]
 
     def _vote(self, now: int, true_time: int) -> None:
-        """Move to the timeline of the parked cameras if they outnumber the others."""
+        """Switch to the timeline of the parked cameras if they outnumber the others. Cameras with stamps go first."""
         parked = [each for each in self.streams.values() if each.parked and each.is_present(now)]
         if not parked:
             return
@@ -132,9 +132,9 @@ class FrameAssembler:
             return min(abs(each.clock_at(now) - true_time) for each in group)
 
         groups = ([b for b in parked if abs(a.stamp - b.stamp) <= _AHEAD + self._wait] for a in parked)
-        rivals, holders = max(groups, key=strength), self._on_timeline(now)
-        tied = strength(rivals) == strength(holders)
-        if strength(rivals) > strength(holders) or (tied and error(rivals) + _NEARER < error(holders)):
+        rivals, current = max(groups, key=strength), self._on_timeline(now)
+        tied = strength(rivals) == strength(current)
+        if strength(rivals) > strength(current) or (tied and error(rivals) + _NEARER < error(current)):
             self._change_timeline(rivals, now)
 
     def _change_timeline(self, winners: list[CameraQueue], now: int) -> None:
@@ -152,7 +152,7 @@ class FrameAssembler:
                     else:
                         stream.dropped["off the timeline"] += 1
             elif not stream.parked:
-                stream.has_reported = False  # it has yet to follow, and its last stamp foretells nothing
+                stream.has_reported = False  # it has not jumped yet, so its next stamp is unknown
         self._front = Report(latest, now, None)
 
     def _start_timeline(self) -> None:
@@ -166,7 +166,7 @@ class FrameAssembler:
         return min(waiting, key=lambda each: each.pending[0].stamp, default=None)
 
     def _frame_end(self, leader: CameraQueue) -> int:
-        """Reports with stamps before this join the frame; no camera has two of those."""
+        """Reports with earlier stamps than this join the frame. No camera has two such reports."""
         streams = self.streams.values()
         width = min(
             [_WIDEST_FRAME, *(each.period * 3 // 4 for each in streams if each.awaited and each.period)]
@@ -180,7 +180,7 @@ class FrameAssembler:
         return [each for each in waited_for if not each.pending and each.may_report_before(end, leader)]
 
     def _waiting_since(self, leader: CameraQueue, missing: list[CameraQueue]) -> int:
-        """When half of the cameras had reached the frame, so that one early camera hurries nobody."""
+        """When half of the cameras had reached the frame. One early camera must not start the wait for all."""
         arrivals = sorted(each.pending[0].arrival for each in self.streams.values() if each.pending)
         half = (len(arrivals) + len(missing) + 1) // 2
         if len(arrivals) >= half:

@@ -4,13 +4,13 @@ from collections import deque
 from typing import Any
 
 _MOST_FRAMES = 1000
-_EASING = 0.7
-_RECOVERY = 0.05
-_LEAST_EFFORT = 0.05
+_EASING = 0.7  # the factor on the effort, for each frame that has queued for over a quarter of the patience
+_RECOVERY = 0.05  # added to the effort whenever the queue runs empty
+_LEAST_EFFORT = 0.05  # a lower effort becomes 0, and only then are late frames dropped
 
 
 class Backlog:
-    """No frame is given out after queueing for more than about `patience`. With None, all are, in full."""
+    """No frame waits much longer than `patience`. With None, frames keep full effort and may wait for any time."""
 
     def __init__(self, patience: int | None) -> None:
         self.effort = 1.0
@@ -27,7 +27,7 @@ class Backlog:
             self._drop()
 
     def take(self, now: int) -> Any:
-        """The next frame, to be worked on with `effort`. The newest is never dropped."""
+        """The next frame, to be processed at `effort` (0 to 1). The newest frame is never dropped."""
         if self._patience is not None:
             while self.effort == 0 and len(self._frames) > 1 and self._age(now) > self._patience:
                 self._drop()

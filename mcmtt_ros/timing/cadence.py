@@ -11,7 +11,7 @@ import numpy as np
 
 from mcmtt_ros.numerics.arrays import Flags, Ints
 
-LONGEST_STEP = 60  # frames; a longer gap is a pause, not the pace of a detector
+LONGEST_STEP = 60  # frames; a longer gap is a pause, not a detector's regular step
 
 
 def detector_step(gaps: Sequence[int] | Ints) -> int:
@@ -20,14 +20,14 @@ def detector_step(gaps: Sequence[int] | Ints) -> int:
     if len(lengths) < 4 or (lengths == 1).mean() > 0.02:
         return 1
     step = int(np.median(lengths))
-    # A detector on a timer takes gaps of n and n + 1 by turns.
+    # A detector that runs on a timer alternates between gaps of n and n + 1.
     return step if step <= LONGEST_STEP and (np.abs(lengths - step) <= 1).mean() >= 0.6 else 1
 
 
 def detected_frames(with_boxes: Ints, count: int) -> Flags:
     """Whether the detector looked at each of `count` frames, given the numbers of those that have boxes.
 
-    It is taken to keep its pace while it sees nobody.
+    While it sees nobody, it is assumed to keep running at the same step.
     """
     step, frames = detector_step(np.diff(with_boxes)), np.arange(1, count + 1)
     if step == 1:
@@ -47,7 +47,7 @@ def skipped_stamps(last: int, stamp: int, period: float, detector_period: int) -
 
 
 class Cadence:
-    """For one camera's messages, where a skipped frame may come as an empty message."""
+    """Learns a detector's step from one camera's messages, where a skipped frame may come as an empty message."""
 
     def __init__(self) -> None:
         self._gaps: deque[int] = deque(maxlen=40)

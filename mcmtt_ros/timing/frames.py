@@ -1,4 +1,4 @@
-"""The frames of a recording, and how a camera's own frames are put on the scene's."""
+"""The frames of a recording, and how a camera's own frames are mapped to the scene's frames."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ class RecordedFrame(NamedTuple):
     time: float
     boxes: dict[str, Floats]  # (n, 5) left, top, width, height, score; a camera left out did not report
     images: dict[str, Image]
-    times: Mapping[str, float] = {}  # of capture, for the cameras where that is not `time`
+    times: Mapping[str, float] = {}  # capture times, for the cameras where they differ from `time`
     ids: Mapping[str, Sequence[BoxId | None]] = {}  # of the boxes, where a 2D tracker gave any
     stamp: float | None = None  # the Unix time, if that is known
 
@@ -23,8 +23,8 @@ class RecordedFrame(NamedTuple):
 class Timeline(NamedTuple):
     """One row for each frame of the scene in which the camera has a frame."""
 
-    slots: Ints  # the scene's frame, rising
-    frames: Ints  # the camera's
+    slots: Ints  # the scene's frame numbers, ascending
+    frames: Ints  # the camera's own frame numbers
     times: Floats
     detected: Flags  # whether its detector looked at that frame
 
@@ -34,7 +34,7 @@ class Timeline(NamedTuple):
 
 
 def make_timeline(times: Floats, with_boxes: Ints, frame_rate: float) -> Timeline:
-    """Each frame of the scene gets the nearest of the camera's, and rather one that the detector looked at.
+    """Give each frame of the scene the camera's nearest frame, preferring one that the detector looked at.
 
     `times` are those of the camera's frames, and `with_boxes` the numbers of those that have boxes, rising.
     """

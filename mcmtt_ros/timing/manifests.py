@@ -1,4 +1,4 @@
-"""Frames of a lossless replay, whose parts are announced, so that no clock or deadline is needed."""
+"""Assembles the frames of a lossless replay. Their parts are announced, so no clock or deadline is needed."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
@@ -10,8 +10,8 @@ _MOST_FRAMES = 64  # far more than a player has in flight
 class ManifestQueue:
     """Gives out each announced frame, in order, once all its parts are there.
 
-    A camera may have a clock of its own, so a part is the oldest message of that name. With `same_stamp`, the
-    other parts are those with the stamp of the first.
+    A camera may have its own clock, so stamps are not compared: a part is the oldest message of its name. With
+    `same_stamp`, every part must have the stamp of the first part.
     """
 
     def __init__(self, same_stamp: bool = False) -> None:
@@ -36,7 +36,7 @@ class ManifestQueue:
         return complete
 
     def _stamps(self, names: tuple[str, ...]) -> dict[str, int] | None:
-        """Those of a frame's parts, if all have come."""
+        """The stamps of a frame's parts, or None until all have arrived."""
         if not all(self._parts[name] for name in names):
             return None
         stamps = {name: min(self._parts[names[0] if self._same_stamp else name]) for name in names}

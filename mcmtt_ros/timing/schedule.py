@@ -1,4 +1,4 @@
-"""Sorts the stamps of a bag's cameras into numbered frames, whatever their clocks did."""
+"""Sorts the stamps of a bag's cameras into numbered frames, even if their clocks are wrong or jump."""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -16,14 +16,14 @@ Nanoseconds = NDArray[np.int64]
 
 # The stamp of frame 1 in replays and in the bags that we write. Not 0, which in ROS means "not stamped".
 REPLAY_ORIGIN = 10**18
-_REPLAY_SPAN = 365 * 86400 * 10**9
-_CLOCK_FAULT = 5 * 10**9  # more than any detector's delay
-_NEIGHBOURS = 4  # on each side; they outvote a stray stamp
+_REPLAY_SPAN = 365 * 86400 * 10**9  # stamps up to a year after the origin are taken for a replay's
+_CLOCK_FAULT = 5 * 10**9  # ns; a larger error is a clock fault, since no detector is that slow
+_NEIGHBOURS = 4  # messages on each side in the running median that finds stray stamps
 
 
 @dataclass
 class Slot:
-    """One frame: its stamp, and for each camera in it its message's place among that camera's, and time."""
+    """One frame. By camera, `messages` holds the index of its message, and `stamps` that message's time."""
 
     number: int
     stamp: int
@@ -49,7 +49,7 @@ def origin_for(first_stamp: int) -> int:
 
 
 def unix_time(stamp: int, start_time: float | None) -> float | None:
-    """The seconds of a stamp. Those of our own replays tell the time of day only with the recording's start."""
+    """A stamp as Unix time. Stamps of our own replays need the recording's `start_time`, or else give None."""
     if origin_for(stamp) != REPLAY_ORIGIN:
         return stamp / 1e9
     return start_time + (stamp - REPLAY_ORIGIN) / 1e9 if start_time else None
@@ -66,8 +66,8 @@ def make_schedule(
 ) -> Schedule:
     """`stamps` and `received` hold, by camera, the header's and the recorder's time of each message.
 
-    `offsets` are added to the stamps, `skipped` messages only mark time, and the cameras in `own_rates` are
-    known to differ from `frame_rate`.
+    `offsets` are added to the stamps. `skipped` marks the messages whose frame the detector skipped: they make a
+    frame, but do not join it. The cameras in `own_rates` are known to differ from `frame_rate`.
     """
     notes: list[str] = []
     times, period = _trusted_times(stamps, received, offsets or {}, notes), 1e9 / frame_rate
@@ -98,7 +98,7 @@ def make_schedule(
 
 
 def nearest(stamps: Nanoseconds, wanted: Nanoseconds, tolerance: float) -> NDArray[np.intp]:
-    """For each wanted stamp the place of the nearest in `stamps`, or -1 if none is within the tolerance."""
+    """For each wanted stamp, the index of the nearest in `stamps`, or -1 if none is within the tolerance."""
     order = np.argsort(stamps, kind="stable")
     after = np.searchsorted(stamps[order], wanted).clip(0, len(stamps) - 1)
     candidates = order[np.stack([after, (after - 1).clip(0)])]
@@ -112,7 +112,7 @@ def _without_short_gaps(indices: list[int]) -> Iterator[int]:
 
 
 def _place(times: Nanoseconds, period: float) -> dict[int, int]:
-    """One camera's messages by frame index: the nearest frame, or the next where jitter has filled that."""
+    """One camera's messages by frame index. Each gets the nearest frame, or the next if that one is taken."""
     placed: dict[int, int] = {}
     last = -1
     for time, message in zip(*np.unique(times, return_index=True), strict=True):
@@ -128,7 +128,7 @@ def _trusted_times(
     offsets: Mapping[str, int],
     notes: list[str],
 ) -> dict[str, Nanoseconds]:
-    """The stamps, with the recorder's clock as the referee of those that cannot be right."""
+    """Each camera's stamps, with those that cannot be right repaired from the recorder's clock."""
     times, lags = {}, {}
     for camera, each in stamps.items():
         lag = received[camera] - each

@@ -3,15 +3,15 @@
 from collections import Counter, deque
 from typing import Any, NamedTuple
 
-SECOND = 10**9  # all times in this package are integer nanoseconds
-ENDED = 1000  # from the last frame to the empty message that tells that all tracks have ended
-_SMALLEST_STEP = SECOND // 1000
-_SMALL_LEAP = SECOND // 4  # ahead of the time that has passed; more needs a second witness
-_REORDERING = SECOND  # a step back of more is a jump, not a message that was overtaken
-_JUMP = 2 * SECOND
-_LONGEST_STEP = 10 * SECOND
-_WITNESSES = 3
-_MOST_REFUSED = 10  # messages in a row
+SECOND = 10**9  # stamps and arrival times are integer nanoseconds
+ENDED = 1000  # ns from the last frame's stamp to that of the empty message which says that all tracks ended
+_SMALLEST_STEP = SECOND // 1000  # between two stamps of one stream
+_SMALL_LEAP = SECOND // 4  # a stamp may always lead the elapsed time by this much without being held
+_REORDERING = SECOND  # a larger step back is a clock jump, not a message out of order
+_JUMP = 2 * SECOND  # a larger lead over the elapsed time is a clock jump
+_LONGEST_STEP = 10 * SECOND  # a held stamp is confirmed only by one that follows within this time
+_CONFIRMATIONS = 3  # messages in a row that confirm a clock jump, or a stream without stamps
+_MOST_REFUSED = 10  # after this many refused messages in a row, a stream counts as frozen
 FROZEN = "repeats its stamps; stamp each message with the image's capture time"
 
 
@@ -27,7 +27,7 @@ class Admitted(NamedTuple):
 
 
 class StampGate:
-    """Lets messages through in rising order. One that leaps is held until later ones confirm or refute it.
+    """Admits messages in the order of their stamps. One that leaps is held until later ones confirm or refute it.
 
     Messages of a stream that always stamps 0 pass too, and `unstamped` says so.
     """
@@ -42,7 +42,7 @@ class StampGate:
 
     @property
     def intervals(self) -> list[int]:
-        """The last few between admitted stamps, oldest first."""
+        """The last few intervals between admitted stamps, oldest first."""
         return list(self._intervals)
 
     @property
@@ -60,7 +60,7 @@ class StampGate:
             jumped = self._is_jump(self._held[0])
             return (
                 self._pass(self._held, jumped)
-                if not jumped or len(self._held) >= _WITNESSES
+                if not jumped or len(self._held) >= _CONFIRMATIONS
                 else Admitted([])
             )
         if self._newest is not None and -_REORDERING <= stamp - self._newest.stamp < _SMALLEST_STEP:
@@ -74,7 +74,7 @@ class StampGate:
 
     def _admit_unstamped(self, report: Report) -> Admitted:
         self._held.append(report)
-        if not self.unstamped and len(self._held) < _WITNESSES:
+        if not self.unstamped and len(self._held) < _CONFIRMATIONS:
             return Admitted([])
         reports = [held for held in self._held if held.stamp == 0]
         if strays := len(self._held) - len(reports):
@@ -100,6 +100,7 @@ class StampGate:
         return report.stamp < self._newest.stamp or self._lead(report) > _JUMP
 
     def _lead(self, report: Report) -> int:
+        """How much further the stamps have advanced than the arrival times, since the newest admitted report."""
         assert self._newest is not None
         return report.stamp - self._newest.stamp - (report.arrival - self._newest.arrival)
 

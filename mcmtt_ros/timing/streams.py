@@ -5,9 +5,9 @@ from statistics import median_low
 
 from mcmtt_ros.timing.stamps import FROZEN, SECOND, Report, StampGate
 
-_QUEUE = 256
-_PARKING = 32
-_PRESENCE = 2 * SECOND
+_QUEUE = 256  # the most pending reports
+_PARKING = 32  # the most parked reports
+_PRESENCE = 2 * SECOND  # a camera counts as present until its next report is overdue by this much
 
 
 class CameraQueue:
@@ -18,7 +18,7 @@ class CameraQueue:
         self.dropped = self.gate.dropped
         self.pending: deque[Report] = deque()
         self.parked: deque[Report] = deque()
-        self.awaited = True  # until it misses a deadline
+        self.awaited = True  # frames wait for this camera, until it misses a deadline
         self.stamp = self.heard = 0  # of the newest admitted report; `heard` is its arrival
         self.period = self._shortest_step = 0  # the usual and the shortest interval, or 0 while unknown
         self.has_reported = False
@@ -30,13 +30,13 @@ class CameraQueue:
         return FROZEN if self.gate.is_frozen else self.complaint
 
     def note(self, report: Report, now: int) -> None:
-        """The gate has admitted a report."""
+        """Record the stamp and the arrival of a report that the gate has admitted."""
         intervals = self.gate.intervals or [0]
         self.period, self._shortest_step = median_low(intervals), min(intervals)
         self.stamp, self.heard, self.has_reported = report.stamp, now, True
 
     def forget(self) -> None:
-        """Start again, as if it had never reported. The counts stay."""
+        """Start again, as if the camera had never reported. The counts of dropped reports are kept."""
         self.drop(self.parked, len(self.parked), "off the timeline")
         self.gate = StampGate()
         self.gate.dropped, self.period, self._shortest_step = self.dropped, 0, 0
@@ -67,6 +67,6 @@ class CameraQueue:
     def may_report_before(self, end: int, leader: "CameraQueue") -> bool:
         """Whether its next stamp can be earlier than `end`, in a frame that `leader` has opened."""
         step = self._shortest_step
-        if step < 1.5 * leader.period:  # at the leader's rate, it may share the leader's uneven steps too
+        if step < 1.5 * leader.period:  # at the leader's rate, it may have the leader's short steps too
             step = min(step, leader._shortest_step)
         return not self.has_reported or self.stamp + step < end

@@ -8,10 +8,10 @@ from mcmtt_ros.numerics.arrays import Floats, Floats32, Image
 from mcmtt_ros.numerics.kernels import kernel
 
 RGB_BINS = 16
-_TONES, _HUES = 7, 3  # bins of brightness, and of each of the two opponent colours
+_TONES, _HUES = 7, 3  # bins of brightness, and of each colour axis (red-green and blue-yellow)
 _BODY_BINS = _TONES * _HUES * _HUES
 _BODY_PARTS = ((0.15, 0.52), (0.52, 0.92))  # upper and lower body, as shares of the height from the top
-_SAMPLES = 12  # across and down each part
+_SAMPLES = 12  # pixels sampled across and down each part
 _HUE_GAIN = 7.0  # clothes are rarely saturated, so the outer bins begin close to grey
 
 
@@ -60,7 +60,7 @@ def body_descriptors(image: Image, boxes: Floats) -> Floats32:
 
 @kernel
 def _vote(counts: Floats, first: int, blue: float, green: float, red: float, weight: float) -> None:
-    """Share a pixel among its eight nearest bins, so that a small change of light moves little."""
+    """Add a pixel to its eight nearest bins, so that a small change of light changes the histogram little."""
     light = blue + green + red
     tone = min(math.sqrt(light / 765) * (_TONES - 1), _TONES - 1.001)
     redness = min(max(1 + _HUE_GAIN * (red - green) / (light + 60), 0.0), _HUES - 1.001)

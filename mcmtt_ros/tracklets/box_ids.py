@@ -10,8 +10,9 @@ from mcmtt_ros.numerics.arrays import Ints
 from mcmtt_ros.results import BoxId
 from mcmtt_ros.tracklets.cleaning import CleanBoxes
 
-_ID_OFFSET = 2**62  # keeps these tracklets' ids apart from those that the linker counts
-_REACH, _REACH_PER_SECOND = 1.0, 6.0  # box sizes; an id that jumps further has gone to someone else
+_ID_OFFSET = 2**62  # keeps these tracklet ids apart from those of the camera's linker
+# An id that moves further than this between two frames has passed to someone else, and starts a new tracklet.
+_REACH, _REACH_PER_SECOND = 1.0, 6.0  # box sizes, and box sizes per second
 
 
 def read_box_ids(camera: str, ids: Any, boxes: Any) -> list[BoxId | None]:
@@ -44,7 +45,7 @@ class _Tracklet(NamedTuple):
 
 
 class BoxIdLinker:
-    """Overrules a linker's links for the boxes that have an id which no other box of the frame has."""
+    """Links boxes by the user's ids. A box without an id, or whose id is repeated, keeps the linker's link."""
 
     def __init__(self, duration: float, first_id: int) -> None:
         self._duration, self._next_id = duration or math.inf, _ID_OFFSET + first_id

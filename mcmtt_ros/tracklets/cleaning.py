@@ -17,9 +17,11 @@ from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import NO_SCORE
 
 MOST_BOXES = 500  # of one camera in one frame; the weakest of any more are skipped
-MOST_PILED = 8  # boxes on one spot
-_DUPLICATE_OVERLAP, _PILE_OVERLAP = 0.9, 0.4  # intersection over union
-# Where in a box the feet may be: at the bottom, unless the camera is turned or it is a fisheye's rim.
+MOST_PILED = 8  # a box is skipped if this many stronger ones overlap it
+_PILE_OVERLAP = 0.4  # the intersection over union above which a box counts for MOST_PILED
+_DUPLICATE_OVERLAP = 0.9  # the intersection over union above which the weaker box is a duplicate
+# Where the feet may be, as shares of a box's width and height. The bottom is tried first; the other edges serve
+# cameras that are rotated, and the rim of a fisheye image.
 _FOOT_ENDS = ((0.5, 1.0), (0.5, 0.0), (0.0, 0.5), (1.0, 0.5))
 _LARGEST_COORDINATE = 65536.0  # below it, multiples of 1/256 px are exact in float32
 
@@ -29,7 +31,7 @@ class CleanBoxes(NamedTuple):
 
     boxes: Floats  # (n, 4) left, top, width, height; not clipped to the image
     confidences: Floats
-    sources: Ints  # the rows that they came from
+    sources: Ints  # the row of each box in the detector's output
     people: Floats  # (n, 3) ground x, y and height; NaN without a calibration
 
 
@@ -55,7 +57,7 @@ class BoxCleaner:
 
 
 def as_rows(camera: str, boxes: ArrayLike) -> Floats:
-    """Raises if the boxes are no table of 4 or 5 columns."""
+    """The boxes as an array. Raises `InputError` unless they are a table of 4 or 5 columns."""
     try:
         rows = np.array(boxes, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
@@ -103,7 +105,7 @@ def _clean(
 
 @inlined
 def _locate(packed: Records, boxes: Floats, row: int, people: Floats) -> bool:
-    """Whether a box can be a person in this camera's image; if so, write where and how tall."""
+    """Whether a box can be a person in this image. If so, write the ground position and height to `people`."""
     left, top, width, height = boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3]
     if not (width > 0 and height > 0 and abs(left) + abs(top) + width + height < _LARGEST_COORDINATE):
         return False
@@ -125,7 +127,7 @@ def _locate(packed: Records, boxes: Floats, row: int, people: Floats) -> bool:
 
 @kernel
 def _thin_out(boxes: Floats, strongest_first: Ints, wanted: Flags) -> int:
-    """Give up duplicates, piles and what is past the cap. Returns how many were not mere duplicates."""
+    """Clear `wanted` for duplicates, piled boxes and those past MOST_BOXES. Returns the number of the last two."""
     kept, count, skipped = np.empty(min(len(boxes), MOST_BOXES), np.int64), 0, 0
     for row in strongest_first:
         if not wanted[row]:

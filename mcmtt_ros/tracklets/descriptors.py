@@ -21,7 +21,7 @@ _NOISE = 2.0  # grey levels by which a neighbour must be brighter to set its bit
 class Descriptors(NamedTuple):
     """One row for each box. A row sums to 1, or is all zero where the box is off the image."""
 
-    colour: Floats32  # hue and value in four bands from head to feet; saturation shares a pixel between them
+    colour: Floats32  # hue and value histograms of four bands from head to feet, weighted by saturation
     gradient: Floats32  # nine unsigned orientations in 4 x 2 cells (HOG)
     texture: Floats32  # rotation-invariant uniform local binary patterns in the four bands (LBP)
 
@@ -52,7 +52,7 @@ def _describe(image: Image, boxes: Floats) -> tuple[Floats32, Floats32, Floats32
 
 @kernel
 def _resample(image: Image, left: float, top: float, width: float, height: float, patch: Floats) -> None:
-    """Fill blue, green, red and grey bilinearly, with a rim of one pixel. The image's border repeats."""
+    """Fill the patch with blue, green, red and grey, bilinearly, with a margin of one pixel for the filters."""
     last_y, last_x = image.shape[0] - 1, image.shape[1] - 1
     for row in range(_HEIGHT + 2):
         v = min(max(top + height * (row - 0.5) / _HEIGHT - 0.5, 0.0), last_y)
@@ -94,7 +94,7 @@ def _count_colours(patch: Floats, counts: Floats32) -> None:
 
 @kernel
 def _count_gradients(patch: Floats, counts: Floats32) -> None:
-    counts[:] = 1e-3  # a flat patch has every orientation alike
+    counts[:] = 1e-3  # so that a patch without gradients gets a uniform histogram
     for row in range(_HEIGHT):
         for column in range(_WIDTH):
             across = patch[row + 1, column + 2, 3] - patch[row + 1, column, 3]
@@ -122,7 +122,7 @@ def _count_patterns(patch: Floats, counts: Floats32) -> None:
 
 @inlined
 def _vote(counts: Floats32, first: int, bins: int, position: float, weight: float) -> None:
-    """Share a weight between the two nearest of a ring of bins."""
+    """Split a weight between the two nearest bins of a circular histogram."""
     lower = int(position)
     counts[first + lower % bins] += weight * (1 + lower - position)
     counts[first + (lower + 1) % bins] += weight * (position - lower)

@@ -16,13 +16,14 @@ from mcmtt_ros.tracklets.images import as_bgr, checked, scale_to
 from mcmtt_ros.tracklets.network import Network, as_imagenet
 
 _log = logging.getLogger(__name__)
-SMALLEST_CROP = 40.0  # pixels of the image, along the longer side
-_MOST_SHARED = 0.2  # of a box, with another box or with what lies off the image
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 1.0  # seconds between a tracklet's crops
-_EAGER_CROPS = 4  # of a tracklet that is new, or was hidden
-_BURST = 0.3  # seconds for which the budget may be saved up
+SMALLEST_CROP = 40.0  # image pixels along the longer side; smaller boxes are not embedded
+_MOST_SHARED = 0.2  # the largest share of a box that may overlap another box or lie off the image
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 1.0  # seconds between a tracklet's first crops, and between later ones
+_EAGER_CROPS = 4  # a tracklet that is new, or was hidden, gets this many crops at the short pause
+_BURST = 0.3  # seconds of unused budget that may be saved up
 _PATIENCE = 1000  # boxes without a single embedding, after which the user is told
-_DEFAULT_SIZE, _RETAIL_LENGTH = (128, 256), 256
+_DEFAULT_SIZE = (128, 256)  # width and height of a crop, if the model does not fix them
+_RETAIL_LENGTH = 256  # the vector length that marks Intel's retail models, which take BGR
 
 
 class ReidModel:
@@ -43,7 +44,7 @@ class ReidModel:
             self.pixels = "bgr" if is_retail else "rgb" if network.takes_bytes else "imagenet"
 
     def embed(self, crop: Image) -> Floats32:
-        """All NaN if the model gives nothing of use."""
+        """The crop's embedding; all NaN if the model's output is zero or not finite."""
         import cv2  # slow to import
 
         pixels: np.ndarray = cv2.resize(as_bgr(crop), self._size)
@@ -59,17 +60,17 @@ class ReidModel:
 
 
 @dataclass(slots=True)
-class _Turn:
-    due: float
-    crops: int = 0
+class _Schedule:
+    due: float  # seconds until the tracklet's next crop; negative when overdue
+    crops: int = 0  # embedded since the tracklet began or last had a bad crop
 
 
 class Embedder:
-    """Serves one camera. The budget counts crops per second of capture time, so that a replay repeats exactly."""
+    """Embeds one camera's crops. The budget is per second of capture time, so that a replay repeats exactly."""
 
     def __init__(self, camera: Camera, model: ReidModel, rate: float) -> None:
         self._size, self._model, self._rate = camera.size, model, rate
-        self._turns: dict[int, _Turn] = {}  # by tracklet
+        self._schedules: dict[int, _Schedule] = {}  # by tracklet
         self._credit, self._time = 0.0, -math.inf
         self._patience: float = _PATIENCE
 
@@ -94,31 +95,34 @@ class Embedder:
         return Embeddings(frame.ids[rows][usable], vectors[usable])
 
     def _choose(self, frame: CameraFrame, boxes: Floats, size: tuple[int, ...]) -> list[int]:
-        """The rows of the good crops whose turn it is; those with the fewest crops, then the longest wait, first."""
+        """The rows of the good crops that are due, within the budget. Those with few crops so far have priority."""
         interval, self._time = round(abs(frame.time - self._time), 6), frame.time
         saved = max(1.0, self._rate * max(_BURST, min(interval, 1.0)))
         self._credit = min(self._credit + self._rate * interval, saved)
-        self._turns = {one: self._turns.get(one) or _Turn(0.0) for one in frame.ids.tolist()}
+        self._schedules = {one: self._schedules.get(one) or _Schedule(0.0) for one in frame.ids.tolist()}
         waiting = []
-        for row, (turn, is_good) in enumerate(
-            zip(self._turns.values(), _good_crops(boxes, size), strict=True)
+        for row, (schedule, is_good) in enumerate(
+            zip(self._schedules.values(), _good_crops(boxes, size), strict=True)
         ):
-            turn.due -= min(interval, _LONGEST_PAUSE)
+            schedule.due -= min(interval, _LONGEST_PAUSE)
             if not is_good:
-                turn.crops = 0
-            elif turn.due < 1e-6:
-                waiting.append((turn.due - _LONGEST_PAUSE * (turn.crops < _EAGER_CROPS), row, turn))
+                schedule.crops = 0
+            elif schedule.due < 1e-6:
+                waiting.append(
+                    (schedule.due - _LONGEST_PAUSE * (schedule.crops < _EAGER_CROPS), row, schedule)
+                )
         chosen = sorted(waiting)[: int(self._credit + 1e-6)]
         self._credit -= len(chosen)
-        for _, _, turn in chosen:
-            turn.crops += 1
-            turn.due = _FIRST_PAUSE if turn.crops < _EAGER_CROPS else _LONGEST_PAUSE
+        for _, _, schedule in chosen:
+            schedule.crops += 1
+            schedule.due = _FIRST_PAUSE if schedule.crops < _EAGER_CROPS else _LONGEST_PAUSE
         return [row for _, row, _ in chosen]
 
 
 def _good_crops(boxes: Floats, size: tuple[int, ...]) -> list[bool]:
-    """Large, inside the image, and of one person. A box that ends lower is nearer, and suffers less."""
+    """Which boxes are large, inside the image and little overlapped. Overlap counts half for the nearer box."""
     areas, bottoms = boxes[:, 2] * boxes[:, 3], boxes[:, 1] + boxes[:, 3]
+    # Of two boxes, the one whose bottom is lower in the image is nearer.
     shared = intersections(boxes, boxes) * np.where(bottoms[:, None] > bottoms, 0.5, 1.0)
     np.fill_diagonal(shared, areas - intersections(boxes, np.array([[0, 0, *size]]))[:, 0])
     is_clear = shared.max(axis=1, initial=0) <= _MOST_SHARED * areas

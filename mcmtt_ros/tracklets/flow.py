@@ -11,9 +11,9 @@ from mcmtt_ros.numerics.arrays import Floats, Floats32, Image, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.tracklets.matching import LOOK_BACK
 
-STATIC_DISPARITY = 0.1  # pixels (delta_min)
-NEIGHBOUR_WINDOW = 0.2  # box widths (w_delta)
-GRID_COLUMNS, GRID_ROWS = 3, 4
+STATIC_DISPARITY = 0.1  # pixels; a feature that moves less is static (delta_min)
+NEIGHBOUR_WINDOW = 0.2  # box widths; disparities that differ by less are neighbours (w_delta)
+GRID_COLUMNS, GRID_ROWS = 3, 4  # each cell of this grid over a box gives one feature
 _MOST_FEATURES = 240  # in one image; in a crowd each box gets a coarser grid
 _FAST_THRESHOLD = 8
 _LARGEST_ERROR = 25  # grey levels; KLT also reports success for a feature that is no longer there
@@ -33,7 +33,7 @@ class BoxFlow:
         self._features = (np.empty((0, 2), np.float32), np.empty(0, np.int64), np.empty(0))
 
     def update(self, image: Image, boxes: Floats) -> tuple[Floats, Floats]:
-        """The last boxes' shifts into this image, and these boxes' into each earlier one; NaN if lost."""
+        """Shifts of the previous boxes into this image, and of these boxes into each earlier image; NaN if lost."""
         grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
         if self._past and self._past[0].shape != grey.shape:
             self._past.clear()
@@ -103,7 +103,7 @@ def spread_features(
 
 @kernel
 def major_disparities(disparities: Floats32, owners: Ints, widths: Floats) -> Floats:
-    """Eq. 12 to 14 for each box. `owners` ascends. Of equally large neighbourhoods the tightest wins."""
+    """Eq. 12 to 14 for each box; `owners` must be sorted. Of equally large neighbourhoods the tightest wins."""
     major, moving, end = np.full((len(widths), 2), math.nan), np.empty(len(owners), np.int64), 0
     while end < len(owners):
         begin, box, count = end, owners[end], 0

@@ -9,7 +9,7 @@ from mcmtt_ros.results import BoxId
 
 
 class Embeddings(NamedTuple):
-    """What a re-identification model made of a few of one camera's tracklets."""
+    """The embeddings that a re-identification model gave for a few of one camera's tracklets."""
 
     ids: Ints  # (k,) of the tracklets
     vectors: Floats32  # (k, d) of unit length
@@ -17,11 +17,11 @@ class Embeddings(NamedTuple):
 
 @dataclass(slots=True)
 class CameraFrame:
-    """The newest box of each of one camera's tracklets. Complete in itself: any other frame may be lost."""
+    """The newest box of each of one camera's tracklets. It needs no earlier frame, so messages may be lost."""
 
     camera: str
     time: float
-    ids: Ints  # a tracklet keeps its id and no other ever gets it; only equality has a meaning
+    ids: Ints  # of the tracklets; never reused, and their order has no meaning
     boxes: Floats  # (n, 4) left, top, width, height in the calibration's pixels; exact in float32
     confidences: Floats  # (n,) the detector's scores, -1 for none; exact in float32
     sources: Ints  # (n,) the row of each box in the detector's output

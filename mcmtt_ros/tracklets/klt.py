@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mcmtt_ros.tracklets.flow import BoxFlow
 
 LONGEST_INTERVAL = 1.5  # seconds; after a longer silence, or a step back in time, all tracklets start anew
-SURE_OVERLAP = 0.4  # boxes that overlap more are one tracklet, wherever their feet seem to be
+SURE_OVERLAP = 0.4  # above this intersection over union, a match is valid whatever the feet's speed
 _NO_SHIFTS = (np.empty((0, 2)), np.empty((0, 0, 2)))
 
 
@@ -39,7 +39,7 @@ class KltLinker:
         return self._tracklets[1]
 
     def _advance(self, time: float) -> float:
-        """The time since the last frame, to a microsecond so that the clock's origin changes nothing."""
+        """Seconds since the last frame, rounded to a microsecond so that the clock's origin changes nothing."""
         interval, self._time = float(time - self._time), time
         if 5e-7 < interval <= LONGEST_INTERVAL:
             return round(interval * 1e6) / 1e6

@@ -11,19 +11,19 @@ from mcmtt_ros.parameters.paper import PAPER_RATE
 
 LOOK_BACK = 3  # frames that a box is tracked backward: L_c - 1
 
-# Columns of a tracklet. Its trail is the centre and width of its last boxes, newest first, then NaN.
+# Columns of a tracklet. TRAIL starts the centre (u, v) and width of its last boxes, newest first, padded with NaN.
 GROUND_X, GROUND_Y, HEIGHT, AGE, SPEED_U, SPEED_V, BOX_HEIGHT, TRAIL = range(8)
 TRACKLET_WIDTH = TRAIL + 3 * LOOK_BACK
 
-_REACH = 3.0  # box widths; a match further off is worth less than none
-_NEAREST = 0.02  # box widths; eq. 10 is infinite for boxes that coincide
-_SPEED_MEMORY = 0.3  # seconds
+_REACH = 3.0  # box widths; the gate on the distance between a box and a tracklet's prediction
+_NEAREST = 0.02  # box widths; a floor on the distance, since eq. 10 is infinite for boxes that coincide
+_SPEED_MEMORY = 0.3  # seconds; the time constant with which a tracklet's image velocity is smoothed
 
 
-# Plain tuples, because numba takes microseconds to type a named one, for each camera and frame.
+# Plain tuples: numba would spend microseconds on the type of a named tuple, for each camera and frame.
 Tracklets = tuple[Floats, Ints, int]  # a row for each tracklet, their ids, and the next unused id
 Shifts = tuple[Floats, Floats]  # by optical flow: forward (tracklets, 2) and backward (boxes, frames, 2)
-Limits = tuple[float, float, float, float]  # speed, growth, an overlap that validates by itself, and duration
+Limits = tuple[float, float, float, float]  # max speed, max growth, SURE_OVERLAP or infinity, max duration
 
 
 @kernel
@@ -32,7 +32,7 @@ def link(
 ) -> Tracklets:
     """The tracklets after this frame, one for each box.
 
-    Shifts are NaN where the flow failed. Without images they are empty, and the tracklets' speeds stand in.
+    Shifts are NaN where the flow failed, and empty without images. The tracklets' velocities then predict instead.
     """
     (tracklets, old_ids, next_id), (forward, backward), duration = previous, shifts, limits[3]
     starts, columns, gains = _gains(tracklets, boxes, forward, backward, interval)
@@ -52,9 +52,9 @@ def link(
 
 @inlined
 def _is_valid(old: Floats, new: Floats, interval: float, limits: Limits) -> bool:
-    """Eq. 15 and 16. They take a box's bottom for the feet, which fails from above and behind furniture."""
+    """Eq. 15 and 16, or else a large overlap. The equations take a box's bottom for the feet, which often fails."""
     max_speed, max_growth, sure_overlap, _ = limits
-    # Half of the paper's allowance for a frame is taken to be box jitter, which no frame rate shrinks.
+    # Half of the paper's limit per frame is taken to be box jitter, which does not shrink at higher frame rates.
     span = (interval + 1 / PAPER_RATE) / 2
     moved = math.hypot(new[GROUND_X] - old[GROUND_X], new[GROUND_Y] - old[GROUND_Y])
     if moved <= max_speed * span and not abs(new[HEIGHT] - old[HEIGHT]) > max_growth * span:
@@ -67,7 +67,7 @@ def _is_valid(old: Floats, new: Floats, interval: float, limits: Limits) -> bool
 
 @inlined
 def _shared(offset: float, length: float, other_length: float) -> float:
-    """The overlap of two intervals whose middles are so far apart."""
+    """The length of the overlap of two intervals whose middles are `offset` apart."""
     return max(0.0, min((length + other_length) / 2 - abs(offset), length, other_length))
 
 
@@ -81,7 +81,7 @@ def box_score(du: float, dv: float, one_width: float, other_width: float) -> flo
 def _gains(
     tracklets: Floats, boxes: Floats, forward: Floats, backward: Floats, interval: float
 ) -> tuple[Ints, Ints, Floats]:
-    """Eq. 9 for the pairs within reach, as a sparse table with a row for each box, raised to be positive."""
+    """Eq. 9 for the gated pairs, offset to be positive, as a sparse (CSR) table with a row for each box."""
     ahead = np.empty((len(tracklets), 2))
     for old in range(len(tracklets)):
         flowed = len(forward) > 0 and not math.isnan(forward[old, 0])
@@ -129,7 +129,7 @@ def _carry_on(linked: Floats, box: int, tracklets: Floats, old: int, interval: f
         speed = tracklets[old, SPEED_U + axis]
         seen = (linked[box, TRAIL + axis] - tracklets[old, TRAIL + axis]) / interval
         if math.isnan(speed):
-            # One step at a high frame rate is mostly jitter.
+            # At a high frame rate a single step is mostly jitter, so shrink the first velocity.
             linked[box, SPEED_U + axis] = seen * min(1.0, 2 * share)
         else:
             linked[box, SPEED_U + axis] = speed + share * (seen - speed)

@@ -16,7 +16,7 @@ _SIZE_INPUT = "orig_target_sizes"  # RT-DETR scales its boxes to it
 
 
 class Network:
-    """Takes one image, channels first or last. `parameter` is the one that named the file."""
+    """An ONNX model that takes one image. `parameter` is the setting that named the file, for error messages."""
 
     def __init__(self, path: str, parameter: str, threads: int) -> None:
         if not Path(path).is_file():
@@ -33,7 +33,7 @@ class Network:
         self.channels_first, self.takes_bytes = shape[1] == 3, inputs[0].type == "tensor(uint8)"
 
     def input_size(self, default: tuple[int, int]) -> tuple[int, int]:
-        """Width and height; the default stands where the model leaves them free."""
+        """The input's width and height; `default` is used where the model does not fix them."""
         height, width = self._input.shape[2:] if self.channels_first else self._input.shape[1:3]
         return (
             width if isinstance(width, int) else default[0],
@@ -76,9 +76,8 @@ def _session(path: str, modified: int, threads: int) -> Any:
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4  # errors come as exceptions
     options.intra_op_num_threads = threads
-    options.add_session_config_entry(
-        "session.intra_op.allow_spinning", "0"
-    )  # idle threads leave the cores free
+    # Without spinning, idle threads leave the cores free.
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     try:
         return onnxruntime.InferenceSession(path, options, providers(onnxruntime.get_available_providers()))
     except Exception as error:  # onnxruntime's errors share no narrower base

@@ -14,11 +14,12 @@ from mcmtt_ros.numerics.arrays import Flags, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 
 MOST_ERROR = 3.0  # standard deviations: epsilon_max of eq. 21
-AGREEMENT_WEIGHT = 0.3
+AGREEMENT_WEIGHT = 0.3  # the weight of the last term of eq. 16, for each view after the first
 MOST_STEP = 4.0  # standard deviations: where eq. 25 reaches zero
-_NEXT_LINKS, _GAP_LINKS = 4, 1  # tried from a node into the next frame, and into each later one
+_NEXT_LINKS, _GAP_LINKS = 4, 1  # links tried from a node into the next frame, and into each later one
 _MOST_GAPS = 2  # links across a gap that a node keeps, each way
-_SURE_COST, _SURE_SHARE = 0.3, 0.3  # of a link, and of its other node, by which a node surely goes on
+# A node surely continues if it has a link to an adjacent frame below this cost, to a node above this probability.
+_SURE_COST, _SURE_SHARE = 0.3, 0.3
 
 
 class FlowGraph(NamedTuple):
@@ -47,7 +48,7 @@ def build_graph(window: Window) -> FlowGraph:
 
 
 def _useful(links: Ints, costs: Floats, frames: Ints, shares: Floats) -> Flags:
-    """Links across gaps would be most of the graph: keep a few, and none whose ends both go on anyway."""
+    """Which links to keep. Those across gaps would fill the graph: keep a few, and none if both ends continue."""
     sources, targets = links.T
     direct = frames[targets] == frames[sources] + 1
     useful, is_loose = direct.copy(), np.zeros(len(links), bool)
@@ -67,7 +68,7 @@ def reconstruction_costs(sightings: Records, miss_rate: float) -> Floats:
     errors = np.sqrt(sightings["misfit"] / np.maximum(sightings["count"] - 1, 1) / 2)
     chances = np.where(sightings["count"] > 1, erfc(4 * errors / MOST_ERROR - 2) / 2, 0.5) + 1e-12
     missed = sightings["misses"] * math.log((1 - miss_rate) / miss_rate)
-    # Counted for each further view, or four views would be worth more as two people than as one.
+    # Counted for each view after the first; otherwise four views would score better as two people than as one.
     disagreement = AGREEMENT_WEIGHT * (sightings["count"] - 1) * np.log((1 - chances) / chances)
     return np.asarray(missed - sightings["odds"] + disagreement)
 
@@ -109,7 +110,7 @@ def _links(
                 if ranks[slot] < math.inf:
                     missed = gap_misses(evidence, node, sightings[targets[slot]])
                     cost = steps[slot] + evidence.weight * missed * evidence.miss_cost
-                    if cost < exits[i] + entries[targets[slot]]:  # or no optimum uses it
+                    if cost < exits[i] + entries[targets[slot]]:  # or else an exit and an entry are cheaper
                         found.append((i, targets[slot]))
                         costs.append(cost)
     links, link_costs = np.empty((len(found), 2), np.int64), np.empty(len(found))

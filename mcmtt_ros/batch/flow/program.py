@@ -13,7 +13,7 @@ from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 from mcmtt_ros.numerics.assignment import best_assignment
 
 _OPTIMAL = 0  # milp's status
-_MENDING_REACH = 6  # steps from a variable to those that share a constraint with it
+_MENDING_REACH = 6  # how far `_mend` spreads from a fractional variable, in steps over shared constraints
 TOLERANCE = 1e-4  # the relative gap at which HiGHS, by default, calls a solution optimal
 
 
@@ -24,7 +24,7 @@ class Flow(NamedTuple):
 
 
 def min_cost_flow(graph: FlowGraph, time_limit: float) -> Flow:
-    """The relaxation comes first: it is often whole already, and otherwise gives a bound and a fallback."""
+    """Solve the LP relaxation first: it is often integral already, and otherwise gives a bound and a fallback."""
     if not hasattr(optimize, "milp"):
         raise InputError("method flow needs SciPy 1.9 or newer; pip install -U scipy, or choose mda or stv")
     nodes = len(graph.costs)
@@ -48,7 +48,7 @@ def min_cost_flow(graph: FlowGraph, time_limit: float) -> Flow:
 
 
 def _program(graph: FlowGraph) -> tuple[Floats, Any]:
-    """Variables f_k, then f_kl. The flows f_en and f_ex are what eq. 10 leaves, so they need none."""
+    """Costs and constraints for the variables f_k, then f_kl. Eq. 10 eliminates the flows f_en and f_ex."""
     nodes, (sources, targets) = len(graph.costs), graph.links.T
     link_costs = graph.link_costs - graph.exits[sources] - graph.entries[targets]
     costs = np.concatenate([graph.costs + graph.entries + graph.exits, link_costs])
@@ -62,7 +62,7 @@ def _program(graph: FlowGraph) -> tuple[Floats, Any]:
 
 
 def _highs(costs: Floats, constraints: Any, whole: int, deadline: float) -> Any:
-    """Only the first variables need be whole: once the nodes are, the best links are an assignment."""
+    """Solve with the first `whole` variables integral. With integral nodes, the best links are an assignment."""
     options = {"time_limit": max(0.0, deadline - time.monotonic()), "presolve": False}
     integrality = np.arange(len(costs)) < whole
     return optimize.milp(
@@ -71,7 +71,7 @@ def _highs(costs: Floats, constraints: Any, whole: int, deadline: float) -> Any:
 
 
 def _mend(costs: Floats, constraints: Any, relaxed: Floats, nodes: int, deadline: float) -> Floats:
-    """Solve the program only near where the relaxation is fractional. In a long window those places are few."""
+    """Solve the integer program only near the fractional variables of the relaxation, which are usually few."""
     pattern, free = abs(constraints.A), abs(relaxed - relaxed.round()) > 1e-6
     for _ in range(_MENDING_REACH):
         free = pattern.T @ (pattern @ free) > 0
@@ -90,7 +90,7 @@ def _round(graph: FlowGraph, merits: Floats) -> Flags:
 
 
 def _route(graph: FlowGraph, chosen: Flags) -> Flow:
-    """The best paths through all chosen nodes, less those that cost more than nothing."""
+    """The best paths through all chosen nodes, without the paths whose cost is not negative."""
     sources, targets = graph.links.T
     usable = np.flatnonzero(chosen[sources] & chosen[targets])
     usable = usable[np.argsort(sources[usable], kind="stable")]
@@ -110,7 +110,7 @@ def _route(graph: FlowGraph, chosen: Flags) -> Flow:
 
 
 def _plain_bound(graph: FlowGraph) -> float:
-    """No flow beats giving each box its best share of a node's cost, with links and ends for free."""
+    """A lower bound without the solver: each box gets its best share of a node's cost; links and ends are free."""
     used = graph.members >= 0
     best = np.zeros(graph.members.max() + 1)
     np.minimum.at(best, graph.members[used], np.repeat(graph.costs / used.sum(axis=1), used.sum(axis=1)))

@@ -9,7 +9,7 @@ from mcmtt_ros.batch.mda.masks import random_masks, sweep_masks
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints
 
-_SETTLED = 1e-3  # a round that lowers the cost by a smaller share of it is the last
+_CONVERGED = 1e-3  # the search stops after a round that lowers the cost by less than this share
 
 
 def solve(window: Window, random: np.random.Generator, note: Callable[[str], None]) -> list[Ints]:
@@ -19,6 +19,6 @@ def solve(window: Window, random: np.random.Generator, note: Callable[[str], Non
     for _ in range(window.parameters.mda_rounds):
         before = hypothesis.cost()
         hypothesis.split_and_merge(random_masks(window, random))
-        if before - hypothesis.cost() <= _SETTLED * abs(before):
+        if before - hypothesis.cost() <= _CONVERGED * abs(before):
             break
     return hypothesis.people()

@@ -24,15 +24,15 @@ from mcmtt_ros.numerics.subroutines import subroutine
 class ChainLink(Record):
     """A cell's place in its trajectory."""
 
-    live: int
+    live: int  # 1 while the cell is part of a trajectory
     previous: int
     next: int
     bridge: float  # the cost between the previous cell and this
-    total: float  # the whole trajectory's cost as a person
+    total: float  # the whole trajectory's cost as a person, before `verdict`
 
 
 class Chains(NamedTuple):
-    """A row for each box. `sightings` has two more and `beliefs` one more, to work in."""
+    """All trajectories, with a row for each box. As scratch space, `sightings` has two more and `beliefs` one."""
 
     members: Ints
     links: Records
@@ -50,9 +50,9 @@ def price(
     tolerance: float,
     hopeless: float,
 ) -> float:
-    """The cost of a trajectory up to cell `before`, then the rows of `middle`, then one from `after` on.
+    """The cost of joining a trajectory up to cell `before`, the rows of `middle`, and a trajectory from `after` on.
 
-    Once the filter is within `tolerance` of what it was at the same cell, the rest is taken as it was.
+    Once the filter is within `tolerance` of its stored state at a cell, the stored cost of the rest is reused.
     A new step that costs more than `hopeless` makes the cost infinite.
     """
     sightings, beliefs, links, times = chains.sightings, chains.beliefs, chains.links, evidence.times
@@ -88,7 +88,7 @@ def price(
 
 @kernel
 def join(evidence: Evidence, chains: Chains, before: int, middle: Ints, after: int) -> None:
-    """Make the trajectory that `price` prices."""
+    """Link the trajectory whose cost `price` gives for the same arguments."""
     links, last = chains.links, before
     for step in range(len(middle)):
         cell = first_box(middle, step)
@@ -117,7 +117,7 @@ def first_box(members: Ints, row: int) -> int:
 
 @subroutine
 def _refresh(evidence: Evidence, chains: Chains, cell: int) -> None:
-    """Run the filter from a cell to the trajectory's end, and tell all its cells the new total."""
+    """Run the filter from a cell to the trajectory's end, and store the new total in all its cells."""
     links, beliefs, sightings, times = chains.links, chains.beliefs, chains.sightings, evidence.times
     last = links[cell].previous
     while cell >= 0:

@@ -1,7 +1,7 @@
 """The cost of a trajectory, one sighting at a time.
 
-A sighting's own cost holds c_rec, c_vis and c_fpt's reward for each box that is not called false.
-Here come c_mot, c_vis for the frames in between, c_tse, and the verdict on the whole.
+A sighting's own cost holds the reconstruction (c_rec), visibility (c_vis) and false-positive (c_fpt) terms of its
+frame. This module adds motion (c_mot), visibility in the gaps, start and end (c_tse), and the final `verdict`.
 """
 
 import math
@@ -14,30 +14,30 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.records import Record
 from mcmtt_ros.numerics.subroutines import subroutine
 
-AGILITY = 0.5  # m^2/s^3, the density of a person's acceleration
-START_SPEED = 1.0  # m/s, the spread of the velocity at the first sighting
-FALSE_SHARE = 0.05  # of a false trajectory's cost as a person
+AGILITY = 0.5  # m^2/s^3; the process noise, as the spectral density of a person's acceleration
+START_SPEED = 1.0  # m/s; the standard deviation of the velocity at the first sighting
+FALSE_SHARE = 0.05  # the share of its cost as a person that a false trajectory keeps
 SIGHTING_REWARD = 0.5  # nats; offsets what even a perfect step costs in the filter
-MISS_SHARE = 0.7  # of -log(gamma) for a miss, because misses come in runs
+MISS_SHARE = 0.7  # a miss costs only this share of -log(gamma), because misses come in runs
 
 
 class Belief(Record):
-    """The filter after a sighting."""
+    """The Kalman filter's state after a sighting."""
 
     mean: Annotated[Floats, 4]  # x, y, vx, vy
     covariance: Annotated[Floats, 4, 4]
-    spent: float  # the cost up to there
+    spent: float  # the trajectory's cost up to this sighting
 
 
 @kernel
 def verdict(cost: float) -> float:
-    """A trajectory that does not pay for itself is false. It keeps a little of its cost, to grow by."""
+    """A trajectory with a positive cost is false. It keeps a little of that, so that pieces gain by joining."""
     return cost if cost < 0 else FALSE_SHARE * cost
 
 
 @subroutine
 def bridge_cost(evidence: Evidence, last: Sighting, sighting: Sighting) -> float:
-    """What lies between two sightings: the misses, or an end and a start if the gap is too long to bridge."""
+    """The cost between two sightings: the misses, or an end and a start if the gap is too long to bridge."""
     if evidence.times[sighting.frame] - evidence.times[last.frame] > evidence.max_gap:
         return exit_cost(evidence, last) + entry_cost(evidence, sighting)
     return evidence.weight * evidence.miss_cost * gap_misses(evidence, last, sighting)
@@ -58,12 +58,12 @@ def begin(belief: Belief, sighting: Sighting, weight: float) -> None:
 
 @kernel
 def advance(belief: Belief, sighting: Sighting, interval: float, max_gap: float, weight: float) -> None:
-    """Go on to the next sighting. The squared innovations sum to the least cost of any smooth path."""
+    """Filter the next sighting and add its cost. The squared innovations sum to the cost of the best smooth path."""
     if interval > max_gap:
         begin(belief, sighting, weight)
         return
     _predict(belief, interval)
-    # Whitened, the position is two independent measurements.
+    # After whitening, the position is two independent scalar measurements.
     a = math.sqrt(weight / sighting.xx)
     c = math.sqrt(weight / (sighting.yy - sighting.xy**2 / sighting.xx))
     b = -c * sighting.xy / sighting.xx

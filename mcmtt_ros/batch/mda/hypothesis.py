@@ -11,7 +11,7 @@ from mcmtt_ros.batch.sightings import Sighting
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints
 
-# A box that is less likely true, and fits no coupling, stays false and is not searched.
+# A box with lower log odds that is in no likely coupling stays false, and is left out of the search.
 _LEAST_ODDS = -1.0
 
 
@@ -38,11 +38,11 @@ class Hypothesis:
             join(self._evidence, self._chains, -1, np.ascontiguousarray(rows), -1)
 
     def split_and_merge(self, masks: Masks) -> None:
-        """An iteration for each mask. None raises the cost."""
+        """Run one iteration for each mask. No iteration raises the cost."""
         split_and_merge(self._evidence, self._chains, masks, np.zeros(len(self._chains.links), Strand.dtype))
 
     def cost(self) -> float:
-        """Counted from that of calling every box false."""
+        """The total cost, relative to calling every box false."""
         return sum(map(verdict, self._chains.links["total"][self._heads()].tolist()))
 
     def trajectories(self) -> list[Ints]:
@@ -56,7 +56,7 @@ class Hypothesis:
         return trajectories
 
     def people(self) -> list[Ints]:
-        """The trajectories that are not false, parted at any gap too long to bridge."""
+        """The trajectories that are not false, split at any gap too long to bridge."""
         evidence, people = self._evidence, []
         for rows, total in zip(self.trajectories(), self._chains.links["total"][self._heads()], strict=True):
             if total < 0:

@@ -7,11 +7,11 @@ import numpy as np
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Flags, Ints
 
-_LONGEST = 4.0  # seconds that a mask across cameras lasts
+_LONGEST = 4.0  # seconds; the longest duration of a mask of random cameras
 
 
 class Masks(NamedTuple):
-    """Mask i covers some cameras in the frames first:end; if end is first, all from that frame on."""
+    """Mask i covers some cameras in the frames first:end. If end equals first, it covers all from that frame on."""
 
     spans: Ints  # (n, 2) first, end
     cameras: Flags  # (n, cameras)
@@ -24,7 +24,7 @@ def sweep_masks(window: Window) -> Masks:
 
 
 def random_masks(window: Window, random: np.random.Generator) -> Masks:
-    """Shuffled, for each frame: a split across time, one of each camera, one of random cameras and length."""
+    """Three kinds for each frame, shuffled: across time, of each single camera, and of random cameras and length."""
     count, cameras = window.views.shape
     frames, in_time = np.arange(count), sweep_masks(window)
     each = np.repeat(frames, cameras)

@@ -15,12 +15,12 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.records import Record
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_TOLERANCE = 0.05  # of the prices that the matching sees; its outcome is then priced exactly
-_GATE = 4.0  # standard deviations
+_TOLERANCE = 0.05  # for the approximate costs that the matching uses; its result is then priced exactly
+_GATE = 4.0  # standard deviations; halves that are further apart are not matched
 _HOPELESS = 20.0  # nats for one step; ending there and starting anew is cheaper
-_FALSE_REACH = 0.6  # seconds across which two false trajectories are merged
-_FALSE_FRAMES = 2  # a longer mask leaves false trajectories whole: they are many, and gain little by it
-_LEAST_GAIN = 1e-3
+_FALSE_REACH = 0.6  # seconds; the longest gap across which two false trajectories are merged
+_FALSE_FRAMES = 2  # frames; a longer mask does not split false trajectories, which are many and gain little
+_LEAST_GAIN = 1e-3  # nats that a change must save
 
 
 class Strand(Record):
@@ -30,7 +30,7 @@ class Strand(Record):
     after: int
     cost: float
     kept: int  # whether it has boxes outside the mask
-    cut: int  # and under it
+    cut: int  # whether it has boxes under the mask
 
 
 class _Split(NamedTuple):
@@ -39,12 +39,12 @@ class _Split(NamedTuple):
     strands: Records
     inside: Ints  # (strands, frames, cameras) their boxes in the mask's frames
     mask: Flags  # by camera
-    middle: Ints  # (frames, cameras) room for the boxes of one merged trajectory
+    middle: Ints  # (frames, cameras) scratch space for the boxes of one merged trajectory
 
 
 @kernel
 def split_and_merge(evidence: Evidence, chains: Chains, masks: Masks, room: Records) -> None:
-    """Run an iteration for each mask. `room` holds a `Strand` for each box."""
+    """Run an iteration for each mask. `room` is scratch space, with a `Strand` for each box."""
     for i in range(len(masks.spans)):
         split = _split(evidence, chains, masks.spans[i, 0], masks.spans[i, 1], masks.cameras[i], room)
         _merge(evidence, chains, split, _match(evidence, chains, split))
@@ -52,7 +52,7 @@ def split_and_merge(evidence: Evidence, chains: Chains, masks: Masks, room: Reco
 
 @kernel
 def _split(evidence: Evidence, chains: Chains, first: int, end: int, mask: Flags, room: Records) -> _Split:
-    """The trajectories within a gap's reach of the frames first:end, and their boxes in those frames."""
+    """The trajectories within `max_gap` of the frames first:end, and their boxes in those frames."""
     links, boxes, times, count = chains.links, evidence.boxes, evidence.times, 0
     low = evidence.views[np.searchsorted(times, times[first] - evidence.max_gap), 0].first
     high = evidence.views[np.searchsorted(times, times[max(first, end - 1)] + evidence.max_gap) - 1, -1].end
@@ -138,7 +138,7 @@ def _merge(evidence: Evidence, chains: Chains, split: _Split, partners: Ints) ->
 
 @subroutine
 def _assemble(split: _Split, kept: int, cut: int) -> tuple[int, int]:
-    """Put one strand's kept half and another's cut half, either may be -1, into `middle`; return the ends."""
+    """Write the halves of strands `kept` and `cut` (-1 for none) to `middle`. Returns the cells before and after."""
     strands, inside, mask, middle = split
     for step in range(len(middle)):
         for camera in range(len(mask)):
@@ -162,7 +162,7 @@ def _price(evidence: Evidence, chains: Chains, split: _Split, kept: int, cut: in
 def _lead(
     evidence: Evidence, chains: Chains, strand: Strand, middle: Ints, leads: Records, slot: int
 ) -> None:
-    """Note the first sighting of a cut half, whose boxes are in `middle`."""
+    """Store the first sighting of a cut half, whose boxes are in `middle`, in `leads[slot]`."""
     for step in range(len(middle)):
         if first_box(middle, step) >= 0:
             fit(leads[slot], middle, step, evidence.boxes)

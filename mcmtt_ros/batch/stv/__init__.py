@@ -16,7 +16,7 @@ from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints
 
 FAN_IN = 4  # slices in a first segment, and segments in one of the next layer
-_END_WEIGHT = 1.5
+_END_WEIGHT = 1.5  # a trajectory's evidence must be this many times the cost of its start and end
 FEWEST_BOXES = 5  # of a trajectory (l)
 
 
@@ -38,7 +38,7 @@ def _link(window: Window, nodes: list[Coupling], random: np.random.Generator) ->
 
 
 def _is_person(window: Window, node: Coupling) -> bool:
-    """Long enough, and with evidence enough to pay for beginning and ending where it does."""
+    """Whether a trajectory has enough boxes, and enough evidence to pay for its start and end."""
     ends = entry_cost(window.evidence, node.sightings[0]) + exit_cost(window.evidence, node.sightings[-1])
     gaps = np.flatnonzero(np.diff(node.sightings["frame"]) > 1)
     missed = sum(gap_misses(window.evidence, *node.sightings[gap : gap + 2]) for gap in gaps)

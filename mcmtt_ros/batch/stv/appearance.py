@@ -6,11 +6,11 @@ from mcmtt_ros.batch.intake import Appearance
 from mcmtt_ros.numerics.arrays import Floats, Ints
 
 FEATURE_WEIGHTS = (0.8, 0.1, 0.1)  # colour, gradients, local binary patterns (lambda 1 to 3)
-_SENSITIVITY = 2.0
+_SENSITIVITY = 2.0  # how fast the affinity falls with the Bhattacharyya distance
 
 
 def appearance_affinities(appearances: list[Appearance | None], lasts: Ints, firsts: Ints) -> Floats:
-    """From each row of last boxes to each of first ones, over the cameras with images of both; else NaN."""
+    """The affinity of each row of `lasts` to each of `firsts`, over the cameras with images of both; else NaN."""
     distances, views = np.zeros((2, len(lasts), len(firsts)))
     for camera in range(lasts.shape[1]):
         rows, earlier = _described(appearances, lasts[:, camera])

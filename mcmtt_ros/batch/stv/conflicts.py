@@ -20,7 +20,7 @@ def remove_conflicts(
 ) -> list[Coupling]:
     """Densest first, each subgraph joins the clusters that it touches. Other nodes stay, if they can.
 
-    A node is passed over if another has one of its boxes, or if it would put a cluster in two places at once.
+    A node is skipped if another has one of its boxes, or if it would put a cluster in two places at once.
     """
     boxes = [set(node.members[node.members >= 0].tolist()) for node in nodes]
     clusters: dict[int, _Cluster] = {}

@@ -8,11 +8,12 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 
 SMALLEST = 2  # nodes of a subgraph (beta*)
-_MOST_UPDATES, _FLAT = 500, 1e-7
+_MOST_UPDATES = 500  # pairwise updates of one subgraph
+_FLAT = 1e-7  # the search stops when no update gains more than this
 
 
 def dense_subgraphs(edges: Floats, weights: Floats) -> tuple[list[Ints], list[float]]:
-    """For each node with a neighbour: the densest subgraph round it, surest node first, and its density."""
+    """For each node with a neighbour: the densest subgraph around it, by falling membership, and its density."""
     subgraphs, densities, matrix = [], [], edges + np.diag(weights)
     for node in np.flatnonzero(edges.any(axis=1)):
         near = np.flatnonzero(edges[node])
@@ -25,7 +26,7 @@ def dense_subgraphs(edges: Floats, weights: Floats) -> tuple[list[Ints], list[fl
 
 @kernel
 def densest(matrix: Floats, smallest: int) -> tuple[Floats, float]:
-    """A local maximum of z M z (eq. 15), with z from 0 to 1 / smallest, summing to one, and z[0] at its most.
+    """A local maximum of z' M z (eq. 15). z sums to 1, lies from 0 to 1 / smallest, and z[0] stays at that bound.
 
     The search starts from the first nodes, which should be node 0's nearest neighbours.
     """

@@ -1,4 +1,4 @@
-"""The STV graph, which stands in for the hyper-graph of degree three by sampling it (Algorithm 1)."""
+"""The STV graph, which approximates the hyper-graph of degree three by sampling it (Algorithm 1)."""
 
 import math
 
@@ -13,10 +13,11 @@ from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 
 APPEARANCE_WEIGHT, MOTION_WEIGHT, SMOOTHNESS_WEIGHT = 0.3, 0.6, 0.1  # lambda 8 to 10
-LEAST_SCORE = 0.2  # mu
-_MISS_WEIGHT = 0.05  # of the cost of the misses in a gap
-_PAIR_SHARE, _OUTER_SHARE = 0.8, 0.9  # of a score: for a sample on its own, and for a triple's first and last
-_EDGE_SCALE = 2.0  # against the nodes' weights; below 1 no subgraph would grow beyond two nodes
+LEAST_SCORE = 0.2  # weaker links and hyper-edges are dropped (mu)
+_MISS_WEIGHT = 0.05  # the weight of the misses in a gap, in the exponent of a link's affinity
+_PAIR_SHARE = 0.8  # scales the score of a sampled pair without a third node
+_OUTER_SHARE = 0.9  # scales the score between the first and the last node of a triple
+_EDGE_SCALE = 2.0  # edge weights relative to node weights; below 1 no subgraph would grow beyond two nodes
 
 
 def stv_graph(window: Window, nodes: list[Coupling], random: np.random.Generator) -> Floats:
@@ -77,7 +78,7 @@ def _edges(samples: Ints, links: Floats, sightings: Records, starts: Ints, times
             smooth = smoothness(sightings, starts, times, a, b, c)
             score = (links[a, b] + links[b, c]) / 2 + SMOOTHNESS_WEIGHT * smooth
             if score >= LEAST_SCORE:
-                # A good link must not carry a poor one.
+                # Cap each link by its own affinity, so that a good link does not lift a poor one.
                 first = min(score, links[a, b] / (1 - SMOOTHNESS_WEIGHT))
                 second = min(score, links[b, c] / (1 - SMOOTHNESS_WEIGHT))
                 edges[a, b], edges[b, c] = max(edges[a, b], first), max(edges[b, c], second)

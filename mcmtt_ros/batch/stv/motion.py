@@ -11,7 +11,7 @@ from mcmtt_ros.numerics.kernels import kernel
 MOTION_SENSITIVITY = 0.25  # per standard deviation (lambda 4)
 SMOOTHNESS_SENSITIVITY = 3.0  # per metre (lambda 5)
 _SLACK, _SLACK_RATE = 0.15, 0.2  # metres and m/s: the error of a prediction, besides that of its sightings
-_GAP_COST = 0.3  # per second
+_GAP_COST = 0.3  # lowers the log of the affinity, per second unseen
 _END = 1.0  # seconds at a node's end that give its velocity, and that the spline runs through
 _KNOT_SPACING = 0.5  # seconds
 
@@ -43,7 +43,7 @@ def motion_affinities(evidence: Evidence, sightings: Records, starts: Ints) -> F
 
 @kernel
 def _velocity(sightings: Records, times: Floats, start: int, stop: int, step: int) -> tuple[float, float]:
-    """The slope of a line through the sightings at one end of a node, drawn to zero where they say little."""
+    """The velocity from a line fit to the sightings at one end of a node, shrunk to zero if they are few."""
     total = t = tt = x = y = tx = ty = 0.0
     for i in range(start, stop, step):
         sighting = sightings[i]
@@ -75,7 +75,7 @@ def smoothness(sightings: Records, starts: Ints, times: Floats, first: int, midd
 
 @kernel
 def spline_error(points: Floats, spacing: float) -> float:
-    """The mean distance of rows (time, x, y) from a natural cubic spline through some, `spacing` apart."""
+    """The mean distance of points (time, x, y) from a natural cubic spline with knots about `spacing` apart."""
     knots, count = np.zeros(len(points), np.int64), 1
     for i in range(2, len(points)):
         if i == len(points) - 1 or (

@@ -10,7 +10,7 @@ from mcmtt_ros.batch.sightings import Sighting
 from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Ints, Records
 
-_SLICE = 0.55  # seconds
+_SLICE = 0.55  # seconds; the length of the slices into which tracklets are cut
 
 
 class Coupling(NamedTuple):
@@ -26,12 +26,12 @@ def slice_length(window: Window) -> int:
 
 
 def couplings_of(window: Window) -> list[Coupling]:
-    """The couplings that stand a chance, in the order of their slices."""
+    """The likely couplings of tracklets, in the order of their time slices."""
     length, boxes = slice_length(window), window.boxes
     slices, steps = np.divmod(boxes["frame"], length)
     keys = np.column_stack([slices, boxes["camera"], window.rows[:, TRACKLET].astype(np.int64)])
     tracklets, owners = np.unique(keys, axis=0, return_inverse=True)
-    items = np.full((len(tracklets) + 1, length), -1)  # the last row answers for "no tracklet"
+    items = np.full((len(tracklets) + 1, length), -1)  # the index -1, no tracklet, picks the last row
     items[owners.ravel(), steps] = np.arange(len(boxes))
     starts = np.searchsorted(tracklets[:, 0], np.arange(slices.max() + 2))
     couplings = couple(window, items[:-1], tracklets[:, 1].copy(), starts)
@@ -59,5 +59,5 @@ def joined(nodes: list[Coupling]) -> Coupling:
 
 
 def packed(nodes: list[Coupling]) -> Records:
-    """All their sightings. Joining records as bytes is many times faster than as records."""
+    """The nodes' sightings, concatenated. Joining records as bytes is many times faster than as records."""
     return np.frombuffer(bytearray().join(node.sightings.tobytes() for node in nodes), Sighting.dtype)

@@ -8,12 +8,12 @@ from mcmtt_ros.batch.window import Window
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 
-_MOST_SCATTER = 3.0  # standard deviations, in the mean over the time that both last
-_CLASH = 4.0  # counted on top for a frame in which one camera sees both
+_MOST_SCATTER = 3.0  # standard deviations; two trajectories are fused if their mean distance is smaller
+_CLASH = 4.0  # standard deviations added for a frame in which one camera has a box of each
 
 
 def recouple(window: Window, nodes: list[Coupling]) -> list[Coupling]:
-    """Fuse the closest pairs first. Where one camera sees both, the one with more boxes keeps its own."""
+    """Fuse the closest pairs first. Where one camera sees both, the trajectory with more boxes keeps its box."""
     while len(nodes) > 1:
         starts = np.cumsum([0, *(len(node.members) for node in nodes)])
         scatter = _scatter(packed(nodes), np.concatenate([node.members for node in nodes]), starts)
@@ -38,7 +38,7 @@ def _fuse(window: Window, one: Coupling, other: Coupling) -> Coupling:
 
 @kernel
 def _scatter(sightings: Records, members: Ints, starts: Ints) -> Floats:
-    """Above the diagonal, for each pair of nodes that overlap in time; infinite elsewhere."""
+    """The mean Mahalanobis distance of each pair i < j of nodes that overlap in time; infinite elsewhere."""
     scatter = np.full((len(starts) - 1, len(starts) - 1), np.inf)
     for i in range(len(scatter)):
         for j in range(i + 1, len(scatter)):

@@ -9,7 +9,7 @@ from mcmtt_ros.tracklets.existence.tracker import ExistenceTracker
 
 
 class ExistenceLinker:
-    """Gives each box an id for its track in the image."""
+    """Runs the existence tracker, and turns its tracks into tracklet ids."""
 
     def __init__(self, parameters: Parameters, first_id: int) -> None:
         self._tracker, self._duration = ExistenceTracker(parameters), parameters.tracklet_duration

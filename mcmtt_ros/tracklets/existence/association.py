@@ -5,12 +5,12 @@ import numpy as np
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.assignment import best_assignment
 
-SURVIVAL, REVIVAL = 0.9, 0.1  # Delta_11 and Delta_21
-DETECTION = 0.7  # the chance that a person gets a box; the paper's equations have 1
+SURVIVAL, REVIVAL = 0.9, 0.1  # the Markov chain of existence: Delta_11 and Delta_21
+DETECTION = 0.7  # the detection probability; the paper's equations assume 1
 
 
 def propagated(existence: Floats) -> Floats:
-    """Equation 9."""
+    """The existence probabilities, predicted by one frame (equation 9)."""
     return SURVIVAL * existence + REVIVAL * (1 - existence)
 
 
@@ -29,7 +29,7 @@ def posterior(
 
 
 def best_pairs(gains: Floats) -> list[tuple[int, int]]:
-    """The rows and columns, each used once, with the largest total of positive gains."""
+    """The assignment with the largest total gain, as (row, column) pairs. Only positive gains are used."""
     rows, columns = (np.ascontiguousarray(index) for index in np.nonzero(gains > 0))
     starts = np.searchsorted(rows, np.arange(len(gains) + 1))
     taken, _ = best_assignment(starts, columns, gains[rows, columns], gains.shape[1])
@@ -37,4 +37,5 @@ def best_pairs(gains: Floats) -> list[tuple[int, int]]:
 
 
 def _of_others(values: Floats) -> Floats:
+    """For each track (row), the sum over all other tracks."""
     return np.asarray(np.maximum(values.sum(axis=0) - values, 0.0))

@@ -7,9 +7,10 @@ import numpy as np
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.tracklets.descriptors import describe
 
-_WEAK, _KEPT = 5, 4  # K and T
-_RIDGE, _LEAST_ERROR = 0.003, 0.05
-_SHARPNESS = 4.0  # H for a unanimous vote
+_WEAK, _KEPT = 5, 4  # weak classifiers in an ensemble (K), and how many of them an update keeps (T)
+_RIDGE = 0.003  # regularises the least-squares fit of a weak classifier
+_LEAST_ERROR = 0.05  # a floor on a classifier's error rate, which bounds its vote
+_SHARPNESS = 4.0  # the score H when all classifiers are sure
 
 
 def features_of(image: Image, boxes: Floats) -> Floats:
@@ -32,7 +33,7 @@ class Ensemble:
         return np.asarray(_SHARPNESS * answers @ self._votes / sum(self._votes))
 
     def learn(self, positives: Floats, negatives: Floats) -> None:
-        """Keep the best classifiers, weigh them anew, and train the rest on what they get wrong."""
+        """Keep the best old classifiers, with new votes, and train the remaining ones on the reweighted samples."""
         samples, counts = np.vstack([positives, negatives]), [len(positives), len(negatives)]
         labels, weights = np.repeat([1.0, -1.0], counts), np.repeat(0.5 / np.array(counts), counts)
         old = [(plane, _losses(samples, labels, plane)) for plane in self._planes]

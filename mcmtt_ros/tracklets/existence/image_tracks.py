@@ -14,7 +14,7 @@ from mcmtt_ros.tracklets.images import reduced, scale_to
 def image_tracks(
     name: str, frames: Iterable[tuple[float, Floats, Image | None]], parameters: Parameters
 ) -> Floats:
-    """Sorted rows of frame and id, both from 1, left, top, width, height and existence probability.
+    """Rows of frame, id, left, top, width, height and existence probability, by frame. Frames and ids count from 1.
 
     Frames are a time, boxes in the image's pixels, and the image. Gaps in a track are interpolated.
     """

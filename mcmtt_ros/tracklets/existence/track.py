@@ -10,11 +10,15 @@ import numpy as np
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.tracklets.existence.boosting import Ensemble
 
-_BOX_NOISE, _SIZE_NOISE, _SIZE_DRIFT = 0.07, 0.12, 0.12
-_GROWTH_SPREAD = 0.2
-_ACCELERATION, _FIRST_SPEED = 0.5, 1.0
-_SPREAD, _SPREAD_GROWTH = np.array([0.2, 0.2]), np.array([0.4, 0.25])  # Sigma; its growth each second
-_POSITIVES, _HEAD = 10, 8  # samples kept for learning; states kept for the backward velocity
+_BOX_NOISE, _SIZE_NOISE = 0.07, 0.12  # box heights; the measurement noise of a box's centre, and of its size
+_SIZE_DRIFT = 0.12  # box heights; the random walk of the size in one second
+_GROWTH_SPREAD = 0.2  # the standard deviation of the log ratio of a box's height to the track's
+_ACCELERATION = 0.5  # box heights/s; the random walk of the velocity in one second
+_FIRST_SPEED = 1.0  # box heights/s; the standard deviation of a new track's velocity
+# The standard deviation of a predicted centre (Sigma) in x and y, in box heights, and its growth per second.
+_SPREAD, _SPREAD_GROWTH = np.array([0.2, 0.2]), np.array([0.4, 0.25])
+_POSITIVES = 10  # a track's latest appearance samples, kept for learning
+_HEAD = 8  # a track's first states, kept to estimate its velocity backward in time
 
 
 class Motion:
@@ -29,9 +33,9 @@ class Motion:
         noise = _ACCELERATION**2 * np.array([[gap**3 / 3, gap**2 / 2], [gap**2 / 2, gap]])
         covariance = step @ self._covariance @ step.T + noise
         gain = covariance[0] / (covariance[0, 0] + _BOX_NOISE**2)
-        surprise = state[:2] - self.ahead(gap)
-        self.position = self.ahead(gap) + gain[0] * surprise
-        self.velocity = self.velocity + gain[1] * surprise
+        innovation = state[:2] - self.ahead(gap)
+        self.position = self.ahead(gap) + gain[0] * innovation
+        self.velocity = self.velocity + gain[1] * innovation
         self._covariance = covariance - np.outer(gain, covariance[0])
 
     def ahead(self, gap: float) -> Floats:
@@ -39,7 +43,7 @@ class Motion:
 
 
 class ImageTrack:
-    """Times are whole microseconds."""
+    """One person's track in the image. Its times are whole microseconds."""
 
     def __init__(self, label: int, time: int, state: Floats) -> None:
         self.label, self.time, self.state, self.box = label, time, state, state
@@ -76,7 +80,7 @@ class ImageTrack:
         return float(affinity)
 
     def update(self, time: int, box: Floats, count: int, random: np.random.Generator) -> None:
-        """Predict, weigh and resample `count` particles, then refine the motion."""
+        """Predict, weight and resample `count` particles, then update the Kalman filter."""
         gap, height = (time - self.time) / 1e6, self.state[3]
         noise = height * np.array([_BOX_NOISE, _BOX_NOISE, _SIZE_NOISE, _SIZE_NOISE])
         if self._particles is None:
@@ -96,7 +100,7 @@ class ImageTrack:
             self.head.append((time, box))
 
     def _shape(self, states: Floats) -> Floats:
-        """Equation 26, times a Gaussian in the log of the heights' ratio."""
+        """The shape affinity: equation 26, times a Gaussian in the log ratio of the heights."""
         sizes = states[..., 2:]
         differences = (np.abs(sizes - self.state[2:]) / (sizes + self.state[2:])).sum(axis=-1)
         growth = np.log(states[..., 3] / self.state[3]) / _GROWTH_SPREAD

@@ -11,17 +11,18 @@ from mcmtt_ros.tracklets.existence.association import best_pairs, posterior, pro
 from mcmtt_ros.tracklets.existence.boosting import features_of
 from mcmtt_ros.tracklets.existence.track import ImageTrack
 
-_LEAST_LIKELIHOOD, _LEAST_OVERLAP = 0.03, 0.3
-_LINK_ODDS = 0.4  # scales 1 - P_E, the affinity that a link must beat
-_INTERACTION = 2.0  # gamma of equation 29
-_WEAK_SHARE, _SCORES_KEPT = 0.1, 1000
-_NEGATIVES, _RIVALS = 10, 3
+_LEAST_LIKELIHOOD = 0.03  # the gate between an existing track and a box
+_LEAST_OVERLAP = 0.3  # the intersection over union at which a box continues an unconfirmed track
+_LINK_ODDS = 0.4  # a link's affinity must exceed this times 1 - P_E, where P_E is the existence probability
+_INTERACTION = 2.0  # box sizes within which another person is a neighbour (gamma of equation 29)
+_WEAK_SHARE, _SCORES_KEPT = 0.1, 1000  # a score is weak in this lowest share of the range of so many scores
+_NEGATIVES, _RIVALS = 10, 3  # the negative samples: background boxes, and the most neighbours
 
 Owners = dict[int, ImageTrack]  # by the row of a box
 
 
 class ExistenceTracker:
-    """After each update, `links` holds the labels that have just given way to older ones."""
+    """Tracks one camera's boxes. `links` maps each label that the last update replaced to the older label."""
 
     def __init__(self, parameters: Parameters) -> None:
         self.links: dict[int, int] = {}
@@ -77,7 +78,7 @@ class ExistenceTracker:
         return owners
 
     def _link(self, owners: Owners, states: Floats, features: Floats | None, strong: Flags) -> None:
-        """Equation 23: an ended track goes on as a younger track or with a free box, or stays ended."""
+        """Equation 23: link each ended track to a younger track or to an unassigned box, or leave it ended."""
         ended, later, self.links = self._ended, list(self._existing), {}
         free = [row for row in range(len(states)) if row not in owners and strong[row]]
         to_tracks = np.reshape([[a.affinity(b) for b in later] for a in ended], (len(ended), len(later)))
@@ -120,7 +121,7 @@ class ExistenceTracker:
             (self._existing if confirmed else self._candidates).append(owners[row])
 
     def _learn(self, owners: Owners, states: Floats, features: Floats, image: Image, scale: Floats) -> None:
-        """Section IV-D2: each track learns against the background and the people close to it."""
+        """Section IV-D2: train each track's appearance model against the background and its neighbours."""
         for row, track in owners.items():
             track.positives.append(features[row])
             if track.first_features is None:
