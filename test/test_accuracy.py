@@ -1,4 +1,4 @@
-"""Floors for the default tracker's MOTA and IDF1, just under the medians in docs/benchmarks.md. They may rise, never fall."""
+"""Floors for the default tracker's MOTA and IDF1, just under the measured medians. They may rise, never fall."""
 
 from statistics import median
 

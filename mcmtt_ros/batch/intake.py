@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mcmtt_ros.batch.site import Site
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.numerics.arrays import Flags, Floats, Floats32, Image
+from mcmtt_ros.tracklets import descriptors
 from mcmtt_ros.tracklets.images import reduced, scale_to
 from mcmtt_ros.tracklets.pipeline import CameraPipeline
 
@@ -69,7 +70,6 @@ def describe(
 ) -> list[Appearance | None]:
     if image is None or not len(boxes):
         return [None] * len(boxes)
-    from mcmtt_ros.tracklets import descriptors
 
     small = reduced(camera, image)
     roots = map(np.sqrt, descriptors.describe(small, boxes * scale_to(small, size)))

@@ -43,7 +43,7 @@ def observe(site: Site, rows: Floats, frames: Ints) -> Records:
 def _measure(boxes: Records, pixels: Floats, camera: Camera, view: np.void, site: Site) -> Records:
     edges = undistorted_edges(camera.packed, pixels)
     planes, distances = _planes(edges, view["rotation"], view["centre"])
-    noise = _noise(pixels, camera, planes, distances)
+    noise = _noise(pixels, camera, distances)
     # A calibration error moves all edges of a box together.
     shift = site.parameters.batch_calibration_error * distances * planes[:, :, :2].transpose(2, 1, 0)
     covariance = np.einsum("kin,kjn->nij", shift, shift) + noise[:, :, None] ** 2 * np.eye(4)
@@ -77,7 +77,7 @@ def _planes(edges: Floats, rotation: Floats, centre: Floats) -> tuple[Floats, Fl
     return np.concatenate([normals, offsets[:, :, None]], axis=2), distances
 
 
-def _noise(pixels: Floats, camera: Camera, planes: Floats, distances: Floats) -> Floats:
+def _noise(pixels: Floats, camera: Camera, distances: Floats) -> Floats:
     left, top, right, bottom = cut_edges(pixels, camera.size).T
     noise = np.full((len(pixels), 4), _EDGE_NOISE)
     noise[:, _WIDTH] = _WIDTH_NOISE * distances

@@ -70,7 +70,7 @@ class DriftMonitor:
         self._reviews = 0
         for name, camera in cameras.items():
             self.set_camera(name, camera)
-        camera.back_project([0, 0])  # load the kernel now, so that no frame waits for it
+            camera.back_project([0, 0])  # load the kernel now, so that no frame waits for it
         self.restart()
 
     def set_camera(self, name: str, camera: Camera) -> None:

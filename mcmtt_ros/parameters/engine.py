@@ -18,7 +18,7 @@ class EngineParameters:
         0.5, "People are reported, and keep their id, up to this far outside the area.", "m", (0, 1000)
     )
     watch_cameras: bool = parameter(
-        True, "Notice a bumped camera, leave it out, and learn its new direction."
+        True, "Leave out a camera that is frozen or bumped, and learn a bumped one's new direction."
     )
     bls_iterations: int = parameter(
         2000, "The most moves of one breakout local search (i_bls^max); 0 is plain descent.", "", (0, 100_000)
