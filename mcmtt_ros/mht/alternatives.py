@@ -1,7 +1,8 @@
 """Global hypotheses for the default model: the best one, and K alternatives to each part of it.
 
-The K best hypotheses of a crowd are mostly combinations of a few small doubts. Here a hypothesis is the best
-one with local exchanges, and exchanges that do not touch share a hypothesis, so every doubt gets K of its own.
+In a crowd, the K best global hypotheses are mostly combinations of a few local ambiguities. So here each hypothesis
+is the best one with some local exchanges applied. Exchanges that do not interfere share a hypothesis, so each
+independent cluster keeps its own K alternatives.
 """
 
 import math
@@ -20,13 +21,13 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.parameters import Parameters
 
-_MAX_ROUNDS = 8
+_MAX_ROUNDS = 8  # of improving the best hypothesis by exchanges, in one frame
 
 
 def best_alternatives(
     parameters: Parameters, scan: Scan, candidates: Candidates, effort: float
 ) -> Hypotheses:
-    """Carry the best hypothesis on, search where it is contested, and let exchanges finish the descent."""
+    """Start from the previous best hypothesis, search the groups where it may be beaten, then apply exchanges."""
     branches, conflicts = candidates.branches, candidates.conflicts
     problem = Problem(conflicts, branches.scores, candidates.trees, branches.members)
     best, budget = warm_start(problem), Budget.of(parameters, scan.step, effort)
@@ -41,7 +42,7 @@ def best_alternatives(
 
 @kernel
 def warm_start(problem: Problem) -> Bits:
-    """The previous best hypothesis carried on, repaired and filled up greedily (Yoo et al., VI-B 3)."""
+    """The children of the previous best hypothesis, without conflicts, filled up greedily (Yoo et al., VI-B 3)."""
     conflicts, scores, _, previous = problem
     best, tracks, costs = empty_set(len(scores)), np.empty(len(scores), np.int64), np.empty(len(scores))
     for filling in range(2):
@@ -62,33 +63,34 @@ def warm_start(problem: Problem) -> Bits:
 def _pack(
     conflicts: Conflicts, best: Bits, exchanges: Exchanges, kinds: Ints, count: int
 ) -> tuple[Bits, Floats]:
-    """Put each exchange that brings a new kind of track into the first hypothesis with room for it.
+    """Put each exchange that adds a new kind of track into the first alternative hypothesis where it fits.
 
-    Returns the hypotheses of each track, and its probability: an exchange has the odds exp(-regret).
+    Returns for each track the hypotheses that hold it, as bits, and its probability. An exchange has the odds
+    exp(-regret) against the best hypothesis.
     """
     regrets, added, removed, order = exchanges
-    # New tracks start below zero, so even a single hypothesis needs a second one in which they can grow.
+    # A new track starts with a negative score, so it needs a second hypothesis to survive in, even if K is 1.
     places = max(count, 2)
-    everyone = ~np.uint64(0) >> np.uint64(64 - places)
-    members, known = np.zeros(len(kinds), np.uint64), empty_set(len(kinds))
+    all_bits = ~np.uint64(0) >> np.uint64(64 - places)
+    members, known_kinds = np.zeros(len(kinds), np.uint64), empty_set(len(kinds))
     probabilities = np.zeros(len(kinds))
     for track in range(len(kinds)):
         if has(best, track):
-            members[track], probabilities[track] = everyone, 1.0
-            add(known, kinds[track])
-    newcomers = np.zeros((places, len(best)), np.uint64)
+            members[track], probabilities[track] = all_bits, 1.0
+            add(known_kinds, kinds[track])
+    inserted = np.zeros((places, len(best)), np.uint64)
     for row in order:
-        ins, outs, novel, room = 0, 0, False, everyone
+        ins, outs, is_new_kind, room = 0, 0, False, all_bits
         while added[row, ins] >= 0:
-            novel |= not has(known, kinds[added[row, ins]])
+            is_new_kind |= not has(known_kinds, kinds[added[row, ins]])
             ins += 1
         while removed[row, outs] >= 0:
             room &= members[removed[row, outs]]
             outs += 1
-        for hypothesis in range(1, (count if outs else places) if novel else 0):
+        for hypothesis in range(1, (count if outs else places) if is_new_kind else 0):
             fits = (room & bit(hypothesis)) != 0
             for i in range(ins if fits else 0):
-                fits &= not has_rival(conflicts, added[row, i], newcomers[hypothesis])
+                fits &= not has_rival(conflicts, added[row, i], inserted[hypothesis])
             if fits:
                 chance = 1 / (1 + math.exp(regrets[row]))
                 for i in range(outs):
@@ -97,7 +99,7 @@ def _pack(
                 for i in range(ins):
                     probabilities[added[row, i]] = max(probabilities[added[row, i]], chance)
                     members[added[row, i]] |= bit(hypothesis)
-                    add(known, kinds[added[row, i]])
-                    add(newcomers[hypothesis], added[row, i])
+                    add(known_kinds, kinds[added[row, i]])
+                    add(inserted[hypothesis], added[row, i])
                 break
     return members, probabilities

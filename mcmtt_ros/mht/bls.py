@@ -1,6 +1,6 @@
-"""Breakout local search (Benlic and Hao) for the maximum weight clique, as varied by Yoo et al., VI-B.
+"""Breakout local search (Benlic and Hao) for the maximum weight clique, as adapted by Yoo et al., VI-B.
 
-The graph is given by its complement: a clique is a set of vertices without a conflict.
+The graph is given by its complement, the conflicts: a clique is a set of vertices of which no two conflict.
 """
 
 import math
@@ -16,20 +16,22 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.parameters import Parameters
 
-MOVES_PER_PAIR = 10  # alpha_bls
+MOVES_PER_PAIR = 10  # moves for each pair of compatible vertices (alpha_bls)
 PATIENCE = 10  # local optima without a gain before a strong perturbation (T)
 LEAST_DIRECTED = 0.75  # the lowest probability of a directed perturbation (P0)
-TABU_TENURE = 7  # phi
-SHORTEST_JUMP, LONGEST_JUMP = 0.01, 0.1  # as shares of the vertices (L0, Lmax)
-_UNITS = 2**24  # per unit of weight; whole numbers keep running sums exact, so a descent cannot cycle
-_MOVES, _RANDOM, _SIZE = range(3)
+TABU_TENURE = 7  # a dropped vertex may not return for this many moves, plus a random number below it (phi)
+# The number of moves in one perturbation, as a share of the number of vertices (L0, Lmax).
+SHORTEST_JUMP, LONGEST_JUMP = 0.01, 0.1
+# Weights are multiplied by this and rounded up. Sums of integers are exact, so a descent cannot cycle.
+_UNITS = 2**24
+_MOVES, _RANDOM, _SIZE = range(3)  # indices into `Walk.counters`
 
 
 class Budget(NamedTuple):
-    """How much one search does."""
+    """The limits and the random seed of one search."""
 
-    moves: int  # at most (i_bls^max)
-    optima: int  # how many of the best it returns (K_H)
+    moves: int  # the most moves (i_bls^max)
+    optima: int  # how many of the best local optima it returns (K_H)
     seed: int
 
     @staticmethod
@@ -42,31 +44,32 @@ class Budget(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """The current clique, and what each move from it would gain."""
+    """The state of a search: the current clique, and the gain of each move from it."""
 
     conflicts: Bits
     weights: Ints
-    inside: Flags
-    clique: Ints  # its first counters[_SIZE] entries
-    blockers: Ints  # the vertices of the clique that conflict with each vertex
-    gains: Ints  # each vertex's weight less that of its blockers
+    inside: Flags  # whether each vertex is in the clique
+    clique: Ints  # its vertices, in the first counters[_SIZE] entries
+    blockers: Ints  # for each vertex, how many vertices of the clique conflict with it
+    gains: Ints  # each vertex's weight minus the weights of its blockers
     tabu: Ints  # the move until which a vertex may not return
-    counters: Ints
+    counters: Ints  # the moves so far, the random generator's state, and the clique's size
 
 
 @kernel
 def search(conflicts: Bits, weights: Floats, starts: Bits, budget: Budget) -> Ranking:
-    """The best maximal cliques met. `conflicts` has a set for each vertex, and weights must be positive.
+    """The best maximal cliques that the search finds. Weights must be positive.
 
-    Bit k of `starts` marks the vertices of warm start k, which may hold conflicts. The search descends from
-    each start. It then breaks out of local optima for about as many moves as eq. 46 and the budget allow.
+    `conflicts` has a bit set for each vertex. Bit k of `starts` marks the vertices of warm start k, which may
+    conflict. The search first descends from each start. It then breaks out of local optima until it has made about
+    as many moves as eq. 46 and the budget allow.
     """
     count = len(weights)
     walk, found = _begin(conflicts, weights, starts, budget.seed), empty_ranking(budget.optima, count)
     moves = min(budget.moves, MOVES_PER_PAIR * _compatible_pairs(conflicts))
     shortest, longest = max(1, int(SHORTEST_JUMP * count)), max(4, int(LONGEST_JUMP * count))
     clique, jump, stalled, previous, best, unvisited = empty_set(count), shortest, 0, -1, 0, np.uint64(0)
-    leader = np.zeros(count, np.bool_)  # the best clique so far, which weighs `best`
+    leader = np.zeros(count, np.bool_)  # the best clique so far; its weight is `best`
     for vertex in range(count):
         unvisited |= starts[vertex] & ~ONE
     while True:
@@ -74,6 +77,7 @@ def search(conflicts: Bits, weights: Floats, starts: Bits, budget: Budget) -> Ra
         weight = _record(walk, weights, clique, found)
         gain = graft(conflicts, walk.weights, walk.inside, leader)
         best += gain
+        # If grafting has made a clique that beats this local optimum, the search continues from there.
         is_behind = gain > 0 and best > weight
         if is_behind or unvisited:
             start = np.uint64(0) if is_behind else unvisited & ~(unvisited - ONE)
@@ -102,7 +106,7 @@ def search(conflicts: Bits, weights: Floats, starts: Bits, budget: Budget) -> Ra
 
 @kernel
 def _begin(conflicts: Bits, weights: Floats, starts: Bits, seed: int) -> Walk:
-    """The first warm start, repaired: its vertices, heaviest first, as long as they fit."""
+    """Begin at warm start 0. Its vertices enter heaviest first, and those that conflict are skipped."""
     count = len(weights)
     work, inside = np.zeros((5, count), np.int64), np.zeros(count, np.bool_)
     walk = Walk(conflicts, work[0], inside, work[1], work[2], work[3], work[4], np.zeros(3, np.int64))
@@ -123,7 +127,7 @@ def _begin(conflicts: Bits, weights: Floats, starts: Bits, seed: int) -> Walk:
 
 @subroutine
 def _descend(walk: Walk) -> None:
-    """Add or swap in the vertex that gains most, until none gains."""
+    """Add or swap in the vertex with the largest gain, until no move gains weight."""
     gains, blockers, inside = walk.gains, walk.blockers, walk.inside
     while True:
         chosen, most = -1, 0
@@ -137,7 +141,7 @@ def _descend(walk: Walk) -> None:
 
 @subroutine
 def _perturb(walk: Walk, directed: bool) -> None:
-    """Directed: the add, swap or drop that is not tabu and loses least. Otherwise: force any vertex in."""
+    """One move. If directed, the best add, swap or drop that is not tabu; otherwise that of a random vertex."""
     gains, blockers, inside, tabu = walk.gains, walk.blockers, walk.inside, walk.tabu
     chosen, most, now = -1, -(2**62), walk.counters[_MOVES]
     for vertex in range(len(gains) if directed else 0):
@@ -149,7 +153,7 @@ def _perturb(walk: Walk, directed: bool) -> None:
 
 @subroutine
 def _move(walk: Walk, vertex: int) -> None:
-    """Drop a vertex of the clique, or put another in and drop its blockers. What is dropped becomes tabu."""
+    """Drop a vertex that is in the clique, or add one and drop its blockers. Dropped vertices become tabu."""
     counters = walk.counters
     counters[_MOVES] += 1
     entering = not walk.inside[vertex]
@@ -165,7 +169,7 @@ def _move(walk: Walk, vertex: int) -> None:
 
 @subroutine
 def _flip(walk: Walk, vertex: int) -> None:
-    """Put a vertex in, or take out one whose place in `clique` the last has taken."""
+    """Add or remove a vertex. Before a removal, the caller copies the last entry of `clique` over it."""
     conflicts, gains, blockers = walk.conflicts, walk.gains, walk.blockers
     change = -1 if walk.inside[vertex] else 1
     walk.inside[vertex] = change > 0
@@ -192,7 +196,7 @@ def _is_maximal(walk: Walk) -> bool:
 
 @subroutine
 def _record(walk: Walk, weights: Floats, clique: Bits, found: Ranking) -> int:
-    """Offer the clique to the ranking, and return its weight in the walk's units."""
+    """Offer the clique to the ranking, and return its integer weight."""
     weight, units = 0.0, 0
     for place in range(len(clique)):
         clique[place] = 0
@@ -217,6 +221,6 @@ def _compatible_pairs(conflicts: Bits) -> int:
 
 @subroutine
 def _random(counters: Ints, below: int) -> int:
-    """A linear congruential generator whose state is the walk's own, so that nothing else disturbs a run."""
+    """A linear congruential generator. Each search has its own state, so that a run can be repeated exactly."""
     counters[_RANDOM] = (counters[_RANDOM] * 1103515245 + 12345) & 0x7FFFFFFF
     return int(counters[_RANDOM] * below >> 31)

@@ -1,6 +1,7 @@
-"""Finds the tracks that cannot both be true (Yoo et al., eq. 5 and 6).
+"""Finds the pairs of tracks that cannot both be true (Yoo et al., eq. 5 and 6).
 
-Tracks are indexed by what they hold: a parent, boxes, and cells of the ground. So only neighbours ever meet.
+Tracks are indexed by their parent, their boxes and their cells on the ground. Only tracks that share a key are
+compared, so the cost does not grow with the number of all pairs.
 """
 
 import math
@@ -16,18 +17,18 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 
 class _Index(NamedTuple):
-    """The set of tracks that hold each key, as a linked list of words. Entry 0 ends a list."""
+    """An inverted index: for each key, the set of tracks that have it, as a linked list of 64-bit words."""
 
-    heads: Ints  # by key: the parents, then the boxes, then the cells
-    links: Ints
-    places: Ints
+    heads: Ints  # the first entry of each key; the keys are the parents, then the boxes, then the cells
+    links: Ints  # the next entry; 0 ends a list
+    places: Ints  # which word of the set an entry is
     words: Bits
-    first_box: int
-    first_cell: int
+    first_box: int  # the key of box 0
+    first_cell: int  # the key of cell 0
 
 
 class _Union(NamedTuple):
-    """A set that is being gathered, and a list of the places of its words that are not empty."""
+    """A set of tracks that is being built, with the indices of its non-zero words."""
 
     words: Bits
     places: Ints
@@ -36,7 +37,7 @@ class _Union(NamedTuple):
 def find_conflicts(
     inherited: Conflicts, parents: Ints, claims: Ints, paths: Floats, separation: float
 ) -> Conflicts:
-    """Tracks conflict if their parents did or are the same, if they share a box, or if they collide."""
+    """Two tracks conflict if they have the same parent or conflicting parents, share a box, or collide."""
     room = 8 * len(parents) + 2 * len(inherited.words)
     while True:
         starts, places, words = _find(inherited, parents, claims, paths, separation, room)
@@ -51,10 +52,10 @@ def _find(
 ) -> tuple[Ints, Ints, Bits]:
     """The fields of `Conflicts`; empty if they need more than `room` entries."""
     count, first_box = len(parents), len(inherited.starts) - 1
-    first_cell, fertile = first_box, empty_set(first_box)
+    first_cell, extended = first_box, empty_set(first_box)
     for track in range(count):
         if parents[track] >= 0:
-            add(fertile, parents[track])
+            add(extended, parents[track])
         for column in range(claims.shape[1]):
             first_cell = max(first_cell, first_box + claims[track, column] + 1)
     size, heads = (
@@ -73,7 +74,7 @@ def _find(
             for i in range(family_size):
                 family.words[used[i]] = 0
             family_size, elders[0] = 0, parents[track]
-            for i in range(list_rivals(inherited, elders[0], fertile, elders, 1) if elders[0] >= 0 else 0):
+            for i in range(list_rivals(inherited, elders[0], extended, elders, 1) if elders[0] >= 0 else 0):
                 family_size = _add_holders(family, family_size, index, elders[i])
         for i in range(family_size):
             rivals.words[used[i]] = family.words[used[i]]
@@ -91,6 +92,7 @@ def _find(
 
 @subroutine
 def _enter_tracks(index: _Index, parents: Ints, claims: Ints, paths: Floats, separation: float) -> None:
+    """Enter each track under its parent, its boxes and the cells of its path."""
     heads, links, places, words, first_box, first_cell = index
     boxes, size = claims.shape[1], 0
     for track in range(len(parents)):
@@ -114,13 +116,14 @@ def _enter_tracks(index: _Index, parents: Ints, claims: Ints, paths: Floats, sep
 
 @subroutine
 def _cell(x: float, y: float, count: int) -> int:
-    """A hash, below twice `count`, of the square of side 2 in which a point lies."""
+    """Hash the grid cell of a point to a number below 2 * `count`. Cells are 2 units of x and y wide."""
     mixed = (math.floor(x / 2) * 2654435761 + math.floor(y / 2) * 1779033703) & 0xFFFFFFFF
     return mixed * count >> 31
 
 
 @subroutine
 def _add_holders(union: _Union, size: int, index: _Index, key: int) -> int:
+    """Add the tracks that have a key to the union, and return its new number of non-zero words."""
     entry = index.heads[key]
     while entry:
         place = index.places[entry]
@@ -134,7 +137,7 @@ def _add_holders(union: _Union, size: int, index: _Index, key: int) -> int:
 def _add_collisions(
     union: _Union, size: int, index: _Index, paths: Floats, track: int, separation: float
 ) -> int:
-    """Only the four cells within reach are read, and in them only tracks that are no rivals yet."""
+    """Add the tracks that come closer than `separation`. They can only be in the four nearest cells."""
     for frame in range(paths.shape[1]):
         x, y = paths[track, frame, 0], paths[track, frame, 1]
         for corner in range(4 if math.isfinite(x / separation) else 0):
@@ -154,7 +157,7 @@ def _add_collisions(
 
 @subroutine
 def _move_to(conflicts: Conflicts, track: int, union: _Union, size: int) -> None:
-    """Make the set a track's rivals, with its words in order, and leave it empty."""
+    """Store the union as a track's rivals, with its words sorted, and clear the union."""
     starts, places, words = conflicts
     for i in range(size):
         place, entry = union.places[i], starts[track] + i

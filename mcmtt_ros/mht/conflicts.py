@@ -10,10 +10,10 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 
 class Conflicts(NamedTuple):
-    """Each track's set of rivals, without its empty words, so that the size follows the number of tracks."""
+    """Each track's rivals as a sparse bit set. Zero words are left out, so memory is linear in the tracks."""
 
     starts: Ints  # track i has the entries starts[i]:starts[i + 1]
-    places: Ints  # which word of the set an entry is, ascending
+    places: Ints  # which word of the set each entry is; ascending within a track
     words: Bits
 
 
@@ -22,7 +22,7 @@ NO_CONFLICTS = Conflicts(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(
 
 @subroutine
 def list_rivals(conflicts: Conflicts, track: int, among: Bits, out: Ints, size: int) -> int:
-    """Append a track's rivals in a set to out[:size], ascending, and return the new size."""
+    """Append those rivals of a track that are in `among` to out[:size], ascending, and return the new size."""
     for entry in range(conflicts.starts[track], conflicts.starts[track + 1]):
         place = conflicts.places[entry]
         word = conflicts.words[entry] & among[place]

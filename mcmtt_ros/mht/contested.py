@@ -1,4 +1,4 @@
-"""Finds the groups in which a hypothesis may not be the best, and searches them (Yoo et al., VI)."""
+"""Finds the groups of tracks in which a hypothesis may not be optimal, and searches them (Yoo et al., VI)."""
 
 from typing import NamedTuple
 
@@ -12,30 +12,34 @@ from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-LARGEST_GROUP = 400  # tracks; a move looks at all of them, so a larger group is searched in parts
-MOVES_PER_CHALLENGER = 10
+LARGEST_GROUP = 400  # tracks; each move scans the whole group, so a larger one is searched in parts
+MOVES_PER_CHALLENGER = 10  # a group's search gets this many moves for each of its challengers
 
 
 class Problem(NamedTuple):
-    """One frame's choice between tracks."""
+    """The data association problem of one frame: choose compatible tracks with the highest total score."""
 
     conflicts: Conflicts
     scores: Floats
     trees: Ints  # the tracks of a tree are adjacent
-    previous: Bits  # bit k is set on the tracks that carry hypothesis k on
+    previous: Bits  # bit k is set on the tracks that continue the previous frame's hypothesis k
 
 
 @kernel
 def challengers(problem: Problem, best: Bits) -> Ints:
-    """Tracks of which every better hypothesis must hold one. Without any, a group's optimum is proven.
+    """The challengers: any hypothesis that beats `best` holds one of them. A group without one is optimal.
 
-    Think of a chosen track's score as a ladder, on which tracks may share a rung only if they are rivals. A
-    hypothesis then uses each rung once at most, so it cannot beat `best` with tracks whose whole score finds
-    room. A track stands at the foot of its own tree's ladder, and hangs the rest from the top of others.
+    The proof is an upper bound. Picture each track of `best` as a ladder, as high as its score. Every other track
+    tries to cover its own score with rungs from the ladders of its rivals: first from the bottom of the ladder of
+    its own tree, then from the top of the others. Two tracks may share a rung only if they are rivals, so a
+    hypothesis uses each rung once at most. It therefore cannot beat `best` with fully covered tracks alone. The
+    tracks that are not fully covered are the challengers.
     """
     conflicts, scores, trees, _ = problem
     count, found, hung = len(scores), 0, 0
     unplaced, blockers, newest = np.empty(count, np.int64), np.empty(count, np.int64), np.full(count, -1)
+    # Each ladder has a linked list, from `newest` through `older`, of the tracks that hang from its top, and of the
+    # lowest rung that each takes.
     hangers, older, lowest = np.empty(2 * count, np.int64), np.empty(2 * count, np.int64), np.empty(2 * count)
     for track in range(count):
         if scores[track] <= 0 or has(best, track):
@@ -64,7 +68,7 @@ def challengers(problem: Problem, best: Bits) -> Ints:
 
 @subroutine
 def _best_beside(problem: Problem, relative: int, track: int) -> float:
-    """The best score, or 0, in the tree of `relative` that can stand beside `track`."""
+    """The highest score among the tracks in the tree of `relative` that are compatible with `track`; at least 0."""
     trees, other, highest = problem.trees, relative, 0.0
     while other > 0 and trees[other - 1] == trees[relative]:
         other -= 1
@@ -77,7 +81,10 @@ def _best_beside(problem: Problem, relative: int, track: int) -> float:
 
 @kernel
 def search_contested(problem: Problem, best: Bits, budget: Budget) -> Bits:
-    """Improve `best` in each group with a challenger. Returns the local optima: bit k marks a group's k-th."""
+    """Improve `best`, in place, in each group that has a challenger.
+
+    Returns the local optima: bit k is set on the tracks in the k-th best optimum of their group.
+    """
     conflicts, scores, _, previous = problem
     seeds, positive = challengers(problem, best), np.empty(len(scores), np.bool_)
     for track in range(len(scores)):
@@ -93,7 +100,7 @@ def search_contested(problem: Problem, best: Bits, budget: Budget) -> Bits:
         for i in range(len(whole)):
             warm[i] = has(best, whole[i])
             discard(best, whole[i])
-        # What is left of `best` is held fixed. A previous hypothesis is a start if it holds a challenger.
+        # The rest of `best` stays fixed. A previous hypothesis is used as a warm start only if it holds a challenger.
         size, moves, promising = 0, 0, np.uint64(0)
         for i in range(len(whole)):
             track = whole[i]
@@ -104,8 +111,8 @@ def search_contested(problem: Problem, best: Bits, budget: Budget) -> Bits:
                     moves, promising = moves + MOVES_PER_CHALLENGER, promising | previous[track]
         for i in range(size):
             warm[i] &= promising | ONE
-        own = Budget(min(moves, budget.moves), budget.optima, budget.seed + number)
-        found = search(conflict_matrix(conflicts, group[:size]), weights[:size], warm[:size], own)
+        group_budget = Budget(min(moves, budget.moves), budget.optima, budget.seed + number)
+        found = search(conflict_matrix(conflicts, group[:size]), weights[:size], warm[:size], group_budget)
         for rank in range(budget.optima):
             for place in range(found.sets.shape[1]):
                 word = found.sets[rank, place]

@@ -31,7 +31,7 @@ class Engine:
     ) -> None:
         if not cameras:
             raise InputError("no cameras; give at least one")
-        # A fixed order, so that neither the names nor the order given can change a result.
+        # Sort by calibration, so that results depend neither on the cameras' names nor on the order given.
         cameras = dict(sorted(cameras.items(), key=lambda named: named[1].packed.tobytes()))
         self.area = covered_area(cameras.values()) if area is None else as_polygon(area)
         self.effort = 1.0
@@ -41,7 +41,7 @@ class Engine:
         self._start()
 
     def update(self, time: float, tracklets: Sequence[CameraFrame]) -> Result:
-        """Advance by one frame (Yoo et al., Algorithm 1). A camera left out is no evidence."""
+        """Advance by one frame (Yoo et al., Algorithm 1). A camera that is left out does not count as a miss."""
         scan = self._scans.build(time, tracklets)
         self._open_times.append(time)
         candidates = self._forest.extend(scan)  # section V
@@ -51,13 +51,13 @@ class Engine:
         return Result(time, tracks, [self._settle(old) for old in settled])
 
     def finish(self) -> list[Frame]:
-        """Settle the open frames and start afresh. Ids go on counting, and camera errors stay learned."""
+        """Settle the open frames and end all tracks. Ids are not reused, and learned camera errors are kept."""
         frames = [self._settle(scan) for scan in self._forest.finish()]
         self._start()
         return frames
 
     def set_camera(self, name: str, camera: Camera) -> None:
-        """Replace a camera's calibration, or add a camera. Tracks and ids go on."""
+        """Replace a camera's calibration, or add a camera. Tracks and ids continue."""
         cameras, is_new = {**self.cameras, name: camera}, name not in self.cameras
         if not self._area_is_given:
             self.area = covered_area(cameras.values())
@@ -73,12 +73,12 @@ class Engine:
         self._scans.check_time(time)
 
     def camera_offsets(self) -> dict[str, tuple[float, float]]:
-        """How far each camera places people from where all cameras together do, in metres."""
+        """Each camera's offset on the ground from the consensus of all cameras, in metres."""
         offsets = self._model.offsets().tolist()
         return {name: (x, y) for name, (x, y) in zip(self.cameras, offsets, strict=True)}
 
     def warm_up(self) -> None:
-        """Compile or load every kernel, by tracking one made-up box with a twin of this engine."""
+        """Compile or load every kernel, by tracking one made-up box with a second engine of the same settings."""
         twin, name = Engine(self.cameras, self.area, self._parameters), next(iter(self.cameras))
         for step in range(3):
             appearance = np.full((1, 4 * (step % 2)), 0.5, np.float32)
@@ -102,10 +102,11 @@ class Engine:
         return frame
 
     def _publish(self, scan: Scan, verdict: Verdict, settled: bool) -> list[Track]:
-        """Those who are in or near the area, with their ids."""
+        """The tracks in or near the area, with their ids."""
         trees, claims, estimates = verdict
         margin, separation = self._parameters.area_margin, self._parameters.min_separation
-        # A lone camera and fisheyes are unsure of distances, so they end a visit only when it is surely over.
+        # A single camera, or fisheyes alone, measure range poorly. Then a visit ends only when the person is outside
+        # by two more standard deviations.
         cameras = self.cameras.values()
         sigmas = 2.0 if len(cameras) == 1 or all(one.lens == "equidistant" for one in cameras) else 0.0
         rows, shown, outside = publishable(estimates, self.area, margin, sigmas, separation)

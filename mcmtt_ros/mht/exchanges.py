@@ -1,4 +1,4 @@
-"""Local changes to a hypothesis: put some tracks in, take their rivals out, and fill what that frees."""
+"""Exchanges are local changes to a hypothesis: add tracks, remove their rivals, then add tracks that now fit."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,11 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.numerics.subroutines import subroutine
 
-MAX_CHANGED = 12  # tracks that go in, and that go out
-REPLACING_SHARE = 0.8  # of `max_regret`, for an exchange that takes a track out; a new person needs it all
-_NEGLIGIBLE = 1e-6
+MAX_CHANGED = 12  # the most tracks that one exchange adds, and the most that it removes
+# An exchange that removes a track may lose only this share of `max_regret`. One that only adds tracks may lose all of
+# it, since a new track starts far below zero.
+REPLACING_SHARE = 0.8
+_NEGLIGIBLE = 1e-6  # nats; a smaller gain is rounding error
 
 
 class Exchanges(NamedTuple):
@@ -27,13 +29,13 @@ class Exchanges(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    """Room to try one exchange."""
+    """Scratch space for trying one exchange."""
 
     best: Bits
     outsiders: Bits  # the tracks that are not in `best`
-    fitting: Bits  # those of them that fit what the exchange has put in so far
-    forced: Ints  # the tracks that it starts from
-    displaced: Ints
+    fitting: Bits  # the outsiders that are compatible with all that the exchange has added so far
+    forced: Ints  # the tracks that the exchange must add
+    displaced: Ints  # the tracks that it removes from `best`
     rivals: Ints
 
 
@@ -41,9 +43,9 @@ class _Trial(NamedTuple):
 def find_exchanges(
     problem: Problem, best: Bits, optima: Bits, kinds: Ints, max_regret: float
 ) -> tuple[Floats, Ints, Ints, Ints]:
-    """Try each track that is left out, and each local difference of a previous hypothesis or a local optimum.
+    """Try exchanges: each track outside `best`, and each local difference to a previous hypothesis or an optimum.
 
-    Returns the fields of `Exchanges`, for those that lose less than `max_regret`.
+    Returns the fields of `Exchanges`, for the exchanges that lose less than `max_regret`.
     """
     conflicts, scores, trees, previous = problem
     count, rows, limit = len(scores), 0, REPLACING_SHARE * max_regret
@@ -59,13 +61,14 @@ def find_exchanges(
     for track in range(count):
         if has(best, track):
             continue
-        # A track far behind its tree's choice is of use only beside another, whose exchange will add it.
-        size, is_outdone = list_rivals(conflicts, track, best, trial.rivals, 0), False
+        # A track that scores far below the chosen track of its tree is not tried alone. It is useful only together
+        # with another track, whose exchange will add it.
+        size, is_beaten = list_rivals(conflicts, track, best, trial.rivals, 0), False
         for i in range(size):
             rival = trial.rivals[i]
             needed = 0.0 if size == 1 and kinds[rival] == kinds[track] else limit
-            is_outdone |= trees[rival] == trees[track] and scores[rival] - scores[track] >= needed
-        trial.forced[0], size, source = track, 0 if is_outdone else 1, 0
+            is_beaten |= trees[rival] == trees[track] and scores[rival] - scores[track] >= needed
+        trial.forced[0], size, source = track, 0 if is_beaten else 1, 0
         while True:
             if size and rows < len(regrets):
                 regrets[rows] = _try(problem, trial, size, added[rows], removed[rows])
@@ -80,9 +83,10 @@ def find_exchanges(
 
 @subroutine
 def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
-    """Add the tracks of another hypothesis that displace the same ones as the first that is forced in.
+    """Extend `trial.forced` from its first track to a whole local difference between a hypothesis and `best`.
 
-    Returns how many are forced in then, or 0 if it stays alone.
+    The hypothesis is the next untried one that holds that track. Its other tracks join if they have a rival in
+    `best` in common with a forced track. Returns the number of forced tracks, or 0 if none joined.
     """
     forced, blockers, rivals = trial.forced, trial.displaced, trial.rivals
     hypothesis = untried[forced[0]] & ~(untried[forced[0]] - ONE)
@@ -100,7 +104,10 @@ def _difference(conflicts: Conflicts, trial: _Trial, untried: Bits) -> int:
 
 @subroutine
 def _try(problem: Problem, trial: _Trial, forced: int, added: Ints, removed: Ints) -> float:
-    """Force tracks in, then add the best that are freed. Writes the two lists, and returns the regret."""
+    """Add the forced tracks, then greedily those that the removals have freed. Returns the regret.
+
+    Writes `added` and `removed`, and leaves the sets of `trial` as they were.
+    """
     conflicts, scores = problem.conflicts, problem.scores
     best, outsiders, fitting, _, displaced, rivals = trial
     regret, ins, outs, step = 0.0, 0, 0, 0
@@ -132,15 +139,15 @@ def _try(problem: Problem, trial: _Trial, forced: int, added: Ints, removed: Int
 
 @kernel
 def improve(conflicts: Conflicts, best: Bits, exchanges: Exchanges) -> bool:
-    """Make the exchanges that gain score and do not touch each other. Returns whether there was one."""
+    """Apply the exchanges that gain score and do not interfere with each other. Returns whether there was one."""
     regrets, added, removed, order = exchanges
-    newcomers, improved = empty_set(64 * len(best)), False
+    inserted, improved = empty_set(64 * len(best)), False
     for row in order:
         if regrets[row] > -_NEGLIGIBLE:
             break
         ins, outs, fits = 0, 0, True
         while added[row, ins] >= 0:
-            fits &= not (has(best, added[row, ins]) or has_rival(conflicts, added[row, ins], newcomers))
+            fits &= not (has(best, added[row, ins]) or has_rival(conflicts, added[row, ins], inserted))
             ins += 1
         while removed[row, outs] >= 0:
             fits &= has(best, removed[row, outs])
@@ -148,6 +155,6 @@ def improve(conflicts: Conflicts, best: Bits, exchanges: Exchanges) -> bool:
         for i in range(ins if fits else 0):
             discard_rivals(conflicts, added[row, i], best)
             add(best, added[row, i])
-            add(newcomers, added[row, i])
+            add(inserted, added[row, i])
         improved |= fits
     return improved

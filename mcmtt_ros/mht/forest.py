@@ -22,21 +22,21 @@ _NO_PARENT = np.array([-1])
 
 
 class Candidates(NamedTuple):
-    """This frame's branches (T^t), with what the forest knows about them."""
+    """This frame's branches (T^t), with their conflicts and their track trees."""
 
     branches: Branches
     conflicts: Conflicts
     trees: Ints
-    births: Floats
-    ancestry: Bits  # the previous hypotheses that held each track's parent; 0 for a root
+    births: Floats  # the time at which each track's tree began
+    ancestry: Bits  # bit k is set if the previous hypothesis k held the track's parent; 0 for a root
 
 
 class Hypotheses(NamedTuple):
-    """What a search makes of the candidates (H^t)."""
+    """The global hypotheses (H^t) that a search has formed from the candidates."""
 
-    members: Bits  # bit k is set if hypothesis k holds the track; 0 is the best
-    keep: Flags  # the tracks that are worth another frame
-    probabilities: Floats  # that each track is right
+    members: Bits  # bit k is set if hypothesis k holds the track; hypothesis 0 is the best
+    keep: Flags  # whether to keep the track for the next frame
+    probabilities: Floats  # the probability that the track is correct
 
 
 class Verdict(NamedTuple):
@@ -56,7 +56,8 @@ class Forest:
         )
         self.history = empty_history(1024, model.claim_width, model.state_width)
         self._model, self._parameters = model, parameters
-        # Among the previous frame's candidates; which of those the leaves are, and -1 for a root's parent.
+        # The conflicts are among the previous frame's candidates, and `_origins` gives each leaf's index among those.
+        # Its extra last entry is -1, so that the parent -1 of a root maps to -1.
         self._conflicts, self._origins = NO_CONFLICTS, _NO_PARENT
         self._open: deque[Scan] = deque()
         self._settled_step, self._next_tree = -1, 0
@@ -73,7 +74,7 @@ class Forest:
         return Candidates(branches, conflicts, trees, births, ancestry)
 
     def prune(self, candidates: Candidates, hypotheses: Hypotheses) -> list[Scan]:
-        """Settle the frames that are due, and return them. The tracks that agree become the leaves."""
+        """Settle the frames that are due, and return them. The tracks that survive N-scan-back become the leaves."""
         scan, oldest_step = self._open[-1], self._settled_step - self._model.memory
         settled = self._settle(self._frames_due())
         history, leaves, branches = self.history, self.leaves, candidates.branches
@@ -100,12 +101,12 @@ class Forest:
         return self._settle(len(self._open))
 
     def verdict(self, step: int) -> Verdict:
-        """On a frame that is open or has just been settled."""
+        """The best hypothesis in the frame `step`, which must be open or have just been settled."""
         nodes, trees, claims = _best_tracks(self.history, self.leaves, step)
         return Verdict(trees, claims, self._model.estimate(nodes, step, self.history))
 
     def widen(self, camera_count: int) -> None:
-        """Make room for cameras that the model has just been given. They did not report so far."""
+        """Make room for cameras that were just added to the model. In the open frames they did not report."""
         self._open = deque(with_cameras(scan, camera_count) for scan in self._open)
         self._enlarge(self.leaves.first + len(self.leaves.trees), len(self.history.parents))
 
@@ -114,7 +115,7 @@ class Forest:
         return self.history
 
     def _frames_due(self) -> int:
-        """How many open frames would be older than the scan-back by the next frame."""
+        """How many open frames to settle now, because at the next frame they would be older than the scan-back."""
         now, frames, seconds = self._open[-1], self._parameters.scan_back_frames, self._parameters.scan_back
         longest = seconds + 1e-4 if seconds else 0.0
         for due, scan in enumerate(self._open):
@@ -129,6 +130,7 @@ class Forest:
 
 @kernel
 def _lineage(parents: Ints, leaves: Leaves, next_tree: int, time: float) -> tuple[Ints, Floats, Bits, int]:
+    """Each branch's tree, birth time and previous hypotheses, and the next free tree number."""
     count = len(parents)
     trees, births, ancestry = np.empty(count, np.int64), np.empty(count), np.empty(count, np.uint64)
     for track in range(count):
@@ -146,7 +148,7 @@ def _lineage(parents: Ints, leaves: Leaves, next_tree: int, time: float) -> tupl
 def _agree_with_best(
     history: History, leaves: Leaves, parents: Ints, hypotheses: Hypotheses, settled_step: int
 ) -> Ints:
-    """N-scan-back: a track survives if it shares a best track's settled past, or has none."""
+    """N-scan-back: a track survives if it has no settled part, or shares it with a track of the best hypothesis."""
     members, keep, _ = hypotheses
     pasts, approved = np.full(len(parents), -1), np.full(leaves.first + len(leaves.trees) + 1, 0)
     for track in range(len(parents)):

@@ -1,4 +1,4 @@
-"""Takes the better parts of one clique into another."""
+"""Improves one clique with the better parts of another."""
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from mcmtt_ros.numerics.kernels import kernel
 
 @kernel
 def graft(conflicts: Bits, weights: Ints, donor: Flags, host: Flags) -> int:
-    """Where the cliques differ in places that no conflict joins, give `host` the heavier side of each.
+    """Copy into `host` each part of `donor` that is heavier than the part of `host` that it replaces.
 
-    Returns the weight that it gains.
+    A part is a connected component, by conflicts, of the vertices in which the two cliques differ. Returns the
+    weight that `host` gains.
     """
     differing, count, gained = np.empty(len(host), np.int64), 0, 0
     for vertex in range(len(host)):
@@ -19,7 +20,7 @@ def graft(conflicts: Bits, weights: Ints, donor: Flags, host: Flags) -> int:
             differing[count], count = vertex, count + 1
     end = 0
     while end < count:
-        # Gather one place in differing[begin:end].
+        # Gather one connected component in differing[begin:end].
         begin, done, end, gain = end, end, end + 1, 0
         while done < end:
             vertex, done = differing[done], done + 1

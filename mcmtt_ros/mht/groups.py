@@ -10,9 +10,10 @@ from mcmtt_ros.numerics.kernels import kernel
 
 @kernel
 def groups_round(seeds: Ints, conflicts: Conflicts, eligible: Flags, limit: int) -> tuple[Ints, Ints]:
-    """The eligible tracks that conflicts join to the seeds, group after group, and where each group starts.
+    """The connected components of the conflict graph that hold a seed, among the eligible tracks.
 
-    No conflict joins two groups, unless one stopped growing because it had reached `limit` tracks.
+    Returns the tracks, group after group, and the index at which each group starts. No conflict joins two groups,
+    unless one stopped growing because it had reached `limit` tracks.
     """
     order, starts = np.empty(len(eligible), np.int64), np.zeros(len(seeds) + 1, np.int64)
     left, groups = empty_set(len(eligible)), 0
@@ -35,7 +36,7 @@ def groups_round(seeds: Ints, conflicts: Conflicts, eligible: Flags, limit: int)
 
 @kernel
 def conflict_matrix(conflicts: Conflicts, group: Ints) -> Bits:
-    """A row for each track of a group: its rivals there, numbered by their place in the group."""
+    """A bit set for each track of a group: its rivals in the group, numbered by their index in `group`."""
     count = len(conflicts.starts) - 1
     matrix, inside = np.zeros((len(group), (len(group) + 63) >> 6), np.uint64), empty_set(count)
     numbers, rivals = np.empty(count, np.int64), np.empty(len(group), np.int64)

@@ -30,7 +30,7 @@ def enlarged(history: History, used: int, size: int, claim_width: int, state_wid
 
 @subroutine
 def ancestor(parents: Ints, steps: Ints, node: int, step: int) -> int:
-    """The node of a track in an earlier frame, or -1 if it began later."""
+    """The ancestor of a node in the frame `step`, or -1 if the track began later."""
     while node >= 0 and steps[node] > step:
         node = parents[node]
     return node
@@ -38,13 +38,13 @@ def ancestor(parents: Ints, steps: Ints, node: int, step: int) -> int:
 
 @kernel
 def compact(history: History, leaves: Leaves, growing: Ints, oldest_step: int) -> tuple[int, Ints]:
-    """Let go of the nodes that are too old or lead to none of the `growing` leaves; the last others fill their rows.
+    """Drop the nodes that are too old or lead to none of the `growing` leaves, and move the last nodes into the gaps.
 
-    Returns how many nodes are left, and the node of each growing leaf. A leaf of -1 has the node -1.
+    Returns how many nodes are left, and the new node of each growing leaf. The leaf -1 gets the node -1.
     """
     parents, steps, times, claims, states = history
     used, size = leaves.first + len(leaves.trees), 0
-    moved_to, stems = np.full(used + 1, -1), np.empty(len(growing), np.int64)  # the last entry is for no node
+    moved_to, stems = np.full(used + 1, -1), np.empty(len(growing), np.int64)  # moved_to[-1] stays -1
     for i in range(len(growing)):
         node = stems[i] = leaves.first + growing[i] if growing[i] >= 0 else -1
         while node >= 0 and moved_to[node] < 0 and steps[node] >= oldest_step:

@@ -16,17 +16,18 @@ from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.results import POSTURES, BoxId, Track
 
 _ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres
-_PUSH_ROUNDS = 20
+_PUSH_ROUNDS = 20  # the most sweeps that move close estimates apart
 
 
 @kernel
 def publishable(
     estimates: Floats, area: Floats, margin: float, sigmas: float, min_separation: float
 ) -> tuple[Ints, Floats, Ints]:
-    """The rows of those in or near the area, their estimates, moved apart, and the rows of those outside
-    by `sigmas` standard deviations more.
+    """Select the estimates in or near the area, and move them at least `min_separation` apart.
 
-    Hypotheses are free of collisions, but smoothing and coasting can still bring two estimates together.
+    Returns their rows, the moved estimates, and the rows of those that are outside the area by more than `margin`
+    plus `sigmas` standard deviations. Hypotheses are free of collisions, but smoothing and coasting can still bring
+    two estimates together.
     """
     rows, shown = np.empty(len(estimates), np.int64), np.empty((len(estimates), ESTIMATE_WIDTH))
     outside, count, away = np.empty(len(estimates), np.int64), 0, 0
@@ -36,21 +37,21 @@ def publishable(
             continue
         depth = depth_inside(area, x, y)
         if depth < -margin:
-            doubt = sigmas * _spread_outwards(estimates[row], area, depth)
-            outside[away], away = row, away + (depth < -margin - doubt)
+            allowance = sigmas * _spread_outwards(estimates[row], area, depth)
+            outside[away], away = row, away + (depth < -margin - allowance)
         else:
             for column in range(ESTIMATE_WIDTH):
                 shown[count, column] = estimates[row, column]
             rows[count], count = row, count + 1
-    crushed, xs = np.zeros(count, np.bool_), np.empty(count)
+    dropped, xs = np.zeros(count, np.bool_), np.empty(count)
     for attempt in range(_PUSH_ROUNDS + 1):
         for i in range(count):
             xs[i] = shown[i, X]
-        if not _push_apart(shown, ascending(xs), xs, min_separation, attempt == _PUSH_ROUNDS, crushed):
+        if not _push_apart(shown, ascending(xs), xs, min_separation, attempt == _PUSH_ROUNDS, dropped):
             break
     kept = 0
     for i in range(count):
-        if not crushed[i]:
+        if not dropped[i]:
             for column in range(ESTIMATE_WIDTH):
                 shown[kept, column] = shown[i, column]
             rows[kept], kept = rows[i], kept + 1
@@ -68,9 +69,12 @@ def _spread_outwards(estimate: Floats, area: Floats, depth: float) -> float:
 
 @subroutine
 def _push_apart(
-    shown: Floats, order: Ints, xs: Floats, min_separation: float, give_up: bool, crushed: Flags
+    shown: Floats, order: Ints, xs: Floats, min_separation: float, give_up: bool, dropped: Flags
 ) -> bool:
-    """Whether any pair was too close, by a sweep along x. The less certain of the two moves further."""
+    """One sweep along x that moves close pairs apart. Returns whether any pair was too close.
+
+    The estimate with the larger variance moves further. With `give_up`, the later row is dropped instead.
+    """
     touched, wanted = False, min_separation + _ROUNDING_SLACK
     for left in range(len(xs)):
         for right in range(left + 1, len(xs)):
@@ -78,17 +82,17 @@ def _push_apart(
                 break
             i, j = max(order[left], order[right]), min(order[left], order[right])
             dx, dy = shown[i, X] - shown[j, X], shown[i, Y] - shown[j, Y]
-            if dx * dx + dy * dy >= wanted * wanted or crushed[j]:
+            if dx * dx + dy * dy >= wanted * wanted or dropped[j]:
                 continue
             touched = True
             if give_up:
-                crushed[i] = True
+                dropped[i] = True
                 continue
             distance = math.hypot(dx, dy)
             dx, dy = (dx / distance, dy / distance) if distance > 0 else (1.0, 0.0)
-            doubt_i, doubt_j = shown[i, VAR_X] + shown[i, VAR_Y], shown[j, VAR_X] + shown[j, VAR_Y]
+            var_i, var_j = shown[i, VAR_X] + shown[i, VAR_Y], shown[j, VAR_X] + shown[j, VAR_Y]
             gap = 1.05 * wanted - distance
-            move = gap * (doubt_i + 1e-9) / (doubt_i + doubt_j + 2e-9)
+            move = gap * (var_i + 1e-9) / (var_i + var_j + 2e-9)
             shown[i, X] += move * dx
             shown[i, Y] += move * dy
             shown[j, X] -= (gap - move) * dx
@@ -97,7 +101,7 @@ def _push_apart(
 
 
 def as_tracks(ids: list[int], shown: Floats, claims: Ints, scan: Scan, names: Sequence[str]) -> list[Track]:
-    """Built by `map`, column by column: in a crowd a Python loop over the boxes costs more than the search."""
+    """Build the tracks column by column with `map`. In a crowd, a Python loop would cost more than the search."""
     covariances, numbers, origins, boxes = _columns(shown, claims, scan.starts, scan.boxes, scan.sources)
     (counts, postures), (cameras, sources) = numbers.tolist(), origins.tolist()
     seen_by = list(map(names.__getitem__, cameras))
@@ -128,8 +132,11 @@ def _box_ids(indices: dict[str, int], scan: Scan) -> dict[str, BoxId]:
 def _columns(
     shown: Floats, claims: Ints, starts: Ints, boxes: Floats, sources: Ints
 ) -> tuple[Floats, Ints, Ints, Floats]:
-    """Two arrays by track: the covariance, and the number of boxes with the posture. Then two by box, in the
-    order of the tracks: the camera with the row in its input, and the box itself."""
+    """The arrays that `as_tracks` needs.
+
+    By track: the covariances (tracks, 2, 2), and the number of boxes and the posture (2, tracks). By claimed box,
+    in the order of the tracks: the camera and the row in its input (2, boxes), and the box itself (4, boxes).
+    """
     covariances, numbers = np.empty((len(shown), 2, 2)), np.empty((2, len(shown)), np.int64)
     taken, size = np.empty(claims.size, np.int64), 0
     for row in range(len(shown)):

@@ -11,7 +11,7 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 
 class Ranking(NamedTuple):
-    """Best first. Places that are still free have the score -inf and an empty set."""
+    """Best first. Unused entries have the score -inf and an empty set."""
 
     scores: Floats
     sets: Bits
@@ -24,7 +24,7 @@ def empty_ranking(places: int, track_count: int) -> Ranking:
 
 @subroutine
 def offer(ranking: Ranking, score: float, tracks: Bits) -> None:
-    """Enter a set, one row of words, if it is new and good enough. Of equals the earlier stays ahead."""
+    """Insert a set of tracks if it is new and scores high enough. In a tie, the earlier set stays ahead."""
     scores, sets = ranking
     place = len(scores) - 1
     if not score > scores[place]:
@@ -50,7 +50,7 @@ def offer_unions(ranking: Ranking, one: Ranking, other: Ranking) -> None:
     """Offer the best unions of a set from each of two rankings that have no track in common."""
     places, union = len(ranking.scores), np.empty(ranking.sets.shape[1], np.uint64)
     for i in range(len(one.scores)):
-        # (i + 1) (j + 1) unions are at least as good as that of i and j.
+        # (i + 1) * (j + 1) unions score at least as high as that of i and j, so a larger j cannot be among the best.
         for j in range(min(len(other.scores), places // (i + 1))):
             score = one.scores[i] + other.scores[j]
             if not score > ranking.scores[places - 1]:

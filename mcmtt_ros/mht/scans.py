@@ -23,7 +23,8 @@ class ScanBuilder:
         self._step = -1
         self._last_time = -math.inf
         self._elapsed = 0  # microseconds, so that the clock's origin and rounding never change a result
-        self._open = np.empty((0, 3), np.int64)  # camera, its id, our number; of each camera's last report
+        # A row for each tracklet in each camera's last report: the camera, its own id, and the number given here.
+        self._open = np.empty((0, 3), np.int64)
         self._next_number = 0
 
     def add_camera(self, name: str) -> None:
@@ -91,6 +92,7 @@ def with_cameras(scan: Scan, count: int) -> Scan:
 def _number_tracklets(
     was_open: Ints, next_number: int, reported: Flags, counts: Ints, ids: Ints
 ) -> tuple[Ints, Ints, Flags, Ints, int]:
+    """Give each box the number of its tracklet: the same as in the camera's last report, or else a new one."""
     starts = np.zeros(len(counts) + 1, np.int64)
     numbers, fresh = np.empty(len(ids), np.int64), np.ones(len(ids), np.bool_)
     still_open, used = np.empty((len(was_open) + len(ids), 3), np.int64), np.zeros(len(was_open), np.bool_)

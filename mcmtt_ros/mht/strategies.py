@@ -9,7 +9,7 @@ from mcmtt_ros.mht.model import Scan, TrackModel
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.parameters import Parameters
 
-Search = Callable[[Scan, Candidates, float], Hypotheses]  # the number is the effort
+Search = Callable[[Scan, Candidates, float], Hypotheses]  # the float is `Engine.effort`
 
 
 def make_strategy(

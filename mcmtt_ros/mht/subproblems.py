@@ -12,13 +12,13 @@ from mcmtt_ros.numerics.arrays import Bits, Flags, Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters import Parameters
 
-HOPEFULS_PER_BOX = 6  # unconfirmed tracks outside every hypothesis that one box keeps alive
+HOPEFULS_PER_BOX = 6  # for each box, how many unconfirmed tracks may survive without being in a hypothesis
 
 
 def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: float) -> Hypotheses:
     """Solve one subproblem for each previous hypothesis, and keep the K best of all their local optima."""
     scores = candidates.branches.scores
-    # At least three frames, or at a low rate no track could earn the cost of its start in time.
+    # At least three frames. Otherwise, at a low frame rate, no track could make up for its initiation cost in time.
     unconfirmed = scan.time - candidates.births <= max(parameters.paper_confirmation, 2.5 * scan.interval)
     solver = _Solver(candidates, Budget.of(parameters, scan.step, effort))
     for previous in range(max(1, int(candidates.ancestry.max(initial=0)).bit_length())):
@@ -34,7 +34,7 @@ def k_best(parameters: Parameters, scan: Scan, candidates: Candidates, effort: f
 
 
 class _Solver:
-    """Solves one frame's subproblems. They fall into independent groups, most of which they share."""
+    """Solves one frame's subproblems. They split into independent groups; a group that recurs is solved once."""
 
     def __init__(self, candidates: Candidates, budget: Budget) -> None:
         self._conflicts, self._scores, self._budget = candidates.conflicts, candidates.branches.scores, budget
@@ -46,13 +46,13 @@ class _Solver:
     def solve(self, related: Flags, start: Bits) -> None:
         """Add the best local optima of one subproblem (eq. 44) to `best`."""
         order, starts = groups_round(np.flatnonzero(related), self._conflicts, related, len(related))
-        so_far = self._nobody
-        # Without tracks, an empty group is searched, so that warming up compiles the search.
+        combined = self._nobody
+        # If there are no tracks, one empty group is still searched, so that a warm-up compiles the search.
         for group in np.split(order, starts[1:-1]):
             joined = empty_ranking(self._budget.optima, len(self._scores))
-            offer_unions(joined, so_far, self._optima(group, start))
-            so_far = joined
-        offer_unions(self.best, so_far, self._nobody)
+            offer_unions(joined, combined, self._optima(group, start))
+            combined = joined
+        offer_unions(self.best, combined, self._nobody)
 
     def _optima(self, group: Ints, start: Bits) -> Ranking:
         key = group.tobytes()
@@ -65,7 +65,7 @@ class _Solver:
 
 @kernel
 def _as_tracks(found: Ranking, group: Ints, track_count: int) -> Ranking:
-    """Sets of places in a group, as sets of tracks."""
+    """Convert sets of indices into `group` to sets of tracks."""
     sets = empty_ranking(len(found.scores), track_count).sets
     for rank in range(len(sets)):
         for place in range(len(group)):
@@ -91,9 +91,10 @@ def track_probabilities(hypotheses: Ranking, track_count: int) -> tuple[Bits, Fl
 
 @kernel
 def survivors(members: Bits, young: Ints, trees: Ints, claims: Ints, box_count: int, per_tree: int) -> Flags:
-    """Section VII. `young` lists the unconfirmed tracks, likeliest first; `trees` are numbered from 0.
+    """Which tracks to keep (section VII). `young` lists the unconfirmed tracks, most probable first.
 
-    A new track has yet to earn the cost of its start, so it may live for now without being in a hypothesis.
+    `trees` are numbered from 0. A new track has not yet made up for its initiation cost, so it may survive for a
+    while without being in a hypothesis.
     """
     keep = np.empty(len(members), np.bool_)
     for track in range(len(members)):

@@ -1,4 +1,4 @@
-"""The ids of visits, which stay the same while the best hypothesis changes underneath."""
+"""Gives an id to each visit (one stay of a person in the area), and keeps it when the best hypothesis changes."""
 
 import math
 from collections import defaultdict
@@ -6,18 +6,18 @@ from itertools import product
 
 from mcmtt_ros.numerics.arrays import Floats, Ints
 
-SAME_PLACE = 1.0  # metres
+SAME_PLACE = 1.0  # metres; a new tree takes over the id of a displaced tree that is closer than this
 
 
 class VisitIds:
-    """An id belongs to a tree. Until it is settled, it passes to a tree that takes its owner's place."""
+    """An id belongs to a track tree. Until the tree is in a settled frame, a tree that replaces it inherits the id."""
 
     def __init__(self, first_id: int) -> None:
         self._next_id = first_id
         self.restart()
 
     def label(self, trees: Ints, places: Floats, best_trees: Ints, step: int, settled: bool) -> list[int]:
-        """The ids of the trees that are published for a frame, at the given places."""
+        """The ids of the trees that are published for a frame. `places` holds their positions."""
         listed = trees.tolist()
         if not all(map(self._ids.__contains__, listed)):
             self._admit(listed, places, set(best_trees.tolist()))
@@ -33,17 +33,17 @@ class VisitIds:
         return list(map(self._ids.__getitem__, listed))
 
     def forget(self, living_trees: Ints, settled_step: int) -> None:
-        """Let go of those who can neither return nor hand their id on."""
+        """Forget the trees that have been pruned and were last published in a frame that is now settled."""
         self._drop_past(list(self._ids.keys() - set(living_trees.tolist())), settled_step + 1)
 
     def dismiss(self, trees: Ints, settled_step: int) -> None:
-        """End the visits of those who were outside the area in a settled frame and have not returned."""
+        """End the visits of trees that were outside the area in a settled frame and have not been published since."""
         self._drop_past(trees.tolist(), settled_step)
 
     def restart(self) -> None:
         self._ids: dict[int, int] = {}  # by tree
-        self._steps: dict[int, int] = {}  # when each tree was last published at once
-        self._unsettled: dict[int, list[float]] = {}  # where, for the trees that no settled frame holds yet
+        self._steps: dict[int, int] = {}  # by tree, the last step in which it was published live
+        self._unsettled: dict[int, list[float]] = {}  # last positions of the trees in no settled frame yet
 
     def _drop_past(self, trees: list[int], step: int) -> None:
         for tree in trees:
@@ -51,11 +51,11 @@ class VisitIds:
                 for table in (self._ids, self._steps, self._unsettled):
                     table.pop(tree, None)
 
-    def _admit(self, trees: list[int], places: Floats, standing: set[int]) -> None:
-        """Give each new tree the id of the nearest displaced one, or else a new id."""
+    def _admit(self, trees: list[int], places: Floats, best_trees: set[int]) -> None:
+        """Give each new tree the id of the nearest tree that has left the best hypothesis, or else a new id."""
         displaced = defaultdict(list)  # by grid cell, so that a crowd costs linear time
         for tree, (x, y) in self._unsettled.items():
-            if tree not in standing:
+            if tree not in best_trees:
                 displaced[x // SAME_PLACE, y // SAME_PLACE].append(tree)
         for row, tree in enumerate(trees):
             if tree in self._ids:

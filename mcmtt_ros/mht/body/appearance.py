@@ -1,8 +1,8 @@
-"""Colours and embeddings as likelihood ratios, whose worth is learned on the site.
+"""Colours and embeddings as likelihood ratios, which are learned on the site.
 
-A cue compares each box that a track might take with the track's template. When the frame is settled, it counts
-those similarities as "same person" or "another". The ratio of the two histograms is what a similarity is worth.
-It starts at 1, and stays there where everybody looks alike.
+A cue compares each box that a track might take with the track's template. When the frame is settled, each distance
+is counted in one of two histograms: "same person" or "another person". The ratio of the histograms is the
+likelihood ratio of a distance. It starts at 1, and stays there if everybody looks alike.
 """
 
 import math
@@ -18,14 +18,15 @@ from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.numerics.arrays import Floats, Floats32, Ints
 
 _CAMERAS = 2**16  # a template's key is its tree times this, plus its camera
-_BINS = np.linspace(-5.0, 0.0, 12)  # of the logarithm of the cosine distance
-_PRIOR_COUNT = 10.0  # comparisons of each kind in each bin
-_TEMPLATE_TIME, _MEMORY = 2.0, 300.0  # seconds, for a template and for the histograms
-_MOST_ODDS = 3.0  # nats
+_BINS = np.linspace(-5.0, 0.0, 12)  # bin edges, for the logarithm of the cosine distance
+_PRIOR_COUNT = 10.0  # pseudo-counts in each histogram, on average per bin
+_TEMPLATE_TIME = 2.0  # s; the time constant with which a template follows new boxes
+_MEMORY = 300.0  # s; the time constant with which the histograms forget
+_MOST_ODDS = 3.0  # nats; the limit on a log likelihood ratio, in both directions
 
 
 class _Comparisons(NamedTuple):
-    """Those of one open frame, with the descriptors of all its boxes."""
+    """The comparisons of boxes with templates in one open frame, and the descriptors of all its boxes."""
 
     descriptors: Floats32
     trees: Ints
@@ -34,11 +35,11 @@ class _Comparisons(NamedTuple):
 
 
 class Cue:
-    """One kind of descriptor, of unit length or zeros. Templates come from settled boxes only."""
+    """One kind of descriptor. Each has unit length, or is zero if missing. Templates use settled boxes only."""
 
     def __init__(self, by_camera: bool) -> None:
         self._by_camera = by_camera  # colours differ between cameras; embeddings are trained not to
-        self._counts = np.zeros((2, len(_BINS) + 1))  # another, the same
+        self._counts = np.zeros((2, len(_BINS) + 1))  # row 0: another person; row 1: the same person
         self.restart()
 
     def restart(self) -> None:
@@ -54,7 +55,7 @@ class Cue:
         descriptors = np.zeros((len(scan.boxes), width), np.float32)
         for start, some in zip(scan.starts.tolist(), rows, strict=False):
             descriptors[start : start + len(some), : some.shape[1]] = some
-        if width != self._templates.shape[1]:  # the first, or a camera's node has come back with another kind
+        if width != self._templates.shape[1]:  # the first descriptors, or a camera now sends another kind
             self._keys, self._templates = self._keys[:0], descriptors[:0]
         options = pool.options[: pool.counts[OPTIONS]]
         owners, boxes = trees[options["parent"]], options["box"]
@@ -63,7 +64,7 @@ class Cue:
         templates = self._templates[np.searchsorted(self._keys, keys[known])]
         distances = 1 - np.einsum("ij,ij->i", templates, descriptors[boxes[known]])
         bins = np.searchsorted(_BINS, np.log(np.maximum(distances, 1e-6)))
-        # Frames in quick succession show the same crop again. A sparse embedding is always a new look.
+        # Colours in frames close in time are correlated, so they count less. Embeddings come seldom and count fully.
         unseen = pool.links["unseen"][options["link"][known]]
         odds = self._odds()[bins] * (-np.expm1(-unseen / INDEPENDENT_TIME) if self._by_camera else 1.0)
         for field in ("prior", "gain", "bid"):
@@ -72,7 +73,7 @@ class Cue:
         self._open.append(_Comparisons(descriptors, owners[known][pairs], boxes[known][pairs], bins[pairs]))
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints) -> None:
-        """Hear what the oldest open frame was settled as."""
+        """Update the histograms and the templates with the oldest open frame, which has just been settled."""
         compared = self._open.popleft()
         if compared is None or compared.descriptors.shape[1] != self._templates.shape[1]:
             return
@@ -89,7 +90,10 @@ class Cue:
         )
 
     def _odds(self) -> Floats:
-        """By bin. Both histograms are drawn towards their mean, and a nearer look is never worth less."""
+        """The log likelihood ratio of each bin. It never rises with the distance.
+
+        Both histograms are shrunk towards their pooled distribution, so that a few counts give a ratio near 1.
+        """
         totals = self._counts.sum(axis=1, keepdims=True)
         pooled = (self._counts.sum(axis=0) + 1) / (totals.sum() + self._counts.shape[1])
         prior = _PRIOR_COUNT * len(pooled)

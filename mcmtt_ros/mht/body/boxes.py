@@ -1,4 +1,4 @@
-"""Prepares a scan's boxes: edges without lens distortion, and what each one's score is worth."""
+"""Prepares a scan's boxes: removes lens distortion from the edges, and turns detector scores into evidence."""
 
 import math
 
@@ -17,13 +17,13 @@ from mcmtt_ros.results import NO_SCORE
 
 # The fields of `Scan` from `reported` to `tracklets`.
 Reports = tuple[Flags, Floats, Ints, Floats, Floats, Ints]
-_SCORE_STEP = 1.5
-_NESTED = 0.6  # the share of a box that lies in a stronger one, if it is a second box for one person
+_SCORE_STEP = 1.5  # the largest factor by which a camera's `top_score` rises in one frame
+_NESTED = 0.6  # a box is nested, and may be a duplicate, if more than this share of it lies in a stronger box
 
 
 @kernel
 def take_in(site: SiteModel, cameras: Records, reports: Reports, boxes: Records) -> None:
-    """Note which cameras reported, and describe their boxes."""
+    """Record which cameras reported, and fill in a `Box` for each detection."""
     reported, delays, starts, pixels, scores, tracklets = reports
     tuning, clock = site.tuning[0], site.clock[0]
     for camera in range(len(cameras)):
@@ -49,6 +49,7 @@ def take_in(site: SiteModel, cameras: Records, reports: Reports, boxes: Records)
 
 @subroutine
 def _shows_area(box: Box, sensor: Sensor, area: Floats) -> bool:
+    """Whether the ray through the box's centre is over the area when it reaches half an adult's height."""
     x, y, z = ray(box, sensor)
     reach = (ADULT_STATURE / 2 - sensor.centre[2]) / z
     return bool(
@@ -70,6 +71,7 @@ def _is_nested(box: int, pixels: Floats, scores: Floats, sensor: Sensor) -> bool
 
 @subroutine
 def score_grade(score: float, least: float, top_score: float) -> int:
+    """0 for no score; otherwise 1 to SCORE_GRADES - 1, in steps of 0.5 in the log odds of the rescaled score."""
     if score == NO_SCORE:
         return 0
     share = min(1.0, max(0.0, (score - least) / (top_score - least)))
@@ -79,14 +81,14 @@ def score_grade(score: float, least: float, top_score: float) -> int:
 
 @subroutine
 def ideal_place(camera: PackedCamera, u: float, v: float) -> tuple[float, float]:
-    """A pixel as a perfect pinhole, or a perfect fisheye, would have it; in focal lengths."""
+    """Where an ideal pinhole or ideal fisheye, without distortion, would show a pixel; in focal lengths."""
     if camera.lens != EQUIDISTANT:
         return pixel_to_ray(camera, u, v)
     y = (v - camera.cy) / camera.fy
     x = (u - camera.cx - camera.skew * y) / camera.fx
     seen, k = math.sqrt(x * x + y * y) + 1e-12, camera.coefficients
     angle = seen
-    for _ in range(6):  # unlike a ray, the angle may pass 90 degrees
+    for _ in range(6):  # Newton's method on the angle, which unlike a pinhole ray may exceed 90 degrees
         a2 = angle * angle
         slope = 1 + a2 * (3 * k[0] + a2 * (5 * k[1] + a2 * (7 * k[2] + a2 * 9 * k[3])))
         angle -= (angle * (1 + a2 * (k[0] + a2 * (k[1] + a2 * (k[2] + a2 * k[3])))) - seen) / max(slope, 0.3)
@@ -95,7 +97,7 @@ def ideal_place(camera: PackedCamera, u: float, v: float) -> tuple[float, float]
 
 @kernel
 def image_bounds(cameras: Records) -> Floats:
-    """The edges of the first camera's image."""
+    """The left, top, right and bottom edge of the image of `cameras[0]`, in focal lengths."""
     camera, bounds = cameras[0], np.empty(4)
     for edge, (across, down) in enumerate(((0.0, 0.5), (0.5, 0.0), (1.0, 0.5), (0.5, 1.0))):
         x, y = ideal_place(camera, across * camera.width, down * camera.height)
@@ -106,15 +108,15 @@ def image_bounds(cameras: Records) -> Floats:
 
 
 @subroutine
-def _follow_scale(sensor: Sensor, scores: Floats, kept: float) -> None:
-    """A score counts by its place between the detector's threshold and its best lately.
+def _follow_scale(sensor: Sensor, scores: Floats, decay: float) -> None:
+    """Track the range of the detector's scores, since a score is judged by its position in that range.
 
-    The best rises in steps, to ignore a stray.
+    The top of the range rises only in limited steps, so that one outlier has little effect.
     """
     best = 0.0
     for i in range(sensor.first_box, sensor.end_box):
         best, sensor.least_score = max(best, scores[i]), max(0.0, min(sensor.least_score, scores[i]))
-    sensor.top_score = max(1.0, kept * sensor.top_score, min(best, _SCORE_STEP * sensor.top_score))
+    sensor.top_score = max(1.0, decay * sensor.top_score, min(best, _SCORE_STEP * sensor.top_score))
 
 
 @subroutine
@@ -124,7 +126,7 @@ def _undistort(box: Box, camera: PackedCamera, left: float, top: float, width: f
     box.at_border[1], box.at_border[3] = abs(top) < near, abs(top + height - camera.height) < near
     edges[0], edges[2] = ideal_place(camera, left, level)[0], ideal_place(camera, left + width, level)[0]
     edges[1], edges[3] = ideal_place(camera, middle, top)[1], ideal_place(camera, middle, top + height)[1]
-    # Towards the radius where a lens polynomial folds, it squeezes the image and is a poor extrapolation.
+    # Near the radius where a lens polynomial folds back, it compresses the image and is unreliable.
     squeeze = max(0.0, 1 - (edges[2] - edges[0]) * camera.fx / width)
     box.lens_error = 2 * squeeze * abs((edges[0] + edges[2]) / 2 - (middle - camera.cx) / camera.fx)
     is_usable = edges[2] > edges[0] and edges[3] > edges[1]

@@ -27,9 +27,9 @@ from mcmtt_ros.numerics.arrays import Bits, Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_POSTURE_DOUBT = 3.5  # times the learned growth of a camera's boxes
-_CUT_DOUBT = 0.28  # m more, where the feet are hidden
-_FURTHEST = 15.0  # m; from further away, a box's size tells the distance better than its place does
+_POSTURE_SPREAD = 3.5  # the relative error of a body's height, in units of the camera's learned size error
+_CUT_HEIGHT_ERROR = 0.28  # m; an extra standard deviation of the height if the feet are hidden
+_FURTHEST = 15.0  # m; the range error stops growing here, since further away a box's size gives the range
 
 
 @kernel
@@ -47,14 +47,14 @@ def as_branches(site: SiteModel, pool: Pool) -> tuple[Ints, Floats, Ints, Record
         merge(merged, track)
         _fill(node, track, parent, merged)
         if track.hits < 2:
-            _add_range_doubt(node, site.sensors[track.home], track.lacks_feet)
+            _add_range_variance(node, site.sensors[track.home], track.lacks_feet)
         node.track = rows[row]
         if track.hits and node.person_odds > 0:
             paths[row, 0, 0], paths[row, 0, 1] = merged.mean[X], merged.mean[Y]
         for k in range(parent.link_count):
             if track.options[k] >= 0:
                 claims[row, taken], taken = pool.options[track.options[k]].box, taken + 1
-        # The parent's hypotheses go on with the child that is best at the boxes' prices.
+        # The parent's hypotheses pass to the child with the highest score minus the prices of its boxes.
         rival = pool.children[rows[heir]]
         if row == 0 or rival.parent != track.parent:
             members[row], heir = parent.members, row
@@ -72,18 +72,22 @@ def _fill(node: Node, track: TrackState, parent: Parent, merged: Gaussian) -> No
     for i, (row, column) in enumerate(((X, X), (X, Y), (Y, Y))):
         node.place_covariance[i] = merged.covariance[row, column]
     node.person_odds = log_add(track.person, track.past_person) - log_add(track.phantom, track.past_phantom)
-    # Nobody is shown on where no camera could tell that they have left.
+    # Do not show a coasting track where no camera has it in view, since none could notice that it has left.
     node.present_odds = track.person - track.past_person if parent.watched > 0.5 else -math.inf
     node.last_seen = track.last_seen
 
 
 @subroutine
-def _add_range_doubt(node: Node, sensor: Sensor, lacks_feet: bool) -> None:
-    """Where sizes vary much, so do postures. One camera that misjudges a height then misplaces the person."""
+def _add_range_variance(node: Node, sensor: Sensor, lacks_feet: bool) -> None:
+    """Add variance along the line of sight, for a track that has boxes from fewer than two cameras.
+
+    With one camera, an error in the height of the body becomes an error in range. Where box sizes vary much,
+    postures do too, so the height error is scaled by the camera's learned size error.
+    """
     x, y = node.mean[X] - sensor.centre[0], node.mean[Y] - sensor.centre[1]
-    height_variance = (_POSTURE_DOUBT * ADULT_STATURE) ** 2 * sensor.learned[
+    height_variance = (_POSTURE_SPREAD * ADULT_STATURE) ** 2 * sensor.learned[
         GROWTH_ALONG
-    ] + lacks_feet * _CUT_DOUBT**2
+    ] + lacks_feet * _CUT_HEIGHT_ERROR**2
     variance = height_variance / max(2.0, sensor.centre[2] - ADULT_STATURE / 2) ** 2
     for i, product in enumerate((x * x, x * y, y * y)):
         node.place_covariance[i] += variance * min(1.0, _FURTHEST**2 / (x * x + y * y + 1e-9)) * product
@@ -91,9 +95,10 @@ def _add_range_doubt(node: Node, sensor: Sensor, lacks_feet: bool) -> None:
 
 @kernel
 def _unfinished(pool: Pool, settled_time: float) -> Ints:
-    """The children of the trees that are still present or open.
+    """The children of the trees that may still be present, or have a box in an open frame.
 
-    A tree goes as a whole. Without its ended leaf to beat, any other leaf would win by the score of its past.
+    A tree is dropped only as a whole. If only its ended branch were dropped, a worse branch would enter the best
+    hypothesis because of the score of their common past.
     """
     size = pool.counts[CHILDREN]
     rows, count, begin, is_open = np.empty(size, np.int64), 0, 0, False
@@ -114,7 +119,7 @@ def _tree(pool: Pool, child: int) -> int:
 
 @kernel
 def _kinds(pool: Pool, rows: Ints, scores: Floats) -> Ints:
-    """A track is of the kind of a better one in its tree that holds all of its boxes."""
+    """Label each track with its kind: a better track of its tree that holds all its boxes, or else itself."""
     kinds, begin = np.full(len(rows), -1), 0
     for end in range(1, len(rows) + 1):
         if end < len(rows) and _tree(pool, rows[end]) == _tree(pool, rows[begin]):
@@ -137,7 +142,7 @@ def _kinds(pool: Pool, rows: Ints, scores: Floats) -> Ints:
 
 @subroutine
 def _are_alike(pool: Pool, leader: TrackState, other: TrackState) -> bool:
-    """Whether the leader holds all boxes of the other, and reads them in the same way."""
+    """Whether the leader holds all boxes of the other track, and agrees on which of them lack the feet."""
     shared = 0
     for j in range(pool.parents[other.parent].link_count):
         for k in range(pool.parents[leader.parent].link_count if other.options[j] >= 0 else 0):

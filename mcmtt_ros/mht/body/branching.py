@@ -1,4 +1,4 @@
-"""Combines the cameras' options into each parent's likeliest children."""
+"""Combines the options of all cameras into the most likely children of each parent."""
 
 import math
 
@@ -13,16 +13,16 @@ from mcmtt_ros.numerics.arrays import Floats, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-BEAM = 3  # children of one parent, besides the one that takes nothing
-MOST_CHILDREN = 2 * BEAM  # with ties
-_BEAM_SHARE = 0.8  # of `max_regret`
-_STILL = 0.1  # m/s; a box that only jitters seems to move this fast
-_PROVING_WALK = 1.0  # m
+BEAM = 3  # children kept for each parent, besides the one that takes no box
+MOST_CHILDREN = 2 * BEAM  # leaves room for ties
+_BEAM_SHARE = 0.8  # the beam drops a track that is behind its best by this share of `max_regret`
+_STILL = 0.1  # m/s; the apparent speed that jitter alone causes
+_WALK_DISTANCE = 1.0  # m; `has_walked` is 1 - exp(-distance walked / this)
 
 
 @kernel
 def branch_parents(site: SiteModel, pool: Pool) -> None:
-    """A beam search over each parent's cameras, in which a box costs its price."""
+    """A beam search over each parent's cameras. Tracks are ranked by their score minus the prices of their boxes."""
     beams, values = site.beams, np.empty((MOST_CHILDREN, MAX_OPTIONS + 1))
     for index in range(pool.counts[PARENTS]):
         parent, first, size, side = pool.parents[index], index * pool.counts[VIEWS], 1, 0
@@ -36,12 +36,12 @@ def branch_parents(site: SiteModel, pool: Pool) -> None:
                 for i in range(size):
                     beams[side, i].person, beams[side, i].phantom = after_miss(beams[side, i], link)
         for i in range(size):
-            _adopt(site, pool, beams[side], i)
+            _add_child(site, pool, beams[side], i)
 
 
 @subroutine
 def _extend(site: SiteModel, pool: Pool, beam: Records, extended: Records, k: int, values: Floats) -> int:
-    """Let each track of the beam take an option of its parent's link k, or none. Returns how many are kept."""
+    """Extend each track of the beam by each option of its parent's link k, and by a miss. Returns the new size."""
     innovation, parent = site.innovations[0], pool.parents[beam[0].parent]
     regret = max(1.0, _BEAM_SHARE * site.tuning[0].max_regret)
     link = pool.links[beam[0].parent * pool.counts[VIEWS] + k]
@@ -52,19 +52,21 @@ def _extend(site: SiteModel, pool: Pool, beam: Records, extended: Records, k: in
         for j in range(count):
             option = pool.options[link.first_option + j]
             values[i, j] = values[i, count] + option.gain - option.price
-            # The option's own gain holds until another camera's box has changed the belief.
+            # The stored gain assumes the predicted state. Compute it again if another camera's box has updated that.
             if track.hits > pool.predicted[track.parent].hits and option.gain - option.price > -regret:
                 if option.link != expected:
                     expect(innovation, track, parent, pool.links[option.link])
                     expected = option.link
                 fit = weigh(innovation, track, pool.links[option.link], pool.boxes[option.box], sensor)
                 values[i, j] = log_add(*after_hit(track, link, option, fit)) - track.cost - option.price
-    bar = _bar(values[: len(beam), : count + 1], regret)
+    threshold = _beam_threshold(values[: len(beam), : count + 1], regret)
     for i in range(len(beam)):
         track, expected = beam[i], -1
         for j in range(count + 1):
-            # A leaf's child that takes nothing conflicts with nobody, so the search can always fall back on it.
-            if not ((values[i, j] >= bar and size < MOST_CHILDREN - 1) or (j == count and not track.hits)):
+            # Always keep the child that takes no box: it adds no conflict, so the search can fall back on it.
+            if not (
+                (values[i, j] >= threshold and size < MOST_CHILDREN - 1) or (j == count and not track.hits)
+            ):
                 continue
             extended[size], child, size = beam[i], extended[size], size + 1
             if j == count:
@@ -84,48 +86,50 @@ def _extend(site: SiteModel, pool: Pool, beam: Records, extended: Records, k: in
 
 
 @subroutine
-def _bar(values: Floats, regret: float) -> float:
-    """The value of the last track that fits in the beam."""
-    bar, floor = math.inf, -math.inf
+def _beam_threshold(values: Floats, regret: float) -> float:
+    """The lowest value that stays in the beam: among the BEAM best, and within `regret` of the best."""
+    threshold, floor = math.inf, -math.inf
     for rank in range(BEAM):
         below = -math.inf
         for i in range(values.shape[0]):
             for j in range(values.shape[1]):
-                if below < values[i, j] < bar:
+                if below < values[i, j] < threshold:
                     below = values[i, j]
         if rank == 0:
             floor = below - regret
         if below <= floor:
             break
-        bar = below
-    return bar
+        threshold = below
+    return threshold
 
 
 @subroutine
-def _adopt(site: SiteModel, pool: Pool, beam: Records, i: int) -> None:
-    """Finish a track of the beam, and make it a child."""
+def _add_child(site: SiteModel, pool: Pool, beam: Records, i: int) -> None:
+    """Finish the score and the state of a track of the beam, and append it to the pool's children."""
     tuning, track = site.tuning[0], beam[i]
     track.is_missed = not track.hits and site.sensors[track.home].has_reported
     parent, first = pool.parents[track.parent], track.parent * pool.counts[VIEWS]
     if not track.hits:
-        # What hides a settled person hides them from every camera, so then only the surest one's miss counts.
-        summed = surest = 0.0
+        # Whatever hides a person who has rested long tends to hide them from all cameras. The misses are then not
+        # independent, so their sum is moved towards the strongest single miss.
+        summed = strongest = 0.0
         for k in range(parent.link_count):
-            summed, surest = summed + pool.links[first + k].miss, min(surest, pool.links[first + k].miss)
-        refund = (1 - restlessness(track, tuning) ** 2) * (surest - summed)
-        track.person, track.phantom = track.person + refund, track.phantom + refund
+            summed += pool.links[first + k].miss
+            strongest = min(strongest, pool.links[first + k].miss)
+        correction = (1 - restlessness(track, tuning) ** 2) * (strongest - summed)
+        track.person, track.phantom = track.person + correction, track.phantom + correction
     else:
-        for k in range(parent.link_count):  # with no box at all, a person is as well hidden as a phantom
+        for k in range(parent.link_count):  # misses favour a phantom only if another camera has a box
             track.person += pool.links[first + k].refutation * (track.options[k] < 0)
-        since, track.last_seen = site.clock[0].time - track.last_seen, site.clock[0].time
-        track.rested = (track.rested + since) * math.exp(-since * (1 - track.weights[REST]))
-        walked = min(since, 1.0) * max(0.0, parent.speed - _STILL)
-        track.has_walked = 1 - (1 - track.has_walked) * math.exp(-walked / _PROVING_WALK)
+        elapsed, track.last_seen = site.clock[0].time - track.last_seen, site.clock[0].time
+        track.rested = (track.rested + elapsed) * math.exp(-elapsed * (1 - track.weights[REST]))
+        walked = min(elapsed, 1.0) * max(0.0, parent.speed - _STILL)
+        track.has_walked = 1 - (1 - track.has_walked) * math.exp(-walked / _WALK_DISTANCE)
         for k in range(MAX_VIEWS):
             if track.options[k] >= 0:
                 link = pool.links[pool.options[track.options[k]].link]
                 track.home, track.lacks_feet = link.camera, link.is_cut and track.hits == 1
-        # A person's track may stray onto a phantom, and the reverse, so neither is ever ruled out.
+        # A track may drift from a person to a phantom or back, so limit the odds between the two.
         score = present(track)
         track.person = max(track.person, score - tuning.phantom_limit)
         track.phantom = max(track.phantom, score - tuning.person_limit)

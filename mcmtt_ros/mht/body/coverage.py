@@ -1,4 +1,4 @@
-"""Which cameras can see each part of the ground, so that a track meets only those."""
+"""Which cameras can see each cell of the ground, so that a track is compared only with their boxes."""
 
 import math
 
@@ -12,15 +12,16 @@ from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_CELL, _MOST_CELLS = 1.5, 200  # metres; along one side
-_STRIDE = 1.5  # metres that a person may be from where their track is
+_CELL = 1.5  # metres; the side of a cell, unless the grid would become too large
+_MOST_CELLS = 200  # along one side of the grid
+_STRIDE = 1.5  # metres by which a person may be away from the position of their track
 _SMALLEST = 6.0  # pixels; no detector finds a smaller person
-_SMALL = 15.0  # pixels; a camera that shows people smaller is of no use beside two better ones
+_SMALL = 15.0  # pixels; a camera that shows people smaller than this is left out if two others are better
 
 
 def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16], Floats]:
     """`SiteModel.grid`, and empty `SiteModel.coverage` and `SiteModel.finds`."""
-    margin = min(margin, 50.0)  # further out, the outermost cells hold
+    margin = min(margin, 50.0)  # metres; positions further out use the outermost cells
     low, extent = area.min(axis=0) - margin, np.ptp(area, axis=0) + 2 * margin
     side = max(_CELL, extent.max() / _MOST_CELLS)
     coverage = np.full((*np.ceil(extent / side).astype(int), MAX_VIEWS), -1, np.int16)
@@ -29,7 +30,7 @@ def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16],
 
 @kernel
 def find_coverage(site: SiteModel) -> None:
-    """List for each cell the cameras that show someone in or near it, those that show them largest first."""
+    """For each cell, list the cameras that would see a person in or near it, the largest view first."""
     coverage, state, view, sizes = site.coverage, np.zeros(SIZE), site.links[0], np.empty(MAX_VIEWS + 1)
     reach = site.grid[2] + _STRIDE
     state[STATURE] = ADULT_STATURE

@@ -12,21 +12,21 @@ from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.results import POSTURES
 
 STANDING, SEATED, LYING = map(POSTURES.index, ("standing", "seated", "lying"))
-_SEATED_FROM, _LYING_FROM = 0.13, 0.6  # drops of the head, as shares of the stature
-_PLACE_ERROR = 0.15  # m, of the calibration, beyond what the cameras' disagreement reveals
-_DISAGREEMENT = 4.0  # times the variance of the cameras' learned errors, which their priors have shrunk
-_SHOWN_ODDS = -2.0  # nats, of person against phantom; of those in doubt, most are people
-_SMOOTHING = 1.0  # s of later boxes that move an estimate
-# An unseen person is shown while the log odds of being there are higher, and the place is surer, than these.
-_COAST_ODDS, _COAST_SPREAD = -1.5, 1.5
-_LONGEST_COAST = 15.0  # s; whoever is unseen for longer keeps their id, but is not shown
+_SEATED_FROM, _LYING_FROM = 0.13, 0.6  # the least drop of the head, as a share of the stature
+_PLACE_ERROR = 0.15  # m; the calibration error that all cameras share, which their disagreement cannot reveal
+_DISAGREEMENT = 4.0  # multiplies the variance of the learned camera errors, which their priors have shrunk
+_SHOWN_ODDS = -2.0  # nats; a track is shown above these log odds of person to phantom
+_SMOOTHING = 1.0  # s; the lag of the smoother
+_COAST_ODDS = -1.5  # nats; an unseen person is shown only while the log odds of being present are higher
+_COAST_SPREAD = 1.5  # m; an unseen person is shown only while the RMS error of the position is lower
+_LONGEST_COAST = 15.0  # s; a person who is unseen for longer keeps their id, but is not shown
 
 Lineage = tuple[Ints, Ints, Floats]  # the history's parents, steps and times
 
 
 @kernel
 def estimate(sensors: Records, leaves: Ints, step: int, lineage: Lineage, nodes: Records) -> Floats:
-    """Each track's estimate for one frame, smoothed with what came after; NaN if it is not shown."""
+    """Each track's estimate for the frame `step`, smoothed with later frames; NaN if it is not shown."""
     (parents, steps, times), (offset_variance, lag_variance) = lineage, _disagreement(sensors)
     estimates, state = np.full((len(leaves), model.ESTIMATE_WIDTH), math.nan), np.empty((2, SIZE))
     for row in range(len(leaves)):
@@ -38,13 +38,13 @@ def estimate(sensors: Records, leaves: Ints, step: int, lineage: Lineage, nodes:
         covariance = nodes[node].place_covariance
         unseen = times[leaves[row]] - leaf.last_seen
         least_odds = _COAST_ODDS if unseen < _LONGEST_COAST else math.inf
-        # The leaf may be the surer one: whoever stays unseen for long has not walked.
+        # The leaf's variance may be the smaller one, since a long gap makes the resting mode more probable.
         variance = min(covariance[0] + covariance[2], leaf.place_covariance[0] + leaf.place_covariance[2])
         is_sure = variance < _COAST_SPREAD**2 and leaf.present_odds > least_odds
         if times[node] > leaf.last_seen and not is_sure:
             continue
         _smooth(state, node, leaves[row], lineage, nodes)
-        for i in range(DROP):  # the engine's first columns are the state's
+        for i in range(DROP):  # an estimate and a state have the same first columns
             estimates[row, i] = state[0, i]
         vx, vy = state[0, VX], state[0, VY]
         estimates[row, model.VAR_X] = covariance[0] + offset_variance + lag_variance * vx * vx
@@ -59,7 +59,10 @@ def estimate(sensors: Records, leaves: Ints, step: int, lineage: Lineage, nodes:
 
 @subroutine
 def _smooth(state: Floats, node: int, leaf: int, lineage: Lineage, nodes: Records) -> None:
-    """Rauch-Tung-Striebel, back from the first box that is late enough. The result is `state[0]`."""
+    """Rauch-Tung-Striebel smoothing of `node`. The result is `state[0]`.
+
+    It runs back from the first node with a box at least _SMOOTHING later, or else from the last with a box.
+    """
     parents, _, times = lineage
     later, earlier = node, leaf
     while earlier != node:
@@ -82,7 +85,10 @@ def _smooth(state: Floats, node: int, leaf: int, lineage: Lineage, nodes: Record
 
 @subroutine
 def _disagreement(sensors: Records) -> tuple[float, float]:
-    """The variance of the cameras' offsets and of their lags. Any one may be the camera that is right."""
+    """The variances that calibration adds to a position and to a time, from the cameras' offsets and lags.
+
+    They use the spread between the cameras, not the error of their mean: any one camera may be the correct one.
+    """
     offsets = lags = 0.0
     for camera in range(len(sensors)):
         errors = sensors[camera].errors

@@ -1,6 +1,6 @@
-"""What tells a person from a phantom: the detector's scores, the body's shape, and the other cameras.
+"""Evidence for a person against a phantom: the detector's scores, the body's shape, and the other cameras.
 
-All three stay much the same from frame to frame, so they count by how much is new since the last look.
+All three are strongly correlated from frame to frame, so each observation is weighted by its `novelty`.
 """
 
 import math
@@ -24,14 +24,17 @@ from mcmtt_ros.mht.body.records import (
 from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_MOST_SCORE_ODDS = 4.0  # nats; higher scores, and boxes without one, are not told apart
-_LEAST_SCORE_ODDS = -4.75  # nats, of the lowest grade, which reaches down to the detector's threshold
-_GRADE_PRIOR = 0.2  # of `prior_boxes`, for the share of one grade among people
+_MOST_SCORE_ODDS = 4.0  # nats; the log odds of all higher scores, and of a box without a score
+_LEAST_SCORE_ODDS = -4.75  # nats; the log odds of the lowest grade, which reaches down to the threshold
+_GRADE_PRIOR = 0.2  # the pseudo-count of each grade among people's boxes, as a share of `prior_boxes`
 
 
 @subroutine
 def rate_score(box: Box, sensor: Sensor, proven_boxes: float, tuning: Tuning) -> None:
-    """Set what a box's grade says: by the score's face value, and by what the camera's boxes turned out to be."""
+    """Set a box's clutter density and its log odds of person to phantom, from its grade.
+
+    The score at face value is the prior. The camera's counts of true and false boxes of that grade correct it.
+    """
     rank = box.grade % SCORE_GRADES
     odds = _LEAST_SCORE_ODDS if rank == 1 else min(_MOST_SCORE_ODDS, (rank - 8.5) / 2 if rank else math.inf)
     odds = tuning.score_slope * odds + tuning.score_offset - tuning.nested_cost * (box.grade >= SCORE_GRADES)
@@ -40,21 +43,25 @@ def rate_score(box: Box, sensor: Sensor, proven_boxes: float, tuning: Tuning) ->
     box.log_clutter = math.log(tuning.clutter_density) - tuning.clutter_slope * min(
         _MOST_SCORE_ODDS, learned_odds
     )
-    # Only proven people set what is usual, so that a wrong verdict on a track cannot confirm itself.
-    usual = math.log((true + _GRADE_PRIOR * prior) / (proven_boxes / SCORE_GRADES + _GRADE_PRIOR * prior))
-    box.odds, box.credit = odds + min(0.0, usual), max(0.0, usual)
+    # How common this grade is among people, as a log ratio to the mean grade. Only proven people are counted, so that
+    # a wrong decision about a track cannot reinforce itself.
+    frequency = math.log((true + _GRADE_PRIOR * prior) / (proven_boxes / SCORE_GRADES + _GRADE_PRIOR * prior))
+    box.odds, box.credit = odds + min(0.0, frequency), max(0.0, frequency)
 
 
 @subroutine
 def box_evidence(box: Box, link: Link, parent: Parent, shape: float, tuning: Tuning) -> float:
-    """The log likelihood ratio of person to phantom. A still box gets no credit for a score that walkers have too."""
+    """The log likelihood ratio of person to phantom for one box.
+
+    A score that is common among people adds to it only in proportion to the track's speed.
+    """
     odds = min(tuning.most_evidence, box.odds + tuning.walker_credit * parent.speed * box.credit)
     return novelty(link.fading, tuning) * (odds + shape)
 
 
 @subroutine
 def shape_evidence(site: SiteModel, link: Link, track: TrackState, parent: Parent) -> float:
-    """The same ratio for the body's shape. An odd one does not count against someone who has walked."""
+    """The log likelihood ratio of person to phantom for the shape. It never counts against someone who has walked."""
     tuning = site.tuning[0]
     strain = _body_strain(link, parent, site.sensors[link.camera], site.crowd[0], tuning)
     odds = tuning.shape_weight * (tuning.usual_strain - strain)
@@ -63,8 +70,11 @@ def shape_evidence(site: SiteModel, link: Link, track: TrackState, parent: Paren
 
 @subroutine
 def _body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: CrowdModel, tuning: Tuning) -> float:
-    """Minus the log density of the stature, the bias and the cut, against the likeliest of each."""
-    # Chairs and bags are smaller than people. Too tall a body is more often a fault of the calibration.
+    """How unusual the body is: the negative log likelihood of its stature, bias and cut.
+
+    The densities of the stature and the bias are taken relative to their peaks.
+    """
+    # Only a short stature counts, since chairs and bags are small. A tall one is more often a calibration error.
     shortfall = max(0.0, crowd.learned[USUAL_STATURE] - parent.mean[STATURE]) / tuning.stature_spread
     product = 1 + shortfall * shortfall / TAIL
     for axis in range(2):
@@ -78,9 +88,9 @@ def _body_strain(link: Link, parent: Parent, sensor: Sensor, crowd: CrowdModel, 
 
 @subroutine
 def miss_evidence(link: Link, track: TrackState, parent: Parent, sensor: Sensor, tuning: Tuning) -> float:
-    """The same ratio if a camera gives no box, where it could not show the phantom anyway.
+    """The log likelihood ratio of person to phantom for a miss in a camera other than the phantom's own.
 
-    Someone who has walked is more likely behind something than a phantom.
+    It vanishes for a track that has walked, which is more likely occluded than a phantom.
     """
     chance = sensor.working * sensor.learned[DETECTION_RATE] * link.exposure
     return (1 - track.has_walked) * novelty(parent.fading, tuning) * math.log(1 - chance)
@@ -88,5 +98,5 @@ def miss_evidence(link: Link, track: TrackState, parent: Parent, sensor: Sensor,
 
 @subroutine
 def novelty(fading: float, tuning: Tuning) -> float:
-    """What a look counts for, if the bias has decayed by exp(-fading) since the last."""
+    """The weight of an observation, from 0 to 1, if the bias has decayed by exp(-fading) since the last one."""
     return -math.expm1(-tuning.evidence_rate * fading)

@@ -1,4 +1,4 @@
-"""How well a box fits a track, and what it teaches about the person."""
+"""The likelihood of a box given a track, and the Kalman update of the track with that box."""
 
 import math
 
@@ -18,43 +18,46 @@ from mcmtt_ros.mht.body.records import (
 )
 from mcmtt_ros.numerics.subroutines import subroutine
 
-# Student's degrees of freedom. A low, lone camera gets lighter tails. There the boxes of near and far people
-# overlap, and differ in the bottom edge alone, so that one bad edge must not be set aside cheaply.
-TAIL, _LONE_TAIL = 4, 8
-_PEAK, _LONE_PEAK = 0.375, 0.3867  # of those densities
-_LEAST_STATURE, _MOST_STATURE, _LEAST_DROP, _LOWEST_HEAD = 0.65, 2.1, -0.05, 0.2  # metres
+TAIL = 4  # degrees of freedom of the Student's t density of an edge
+# A single low camera gets lighter tails. There the boxes of near and far people overlap and differ only in the
+# bottom edge, so one bad edge must not be cheap to treat as an outlier.
+_LONE_TAIL = 8
+_PEAK, _LONE_PEAK = 0.375, 0.3867  # the values of those two densities at 0
+_LEAST_STATURE, _MOST_STATURE = 0.65, 2.1  # metres
+_LEAST_DROP = -0.05  # metres; the head may be slightly higher than when standing
+_LOWEST_HEAD = 0.2  # metres above the ground
 
 
 @subroutine
 def expect(innovation: Innovation, track: TrackState, parent: Parent, link: Link) -> None:
-    """The mean and covariance of the next box, but for its jitter."""
-    slopes = innovation.slopes
+    """The predicted measurement of each mode: the mean and covariance of the box's edges, without the jitter."""
+    jacobian = innovation.slopes
     for edge in range(4):
         for i in range(SIZE):
-            slopes[edge, i] = link.jacobian[edge, i] + link.coupling[edge, i]
+            jacobian[edge, i] = link.jacobian[edge, i] + link.coupling[edge, i]
     for mode in range(MODES):
         for edge in range(4):
             shift = link.bias[edge]
             for i in range(SIZE):
-                shift += slopes[edge, i] * (track.means[mode, i] - parent.mean[i])
+                shift += jacobian[edge, i] * (track.means[mode, i] - parent.mean[i])
                 total = 0.0
                 for j in range(SIZE):
-                    total += slopes[edge, j] * track.covariances[mode, j, i]
+                    total += jacobian[edge, j] * track.covariances[mode, j, i]
                 innovation.cross[mode, edge, i] = total
             innovation.expected[mode, edge] = link.edges[edge] + link.size * shift
         for edge in range(4):
             for other in range(edge, 4):
                 total = link.bias_covariance[edge, other]
                 for i in range(SIZE):
-                    total += innovation.cross[mode, edge, i] * slopes[other, i]
+                    total += innovation.cross[mode, edge, i] * jacobian[other, i]
                 innovation.covariance[mode, edge, other] = total
 
 
 @subroutine
 def weigh(innovation: Innovation, track: TrackState, link: Link, box: Box, sensor: Sensor) -> float:
-    """The log density of a box's edges, in units of the box's size.
+    """The log likelihood of a box's edges, as a density in units of the box's size.
 
-    Each edge has Student's density given the edges before it, so that one bad edge can be set aside.
+    Each edge has a Student's t density, conditional on the edges before it, so that one edge can be an outlier.
     """
     errors, factors, jitter, total = innovation.errors, innovation.factors, jitter_of(box, link, sensor), 0.0
     per_size, is_lone = 1 / link.size, lacks_range(sensor) and link.unseen < math.inf
@@ -63,22 +66,22 @@ def weigh(innovation: Innovation, track: TrackState, link: Link, box: Box, senso
             errors[mode, edge] = (box.edges[edge] - innovation.expected[mode, edge]) * per_size
             for other in range(edge, 4):
                 factors[mode, edge, other] = innovation.covariance[mode, edge, other]
-        spread = 1.0  # the squared reciprocal of the density, but for its peak
+        spread = 1.0  # becomes 1 / density^2, without the constant factors
         for edge in range(4):
             error, noise = errors[mode, edge], link.bias_covariance[edge, edge] + jitter
             if is_cropped(box, edge, error):
-                # It moves nothing, and counts like a well predicted edge, however large the outline is.
+                # A cropped edge gives no update. It scores like a well predicted edge, whatever the outline's size.
                 innovation.precisions[mode, edge] = 0.0
                 spread *= 4 * jitter * (box.size * per_size) ** 2
                 continue
             variance = factors[mode, edge, edge] + jitter
-            surprise = error * error / variance
+            mahalanobis2 = error * error / variance
             if is_lone:
-                spread *= variance * (1 + surprise / _LONE_TAIL) ** (_LONE_TAIL + 1)
+                spread *= variance * (1 + mahalanobis2 / _LONE_TAIL) ** (_LONE_TAIL + 1)
             else:
-                spread *= variance * (1 + surprise / TAIL) ** (TAIL + 1)
-            # An outlier gets more noise, as in Student's weights.
-            precision = 1 / (variance + min(noise, variance) * max(0.0, surprise - 1) / (TAIL + 1))
+                spread *= variance * (1 + mahalanobis2 / TAIL) ** (TAIL + 1)
+            # The update inflates the measurement noise of an outlier, as Student's t weights do.
+            precision = 1 / (variance + min(noise, variance) * max(0.0, mahalanobis2 - 1) / (TAIL + 1))
             innovation.precisions[mode, edge] = precision
             for later in range(edge + 1, 4):
                 gain = factors[mode, edge, later] * precision
@@ -94,7 +97,7 @@ def weigh(innovation: Innovation, track: TrackState, link: Link, box: Box, senso
 
 @subroutine
 def correct(track: TrackState, innovation: Innovation) -> None:
-    """The Kalman update of each mode with the box that was weighed last."""
+    """The Kalman update of each mode, with the box of the last call to `weigh`."""
     cross = innovation.conditioned
     for mode in range(MODES):
         track.weights[mode] = innovation.weights[mode]
@@ -115,19 +118,19 @@ def correct(track: TrackState, innovation: Innovation) -> None:
 
 @subroutine
 def jitter_of(box: Box, link: Link, sensor: Sensor) -> float:
-    """The variance of the part of an edge's error that is new in every frame."""
+    """The variance of the white noise on an edge, including the error of the lens model."""
     return float(sensor.learned[JITTER] + (box.lens_error / link.size) ** 2)
 
 
 @subroutine
 def is_cropped(box: Box, edge: int, error: float) -> bool:
-    """An edge at the image's border only says that the person reaches at least that far."""
+    """Whether the image's border explains an edge's innovation: the body is predicted to reach beyond it."""
     return bool(box.at_border[edge] and (error > 0) == (edge < 2))
 
 
 @subroutine
 def _confine(track: TrackState, mode: int, entry: int, low: float, high: float) -> None:
-    """Move a belief the likeliest way until one of its entries is possible."""
+    """Clamp one entry of a mode's mean to its limits, and move the other entries by their covariance with it."""
     excess = track.means[mode, entry] - min(high, max(low, track.means[mode, entry]))
     for i in range(SIZE if excess else 0):
         variance = track.covariances[mode, entry, entry] + (i != entry) * 1e-4

@@ -1,8 +1,9 @@
-"""The bias between one camera's boxes and one person's outline: a Gauss-Markov state.
+"""The bias between one camera's boxes and one person's outline, as a Gauss-Markov process.
 
-A pose, a bag, furniture and a local error of the calibration all last for seconds. So a box tells less about
-where someone is than its jitter suggests, and more about where their next box will be. The bias is kept
-conditional on the person's state. That is exact for one camera, and keeps the cameras' biases apart.
+Errors from a pose, a bag, furniture or the local calibration last for seconds. So a box says less about the
+person's position than its jitter suggests, and more about where the next box will be. The bias is stored
+conditional on the person's state. That is exact for one camera, and needs no covariance between the biases of
+different cameras.
 """
 
 import math
@@ -26,13 +27,14 @@ from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_SWING = 0.1  # m by which limbs come nearer to a camera, which makes a near box grow
-_CUT_MEAN, _CUT_SPREAD = 0.45, 0.25  # of the body below the shoulders; a cut may lie anywhere along it
+_SWING = 0.1  # m by which limbs swing towards a camera, which enlarges the box of a near person
+# The prior of a new cut: the hidden share of the body below the shoulders.
+_CUT_MEAN, _CUT_SPREAD = 0.45, 0.25
 
 
 @subroutine
 def begin_link(link: Link, camera: int) -> None:
-    """A link without a past. `fade` gives it its prior, once it is projected."""
+    """Reset a link that has had no box. After `project`, `fade` gives it the prior of its bias."""
     link.camera, link.tracklet, link.unseen, link.is_cut = camera, -1, math.inf, False
     link.fading = math.inf
     for edge in range(4):
@@ -45,7 +47,7 @@ def begin_link(link: Link, camera: int) -> None:
 
 @subroutine
 def carry_over(link: Link, parent: Parent, work: Floats) -> None:
-    """Make the bias conditional on the predicted state, in place of the last one."""
+    """Condition the bias on the predicted state instead of on the previous frame's state."""
     coupling = link.coupling
     for edge in range(4):
         for j in range(SIZE):
@@ -64,8 +66,10 @@ def carry_over(link: Link, parent: Parent, work: Floats) -> None:
 
 @subroutine
 def fade(link: Link, fading: float, sensor: Sensor, tuning: Tuning) -> None:
-    """Keep the share exp(-fading) of the bias, and draw the rest anew. The edge of a cut has no usual place to
-    return to, so it only wanders."""
+    """The Gauss-Markov prediction: keep the share exp(-fading) of the bias, and add process noise.
+
+    A cut edge has no mean to return to, so it follows a random walk.
+    """
     share, covariance = math.exp(-fading), link.bias_covariance
     for edge in range(4):
         kept = 1.0 if link.is_cut and is_at_feet(link, edge) else share
@@ -77,13 +81,13 @@ def fade(link: Link, fading: float, sensor: Sensor, tuning: Tuning) -> None:
             covariance[other, edge] *= kept
     for edge in range(4):
         for other in range(4):
-            usual = _usual_covariance(link, edge, other, sensor, tuning)
-            covariance[edge, other] += (1 - share * share) * usual
+            prior = _prior_covariance(link, edge, other, sensor, tuning)
+            covariance[edge, other] += (1 - share * share) * prior
 
 
 @subroutine
 def switch_cut(link: Link, sensor: Sensor, tuning: Tuning) -> None:
-    """The feet are hidden, or come out: the edges at the feet start afresh."""
+    """Switch between hidden and visible feet, and reset the bias of the edges at the feet to its prior."""
     link.is_cut, legs, covariance = not link.is_cut, link.legs, link.bias_covariance
     for edge in range(4):
         if is_at_feet(link, edge):
@@ -94,8 +98,8 @@ def switch_cut(link: Link, sensor: Sensor, tuning: Tuning) -> None:
                 covariance[edge, other] = covariance[other, edge] = 0.0
                 if is_at_feet(link, other):
                     cut = link.is_cut * _CUT_SPREAD**2 * legs[edge] * legs[other]
-                    usual = _usual_covariance(link, edge, other, sensor, tuning)
-                    covariance[edge, other] = covariance[other, edge] = cut + usual
+                    prior = _prior_covariance(link, edge, other, sensor, tuning)
+                    covariance[edge, other] = covariance[other, edge] = cut + prior
 
 
 @subroutine
@@ -105,8 +109,11 @@ def is_at_feet(link: Link, edge: int) -> bool:
 
 
 @subroutine
-def _usual_covariance(link: Link, edge: int, other: int, sensor: Sensor, tuning: Tuning) -> float:
-    """Of the biases of two edges: a shift on the ground, and along each axis a shift and a growth in the image."""
+def _prior_covariance(link: Link, edge: int, other: int, sensor: Sensor, tuning: Tuning) -> float:
+    """The stationary covariance of the biases of two edges.
+
+    It has three sources: a shift on the ground, and along each image axis a shift and a change of size.
+    """
     jacobian = link.jacobian
     covariance = sensor.learned[SHIFT] * (
         jacobian[edge, X] * jacobian[other, X] + jacobian[edge, Y] * jacobian[other, Y]
@@ -119,13 +126,14 @@ def _usual_covariance(link: Link, edge: int, other: int, sensor: Sensor, tuning:
 
 @subroutine
 def switch_chance(link: Link, sensor: Sensor, tuning: Tuning) -> float:
-    """That the feet were hidden, or came out, since the camera's last box."""
+    """The probability that the feet have become hidden, or visible again, since the camera's last box."""
     share = sensor.learned[CUT_SHARE]
     return (1 - share if link.is_cut else share) * -math.expm1(-link.unseen * tuning.cut_rate)
 
 
 @subroutine
 def growth_variance(link: Link, edge: int, sensor: Sensor, tuning: Tuning) -> float:
+    """The prior variance of the bias of half the box's size, along the image axis of this edge."""
     along, across = share_along(link, edge), sensor.learned[GROWTH_ACROSS] if tuning.uses_width else 0.1
     limbs = _SWING / link.distance
     return float(along * sensor.learned[GROWTH_ALONG] + (1 - along) * across + link.sprawl + limbs * limbs)
@@ -133,26 +141,27 @@ def growth_variance(link: Link, edge: int, sensor: Sensor, tuning: Tuning) -> fl
 
 @subroutine
 def shift_slopes(link: Link, axis: int) -> tuple[float, float]:
-    """Of the box's middle, by x and y."""
+    """The derivatives of the box's centre along an image axis, with respect to x and y on the ground."""
     low, high = link.jacobian[axis], link.jacobian[axis + 2]
     return (low[X] + high[X]) / 2, (low[Y] + high[Y]) / 2
 
 
 @subroutine
 def shift_variance(link: Link, axis: int, sensor: Sensor, tuning: Tuning) -> float:
+    """The prior variance of the bias of the box's centre, along an image axis."""
     by_x, by_y = shift_slopes(link, axis)
     return float(sensor.learned[SHIFT] * (by_x * by_x + by_y * by_y) + tuning.image_shift**2)
 
 
 @subroutine
 def shift_and_growth(link: Link, axis: int) -> tuple[float, float]:
-    """The bias along one axis of the image: of the box's middle, and of half its size."""
+    """The bias along one image axis, split into that of the box's centre (shift) and of half its size (growth)."""
     return (link.bias[axis + 2] + link.bias[axis]) / 2, (link.bias[axis + 2] - link.bias[axis]) / 2
 
 
 @subroutine
 def recentre(link: Link, old: Floats, new: Floats) -> None:
-    """Refer the bias to another mean of the state."""
+    """Move the state at which the bias is linearised from `old` to `new`."""
     for edge in range(4):
         for i in range(SIZE):
             link.bias[edge] += link.coupling[edge, i] * (new[i] - old[i])
@@ -166,7 +175,7 @@ def absorb(link: Link, box: Box, sensor: Sensor, tuning: Tuning) -> None:
         error = (box.edges[edge] - link.edges[edge]) / link.size - link.bias[edge]
         if is_cropped(box, edge, error):
             continue
-        # An outlier is partly a jump of the bias, and partly a slip of this one box.
+        # Treat an outlier partly as a lasting jump of the bias, and partly as noise of this one box.
         variance = covariance[edge, edge] + jitter
         excess = max(0.0, error**2 - variance) / (TAIL + 1)
         covariance[edge, edge] += tuning.lasting_share * excess
@@ -180,6 +189,6 @@ def absorb(link: Link, box: Box, sensor: Sensor, tuning: Tuning) -> None:
             link.bias[other] += row[other] * precision * error
             for third in range(4):
                 covariance[other, third] -= row[other] * row[third] * precision
-    # A cut that has shrunk to nothing is none. Otherwise a box could outgrow its body without bound.
+    # A cut ends when it no longer shortens the box. Otherwise a box could grow beyond its body without limit.
     legs, bias = link.legs, link.bias
     link.is_cut &= legs[0] * bias[0] + legs[1] * bias[1] + legs[2] * bias[2] + legs[3] * bias[3] > 0

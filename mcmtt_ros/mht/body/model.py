@@ -43,7 +43,8 @@ from mcmtt_ros.mht.model import Branches, History, Leaves, Scan
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.parameters import Parameters
 
-_TRACK_MARGIN = 5.0  # metres beyond the area's margin; the boxes of people left out would tempt other tracks
+# People are tracked this far beyond the area's margin. Otherwise other tracks would take their boxes.
+_TRACK_MARGIN = 5.0  # metres
 
 
 class BodyModel:
@@ -93,24 +94,24 @@ class BodyModel:
         return estimate(self.site.sensors, nodes, step, history[:3], history.states.view(NODE).ravel())
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints, estimates: Floats) -> None:
-        """Only appearance waits for settled frames. The rest is learned from all hypotheses, in `review`."""
+        """Only appearance is learned from settled frames. All else is learned from all hypotheses, in `review`."""
         self.site.clock[0]["settled_time"] = scan.time
         for cue in self._cues:
             cue.learn(scan, trees, claims)
 
     def offsets(self) -> Floats:
-        """With each camera's sideways shift in the image counted at the distance of the area."""
+        """Each camera's offset on the ground, plus its sideways aim error times its distance to the area's centre."""
         sensors = self.site.sensors
         views = self.site.area.mean(axis=0) - sensors["centre"][:, :2]
         distances = np.linalg.norm(views, axis=1, keepdims=True) + 1e-9
         offsets = sensors["errors"][:, [OFFSET_X, OFFSET_Y]]
         offsets += sensors["errors"][:, [AIM_U]] * distances * sensors["rotation"][:, 0, :2]
-        if len(sensors) > 2:  # if all cameras place people too far, that is the detector's habit
+        if len(sensors) > 2:  # a range error common to all cameras comes from the detector
             offsets -= np.mean((offsets * views / distances).sum(axis=1)) * views / distances
         return np.asarray(offsets)
 
     def set_camera(self, index: int, camera: Camera) -> None:
-        """What was learned of the camera goes with its old calibration."""
+        """Replace or append a camera. What was learned with its old calibration is discarded."""
 
         def put(records: Records, one: Records) -> Records:
             return np.concatenate([records[:index], one, records[index + 1 :]])

@@ -1,4 +1,4 @@
-"""Fits a body to a first box: an adult with or without feet, someone seated or lying, or a child."""
+"""Fits a body to a track's first box: an adult with visible or hidden feet, someone seated or lying, or a child."""
 
 import math
 
@@ -26,14 +26,17 @@ from mcmtt_ros.mht.body.tuning import Tuning
 from mcmtt_ros.numerics.subroutines import subroutine
 
 ADULT, CUT_ADULT, SEATED, LYING, CHILD, BODIES = range(6)
-_VAGUE = 0.5  # the first guess is trusted to this share of its distance
-_LYING_DROP = 0.8  # of the stature
-_FIRST_MODES = (0.4, 0.5, 0.1)  # at rest, walking, and running or riding
+_GUESS_SPREAD = 0.5  # the standard deviation of the prior position, as a share of the range
+_LYING_DROP = 0.8  # the drop of the head when lying, as a share of the stature
+_FIRST_MODES = (0.4, 0.5, 0.1)  # prior mode probabilities: at rest, walking, and running or riding
 
 
 @subroutine
 def fit_body(site: SiteModel, pool: Pool, index: int, box: Box, body: int) -> float:
-    """Fit a root to a box. Returns the log likelihood ratio for one such newcomer on each square metre."""
+    """Fit a root with one type of body to a box, by an iterated extended Kalman update.
+
+    Returns the log likelihood of the box, times the prior of the type, for a density of one new person per m^2.
+    """
     tuning, sensor = site.tuning[0], site.sensors[box.camera]
     innovation, merged = site.innovations[0], site.gaussians[0]
     root, parent, link = pool.predicted[index], pool.parents[index], pool.links[index * pool.counts[VIEWS]]
@@ -46,8 +49,8 @@ def fit_body(site: SiteModel, pool: Pool, index: int, box: Box, body: int) -> fl
         return -math.inf
     for i, value in enumerate((x, y, 0.0, 0.0, stature, drop)):
         merged.mean[i] = value
-    fit, variance = -math.inf, (_VAGUE * distance) ** 2
-    for _ in range(4):  # each pass is linearised where the last one ended
+    fit, variance = -math.inf, (_GUESS_SPREAD * distance) ** 2
+    for _ in range(4):  # each iteration is linearised at the result of the last
         for i in range(SIZE):
             parent.mean[i] = merged.mean[i]
         begin_link(link, box.camera)
@@ -92,7 +95,10 @@ def _set_prior(
 
 @subroutine
 def _first_guess(box: Box, sensor: Sensor, top: float, is_cut: bool) -> tuple[float, float, float]:
-    """Where the ray through the box's middle is at the body's middle, if that agrees with the box's size."""
+    """A first x, y and distance: where the ray through the box's centre reaches the height of the body's centre.
+
+    If that distance differs by more than a factor of 2 from what the box's size implies, the size is used.
+    """
     edges, (dx, dy, dz) = box.edges, ray(box, sensor)
     length = math.sqrt(dx * dx + dy * dy + dz * dz)
     by_size = max(1.0, top * math.hypot(dx, dy) / length + 0.2) / box.size

@@ -1,4 +1,4 @@
-"""Which boxes each parent could take, camera by camera."""
+"""Gating: the boxes that each parent could take, camera by camera. Each such pair is an option."""
 
 import math
 
@@ -23,19 +23,21 @@ from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-MAX_OPTIONS = 4  # of one link
-_LEAST_GAIN = -5.0  # nats, of an option over a miss
-_CONVINCING = 0.5  # nats, of person against phantom
-_GATE = 3.5  # standard deviations, for the widest mode
-_SLACK = 0.1  # body sizes more, for outliers
-_SMALLEST, _LARGEST = 0.1, 3.0  # a box's size, in body sizes; the image may show little of someone near
+MAX_OPTIONS = 4  # for one link
+_LEAST_GAIN = -5.0  # nats; an option is kept only if its gain over a miss is higher
+_CONVINCING = 0.5  # nats; the log odds of person to phantom above which a box's score is convincing
+_GATE = 3.5  # standard deviations; the gate spans those of all modes
+_SLACK = 0.1  # body sizes added to the gate, for outliers
+_SMALLEST, _LARGEST = 0.1, 3.0  # limits on a box's size, in body sizes; the image may crop a near person
 
-Gate = tuple[float, float, float]  # the weight of the second edge in a place, and the least and most place
+# A gate along one image axis tests a weighted mean of the box's two edges. It holds the weight of the second edge,
+# and the lower and upper limit.
+Gate = tuple[float, float, float]
 
 
 @kernel
 def list_options(site: SiteModel, pool: Pool, begin: int, end: int) -> None:
-    """For the parents from `begin` to `end`. A root has its first box already."""
+    """List the options of the parents from `begin` to `end`. A root gets none in the camera of its first box."""
     for index in range(begin, end):
         for k in range(pool.parents[index].link_count):
             own = index * pool.counts[VIEWS] + k
@@ -50,12 +52,12 @@ def list_options(site: SiteModel, pool: Pool, begin: int, end: int) -> None:
 
 @subroutine
 def _try_boxes(site: SiteModel, pool: Pool, index: int, own: int) -> None:
-    """Weigh the boxes in the gate: as the link stands, and where it may help, with its cut switched."""
+    """Score each box in the gate. If its length suggests so, score it again with the link's cut switched."""
     tuning, track, parent, link = site.tuning[0], pool.predicted[index], pool.parents[index], pool.links[own]
     sensor, steady, switched, copy = site.sensors[link.camera], site.innovations[0], site.innovations[1], -1
     expect(steady, track, parent, link)
     gate_u, gate_v = _gate(steady, link, sensor, 0), _gate(steady, link, sensor, 1)
-    shape = idle = switching = math.nan
+    shape = miss_score = switching = math.nan
     for candidate in range(sensor.first_box, sensor.end_box):
         box = pool.boxes[candidate]
         is_near = _admits(gate_u, box, 0) and _admits(gate_v, box, 1)
@@ -63,7 +65,7 @@ def _try_boxes(site: SiteModel, pool: Pool, index: int, own: int) -> None:
             continue
         if math.isnan(shape):  # most links have no box in their gate
             shape, switching = shape_evidence(site, link, track, parent), switch_chance(link, sensor, tuning)
-            idle = log_add(log_add(*after_miss(track, link)), past(track))
+            miss_score = log_add(log_add(*after_miss(track, link)), past(track))
         option = pool.options[link.first_option + MAX_OPTIONS]
         option.box, option.parent, option.members = candidate, index, parent.members
         option.is_convincing = box.odds > _CONVINCING
@@ -71,7 +73,7 @@ def _try_boxes(site: SiteModel, pool: Pool, index: int, own: int) -> None:
         prior = tuning.tracklet_odds * (link.tracklet == box.tracklet) - box.log_clutter
         option.link, option.prior = own, prior + math.log(link.detection * (1 - switching))
         fit = weigh(steady, track, link, box, sensor)
-        _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - idle)
+        _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - miss_score)
         if switching > 0 and _suggests_switch(link, box):
             if copy < 0:
                 copy, pool.counts[LINKS] = pool.counts[LINKS], pool.counts[LINKS] + 1
@@ -80,12 +82,12 @@ def _try_boxes(site: SiteModel, pool: Pool, index: int, own: int) -> None:
                 expect(switched, track, parent, pool.links[copy])
             option.link, option.prior = copy, prior + math.log(link.detection * switching)
             fit = weigh(switched, track, pool.links[copy], box, sensor)
-            _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - idle)
+            _offer(pool, link, log_add(*after_hit(track, link, option, fit)) - miss_score)
 
 
 @subroutine
 def _gate(innovation: Innovation, link: Link, sensor: Sensor, axis: int) -> Gate:
-    """Along one axis, of the box's middle; or of the edge at the head, since a cut moves the middle."""
+    """The gate along one image axis. On the body's long axis it tests the head's edge, since a cut moves the centre."""
     low, high, covariance, far = math.inf, -math.inf, innovation.covariance, axis + 2
     second = 1.0 if is_at_feet(link, axis) else 0.0 if is_at_feet(link, far) else 0.5
     first = 1 - second
@@ -100,17 +102,17 @@ def _gate(innovation: Innovation, link: Link, sensor: Sensor, axis: int) -> Gate
 
 @subroutine
 def _admits(gate: Gate, box: Box, axis: int) -> bool:
-    """An edge at the image's border may lie anywhere beyond it."""
+    """Whether a box is in the gate. Where it touches the image's border, the body may reach any distance beyond."""
     second, low, high = gate
-    place, doubt = (1 - second) * box.edges[axis] + second * box.edges[axis + 2], 2 * box.lens_error
+    place, slack = (1 - second) * box.edges[axis] + second * box.edges[axis + 2], 2 * box.lens_error
     return bool(
-        (place > low - doubt or box.at_border[axis + 2]) and (place < high + doubt or box.at_border[axis])
+        (place > low - slack or box.at_border[axis + 2]) and (place < high + slack or box.at_border[axis])
     )
 
 
 @subroutine
 def _suggests_switch(link: Link, box: Box) -> bool:
-    """Whether the box is clearly shorter than a whole body, or for a link that is cut, nearly as long."""
+    """Whether the box is clearly shorter than the whole body or, if the link is cut, nearly as long as it."""
     shortfall = legs = 0.0
     for edge in range(4):
         stretch = box.edges[edge] - box.edges[edge ^ 2] - (link.edges[edge] - link.edges[edge ^ 2])
@@ -120,7 +122,7 @@ def _suggests_switch(link: Link, box: Box) -> bool:
 
 @subroutine
 def _offer(pool: Pool, link: Link, gain: float) -> None:
-    """Keep the option that stands after the link's own, if it is among the best few."""
+    """Keep the trial option, at `first_option + MAX_OPTIONS`, if it is among the link's MAX_OPTIONS best."""
     options, entry = pool.options, link.end_option
     if not gain > _LEAST_GAIN:
         return

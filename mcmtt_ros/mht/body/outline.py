@@ -1,4 +1,4 @@
-"""What a camera should see of a person: the box round four level discs, from the head to the feet."""
+"""The measurement model: the bounding box of a body of four horizontal discs, from the head to the feet."""
 
 import math
 
@@ -23,15 +23,15 @@ from mcmtt_ros.mht.body.records import (
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.numerics.subroutines import subroutine
 
-HEAD_HEIGHT = 2.0  # m; a lower camera sees the ground nearly edge on, and a metre higher it does not
-SPRAWL = 0.3  # statures by which the outline of someone lying may be off, since the heading is unknown
-NEAREST = 0.15  # metres in front of the lens
+HEAD_HEIGHT = 2.0  # m; a camera less than a metre above this measures range poorly
+SPRAWL = 0.3  # statures; the error of the outline of someone lying, whose heading is unknown
+NEAREST = 0.15  # metres; the least depth in front of a pinhole camera
 Vector = tuple[float, float, float]
 
 
 @subroutine
 def project(link: Link, state: Floats, sensor: Sensor) -> bool:
-    """Fill in the outline of a body and its Jacobian. False if the body is not in front of the camera."""
+    """Set the link's outline and its Jacobian for a state. False if the body is not in front of the camera."""
     errors, edges, jacobian, legs = sensor.errors, link.edges, link.jacobian, link.legs
     ahead = sensor.delay + errors[LAG]
     x = state[X] + ahead * state[VX] + errors[OFFSET_X] - sensor.centre[0]
@@ -78,13 +78,13 @@ def project(link: Link, state: Floats, sensor: Sensor) -> bool:
 
 @subroutine
 def lacks_range(sensor: Sensor) -> bool:
-    """Whether it is a site's only camera, and too low to see distances well."""
+    """Whether this is the site's only camera, not a fisheye, and too low to measure range well."""
     return bool(sensor.is_alone and not sensor.is_fisheye and sensor.centre[2] < HEAD_HEIGHT + 1)
 
 
 @subroutine
 def share_along(link: Link, edge: int) -> float:
-    """1 for an edge at the head or the feet, and 0 for one at a side. Fisheyes show all angles between."""
+    """1 for an edge at the head or the feet, 0 for one at a side, and between them if the body appears tilted."""
     return link.upright if edge % 2 else 1 - link.upright
 
 
@@ -95,12 +95,13 @@ def outwards(edge: int) -> float:
 
 @subroutine
 def to_image(sensor: Sensor, x: float, y: float, z: float) -> tuple[float, float, Vector, Vector]:
-    """Where a point, given from the camera's centre, is seen, and the slopes of that by x, y and z."""
+    """Project a point given relative to the camera's centre. Returns u, v and their gradients in x, y and z."""
     r = sensor.rotation
     right = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z
     down = r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
     depth = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
-    # The place is scale * (right, down); the scale changes by `outward` with each, and by `forward` with depth.
+    # (u, v) = scale * (right, down). The derivatives of the scale are outward * right, outward * down, and, with
+    # respect to the depth, forward.
     scale, outward = 1 / depth if depth > NEAREST else math.nan, 0.0
     forward = -scale * scale
     if sensor.is_fisheye:
@@ -120,7 +121,7 @@ def to_image(sensor: Sensor, x: float, y: float, z: float) -> tuple[float, float
 
 @subroutine
 def covered(edges: Floats, cover: Floats) -> float:
-    """The share of one box that lies in another."""
+    """The share of the area of the box `edges` that lies inside the box `cover`."""
     across = max(0.0, min(edges[2], cover[2]) - max(edges[0], cover[0]))
     down = max(0.0, min(edges[3], cover[3]) - max(edges[1], cover[1]))
     return float(across * down / max((edges[2] - edges[0]) * (edges[3] - edges[1]), 1e-18))
@@ -128,7 +129,7 @@ def covered(edges: Floats, cover: Floats) -> float:
 
 @subroutine
 def ray(box: Box, sensor: Sensor) -> Vector:
-    """The direction in the world of a box's middle, of about unit length."""
+    """The direction of the ray through a box's centre, in the world frame. Its length is only roughly 1."""
     u, v = (box.edges[0] + box.edges[2]) / 2, (box.edges[1] + box.edges[3]) / 2
     forward, r = 1.0, sensor.rotation
     if sensor.is_fisheye:

@@ -9,7 +9,7 @@ from mcmtt_ros.mht.body.records import BOX, VIEWS, Link, Option, Parent, Pool, T
 
 
 class Pools:
-    """Two pools take turns, so that a frame allocates next to nothing and can still read the one before."""
+    """Two pools are used in turn, so that a frame allocates almost nothing and can still read the previous frame."""
 
     def __init__(self) -> None:
         self.newest, self._older = _empty_pool(0, 1), _empty_pool(0, 1)

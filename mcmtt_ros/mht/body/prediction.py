@@ -1,4 +1,4 @@
-"""Carries the leaves to the time of a new frame, as its parents."""
+"""The prediction step: predicts each leaf to the time of the new frame, where it becomes a parent."""
 
 import math
 
@@ -30,9 +30,9 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
 REST_GAPS = 7  # someone at rest is kept for this many times `max_gap`
-_PHANTOM_GAP = 0.6  # s for which a phantom is kept unseen
+_PHANTOM_GAP = 0.6  # s; a track that is more likely a phantom ends when unseen for this long
 _HOPELESS = -3.0  # nats; a track with a lower score ends at its first miss
-_GIVE_UP = 8.0  # the log odds of having left at which a track ends
+_GIVE_UP = 8.0  # nats; a missed track ends when its log odds of having left are higher
 
 
 @kernel
@@ -96,9 +96,9 @@ def link_cameras(site: SiteModel, pool: Pool, index: int) -> None:
 
 @subroutine
 def _bias_fading(site: SiteModel, sensor: Sensor, track: TrackState, parent: Parent) -> float:
-    """By how much a link's bias decays in this frame."""
+    """The exponent by which a link's bias decays in this frame."""
     tuning = site.tuning[0]
-    if not sensor.is_alone:  # cameras disagree about a place for as long as someone stays there
+    if not sensor.is_alone:  # cameras disagree about a position for as long as the person stays there
         return float(parent.fading * restlessness(track, tuning))
     by_gait = site.clock[0].interval * parent.speed / tuning.gait_range
     return float(parent.fading + by_gait * lacks_range(sensor))
@@ -106,7 +106,7 @@ def _bias_fading(site: SiteModel, sensor: Sensor, track: TrackState, parent: Par
 
 @subroutine
 def _is_lost(site: SiteModel, track: TrackState) -> bool:
-    """A missed track ends if it is far below clutter, or if it has most likely left."""
+    """Whether a track ends: it is unseen for too long, or is missed and scores low or has almost surely left."""
     tuning, clock = site.tuning[0], site.clock[0]
     longest = REST_GAPS * tuning.max_gap if track.person > track.phantom else _PHANTOM_GAP + clock.interval
     if present(track) == -math.inf or clock.time - track.last_seen > longest:
@@ -116,7 +116,11 @@ def _is_lost(site: SiteModel, track: TrackState) -> bool:
 
 @subroutine
 def _survive(site: SiteModel, track: TrackState, parent: Parent, links: Records) -> None:
-    """People leave by walking: out of sight, or seldom through a door in plain view. Phantoms do not walk far."""
+    """Apply the survival probability of one frame to the person and to the phantom.
+
+    People leave only by walking: quickly where no camera has them in view, and rarely in plain view, as through a
+    door. A phantom also ends with time, and with the distance that it moves.
+    """
     tuning, clock, parent.watched = site.tuning[0], site.clock[0], 0.0
     for k in range(len(links)):
         parent.watched = max(parent.watched, links[k].in_view)

@@ -1,4 +1,4 @@
-"""What each box is worth to the other tracks, by max-product belief propagation.
+"""Prices: how much each box is worth to the other tracks, by max-product belief propagation.
 
 Prices only decide which children are proposed. They never enter a score.
 """
@@ -8,12 +8,12 @@ from mcmtt_ros.mht.body.records import LEAVES, OPTIONS, VIEWS, Pool
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_ROUNDS = 2
+_ROUNDS = 2  # of belief propagation
 
 
 @kernel
 def set_prices(pool: Pool) -> None:
-    """For the leaves. A bid is an option's gain over its parent's next best choice at the current prices."""
+    """Set the bids and prices of the leaves' options. A bid is the gain over the link's next best choice."""
     for _ in range(_ROUNDS):
         _collect_bids(pool)
         ask_prices(pool, 0)
@@ -32,7 +32,10 @@ def set_prices(pool: Pool) -> None:
 
 @kernel
 def ask_prices(pool: Pool, first: int) -> None:
-    """From the option `first` on, the highest bid of the others in its parent's likeliest hypothesis."""
+    """Price the options from index `first` on: the highest bid of another parent for the same box.
+
+    Only parents in the first hypothesis that holds the option's parent count; for a root, in the best hypothesis.
+    """
     for entry in range(first, pool.counts[OPTIONS]):
         option = pool.options[entry]
         likeliest = option.members & (~option.members + ONE) if option.members else ONE
@@ -47,7 +50,7 @@ def ask_prices(pool: Pool, first: int) -> None:
 
 @subroutine
 def _collect_bids(pool: Pool) -> None:
-    """List for each box the options that bid anything for it."""
+    """For each box, build the linked list of the options with a positive bid for it."""
     for index in range(len(pool.boxes)):
         pool.boxes[index].first_bid = -1
     for entry in range(pool.counts[OPTIONS]):

@@ -1,4 +1,4 @@
-"""Takes up the tracks that survived the last frame: corrects their links by their boxes, and learns from them."""
+"""For the tracks that survived the last frame: updates their links with their boxes, and learns from them."""
 
 import math
 
@@ -12,14 +12,14 @@ from mcmtt_ros.numerics.arrays import Floats, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_ESTABLISHED = 12.0  # nats; the score of a track that is more than a few chance boxes
-_WALKING = 0.5  # m/s
-_WORTH_COUNTING = 0.1  # the probability of a person, below which a box's errors are not counted
+_ESTABLISHED = 12.0  # nats; only a track with a higher score labels boxes and teaches the crowd model
+_WALKING = 0.5  # m/s; a faster track counts as a proven person
+_WORTH_COUNTING = 0.1  # a box's errors are learned only if its track is a person with a higher probability
 
 
 @kernel
 def review(site: SiteModel, last: Pool, pool: Pool, nodes: Records, probabilities: Floats) -> None:
-    """Give each leaf its own links. Siblings shared them, so that only survivors cost a correction."""
+    """Give each leaf its own links, and update them. Siblings share links until now, so pruned ones cost nothing."""
     belief = site.gaussians[0]
     for leaf in range(len(nodes)):
         track = last.children[nodes[leaf].track]
@@ -28,7 +28,8 @@ def review(site: SiteModel, last: Pool, pool: Pool, nodes: Records, probabilitie
         if not count:
             continue
         merge(belief, track)
-        chance = probabilities[leaf] * math.exp(track.person - score)  # that it is right, and a person
+        # The probability that the track is correct and is a person.
+        chance = probabilities[leaf] * math.exp(track.person - score)
         # Walking proves a person, and so does a second camera, whatever the detector's scores say.
         is_proven = track.hits > 1 or math.hypot(belief.mean[VX], belief.mean[VY]) > _WALKING
         for k in range(count):
@@ -38,7 +39,7 @@ def review(site: SiteModel, last: Pool, pool: Pool, nodes: Records, probabilitie
             link = pool.links[own]
             sensor = site.sensors[link.camera]
             if sensor.last_report == -math.inf:
-                # The calibration is new, so the last box and the bias do not apply.
+                # The calibration has just been replaced, so the last box and the bias are no longer valid.
                 begin_link(link, link.camera)
                 continue
             recentre(link, parent.mean, belief.mean)

@@ -5,12 +5,12 @@ import math
 from mcmtt_ros.mht.body.records import Link, Option, TrackState
 from mcmtt_ros.numerics.subroutines import subroutine
 
-_LASTING = 1.0  # s
+_LASTING = 1.0  # s at rest after which a second camera's box can turn a phantom into a person
 
 
 @subroutine
 def log_add(one: float, other: float) -> float:
-    """NumPy's logaddexp, but quick where one score is negligible, as it mostly is."""
+    """NumPy's logaddexp, but faster in the usual case that one of the two is negligible."""
     high, low = max(one, other), min(one, other)
     return high + math.log1p(math.exp(low - high)) if low > high - 20 else high
 
@@ -32,16 +32,16 @@ def total(track: TrackState) -> float:
 
 @subroutine
 def after_miss(track: TrackState, link: Link) -> tuple[float, float]:
-    """The scores of the person and of the phantom."""
+    """The scores of the person and of the phantom after a miss."""
     return track.person + link.miss, track.phantom + link.miss
 
 
 @subroutine
 def after_hit(track: TrackState, link: Link, option: Option, fit: float) -> tuple[float, float]:
-    """The same. A phantom shows in one camera only, so a box in another ends it.
+    """The scores of the person and of the phantom after a box. A box in a second camera rules out the phantom.
 
-    If it has lasted and that box is convincing, it becomes a person. Otherwise a phantom for each camera could
-    beat someone whom they all see.
+    If the track has been at rest for a while and that box is convincing, the phantom's probability passes to the
+    person. Otherwise one phantom for each camera could outscore a person whom all cameras see.
     """
     gain = fit + option.prior
     if link.camera == track.home:
@@ -52,7 +52,7 @@ def after_hit(track: TrackState, link: Link, option: Option, fit: float) -> tupl
 
 @subroutine
 def leave(track: TrackState, person_hazard: float, phantom_hazard: float) -> None:
-    """Move probability from being there to having left."""
+    """Move the share 1 - exp(-hazard) of the probability from "present" to "has left"."""
     track.past_person = log_add(track.past_person, track.person + math.log(-math.expm1(-person_hazard)))
     track.past_phantom = log_add(track.past_phantom, track.phantom + math.log(-math.expm1(-phantom_hazard)))
     track.person, track.phantom = track.person - person_hazard, track.phantom - phantom_hazard

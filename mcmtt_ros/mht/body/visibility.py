@@ -1,4 +1,4 @@
-"""A hidden person is not a missed person: how likely each camera is to give each track a box."""
+"""The detection probability of each track in each camera. A hidden person is not a missed person."""
 
 import math
 
@@ -26,17 +26,19 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
 
-# The people of the best hypothesis: where each camera's begin, and rows of four edges, distance, chance and tree.
+# The people of the best hypothesis, camera by camera: the first row of each camera, and the rows. A row holds four
+# edges, the distance, the probability of being a person, and the tree.
 Occluders = tuple[Ints, Floats]
 _DISTANCE, _CHANCE, _TREE = range(4, 7)
-_SMALLEST_PERSON = 20.0  # pixels; detectors begin to miss people at that size
+_SMALLEST_PERSON = 20.0  # pixels; detection starts to fail below this size, and is impossible at half of it
 _LEAST_EXPOSURE = 0.05  # a head or an arm is sometimes enough for a box
-_PRIOR_FINDS = 3.0  # boxes; a place is taken to be in view until about so many are missing
-_DEPTH = 0.3  # metres by which someone must be nearer to hide another
+_PRIOR_FINDS = 3.0  # the pseudo-count of detections that makes a cell count as visible at first
+_DEPTH = 0.3  # metres by which a person must be nearer to the camera to occlude another
 
 
 @subroutine
 def in_view(link: Link, sensor: Sensor) -> float:
+    """From 0 to 1: how far the outline is inside the image and large enough to be detected."""
     inside = min(1.0, max(0.0, (covered(link.edges, sensor.bounds) - 0.2) / 0.6))
     return inside * min(1.0, max(0.0, 2 * link.size * sensor.focal_length / _SMALLEST_PERSON - 1))
 
@@ -66,7 +68,7 @@ def find_occluders(site: SiteModel, pool: Pool) -> Occluders:
 
 @kernel
 def rate_detections(site: SiteModel, pool: Pool, occluders: Occluders) -> None:
-    """Set the chance of a box for every link of the leaves, and follow whether each camera is blind."""
+    """Set the detection probability of the leaves' links, and update each camera's probability of working."""
     tuning, views, silence = site.tuning[0], pool.counts[VIEWS], np.ones(len(site.sensors))
     for leaf in range(pool.counts[LEAVES]):
         parent, track = pool.parents[leaf], pool.predicted[leaf]
@@ -91,7 +93,7 @@ def rate_detections(site: SiteModel, pool: Pool, occluders: Occluders) -> None:
 
 @subroutine
 def expose(site: SiteModel, link: Link, track: TrackState, parent: Parent, occluders: Occluders) -> None:
-    """Whether a camera finds someone is a Markov chain, so misses come in runs."""
+    """Set a link's occlusion and detection probability. Detection is a Markov chain, so misses come in runs."""
     tuning, sensor, (starts, rows), visible = site.tuning[0], site.sensors[link.camera], occluders, 1.0
     left, right = link.edges[0], link.edges[2]
     for row in range(starts[link.camera], starts[link.camera + 1] if link.in_view else 0):
@@ -100,27 +102,27 @@ def expose(site: SiteModel, link: Link, track: TrackState, parent: Parent, occlu
             visible *= 1 - chance * covered(link.edges, rows[row])
     link.hidden = 1 - visible
     link.exposure = past_people(link, sensor) * _past_walls(site, link, parent)
-    usual = sensor.learned[DETECTION_RATE] * max(link.exposure, _LEAST_EXPOSURE)
+    stationary = sensor.learned[DETECTION_RATE] * max(link.exposure, _LEAST_EXPOSURE)
     change = -math.expm1(-sensor.period / tuning.miss_time)
     if link.tracklet >= 0:
-        link.detection = 1 - change * (1 - usual)
+        link.detection = 1 - change * (1 - stationary)
     else:
-        # The longer nobody has seen someone, the likelier it is that something hides them for good,
-        # and most of all someone who had settled down.
+        # The longer no camera has seen a person, the more likely the occlusion is permanent.
+        # This holds most for a person who has rested long.
         unseen = max(0.0, site.clock[0].time - track.last_seen - sensor.period)
         returning = (1 + unseen / tuning.gap_time) ** (2 * restlessness(track, tuning) - 3)
-        link.detection = usual * change * returning
+        link.detection = stationary * change * returning
 
 
 @subroutine
 def past_people(link: Link, sensor: Sensor) -> float:
-    """The share of the detection rate that the image's border and other people leave."""
+    """The share of the detection rate that is left after the image's border and occlusion by other people."""
     return float(link.in_view * (1 - sensor.learned[OCCLUSION] * link.hidden))
 
 
 @subroutine
 def _past_walls(site: SiteModel, link: Link, parent: Parent) -> float:
-    """The share that walls and furniture leave, as learned of this camera and place."""
+    """The share of the detection rate that is left after walls and furniture, as learned for this camera and cell."""
     row = finds_row(site, parent.mean, link.camera)
     found, expected = site.finds[row, 0], site.finds[row, 1]
     return float(min(1.0, (found + _PRIOR_FINDS) / (expected + _PRIOR_FINDS)))
@@ -128,6 +130,7 @@ def _past_walls(site: SiteModel, link: Link, parent: Parent) -> float:
 
 @subroutine
 def rate_miss(site: SiteModel, link: Link, track: TrackState, parent: Parent) -> None:
+    """Set the log probability of a miss, and the evidence for a phantom that a miss would give."""
     sensor = site.sensors[link.camera]
     link.miss = link.refutation = 0.0
     if sensor.has_reported:

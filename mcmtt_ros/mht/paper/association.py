@@ -1,4 +1,7 @@
-"""Which tracklets may be one person (Yoo et al., V-A and V-B). A set has a box or -1 for each camera."""
+"""Which tracklets may belong to one person (Yoo et al., V-A and V-B).
+
+An association set has one entry for each camera: a box, or -1 for none.
+"""
 
 import math
 
@@ -31,7 +34,7 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 @subroutine
 def continued_boxes(now: GroundBoxes, state: Floats, held: Ints) -> None:
-    """Write the boxes by which a track's tracklets go on."""
+    """Write into `held` the box that continues the track's tracklet in each camera, or -1."""
     for camera in range(len(held)):
         held[camera], tracklet = -1, state[VIEWS + camera * VIEW_WIDTH + TRACKLET]
         for box in range(now.starts[camera], now.starts[camera + 1] if tracklet >= 0 else 0):
@@ -41,7 +44,7 @@ def continued_boxes(now: GroundBoxes, state: Floats, held: Ints) -> None:
 
 @subroutine
 def lies_with(boxes: Floats, box: int, others: Ints, max_spread: float) -> bool:
-    """Spatial association, eq. 18."""
+    """Spatial association (eq. 18): whether a box is within `max_spread` of all the others on the ground."""
     for other in others:
         if other >= 0:
             dx = boxes[box, GROUND_X] - boxes[other, GROUND_X]
@@ -53,7 +56,7 @@ def lies_with(boxes: Floats, box: int, others: Ints, max_spread: float) -> bool:
 
 @subroutine
 def follows(settings: Settings, now: GroundBoxes, box: int, state: Floats, held: Ints) -> bool:
-    """Temporal association, eq. 20, of a new tracklet with each camera's last one that is not seen now."""
+    """Temporal association (eq. 20) of a new tracklet with the track's last box in each camera that has none now."""
     x, y = now.boxes[box, GROUND_X], now.boxes[box, GROUND_Y]
     for camera in range(len(held)):
         view = VIEWS + camera * VIEW_WIDTH
@@ -99,19 +102,19 @@ def appearance_score(settings: Settings, now: GroundBoxes, box: int, state: Floa
 
 @kernel
 def merges(settings: Settings, now: GroundBoxes, state: Floats, held: Ints, most: int) -> Ints:
-    """The held set, then its merges with new tracklets (eq. 21 and 22).
+    """The set `held`, followed by its merges with new tracklets (eq. 21 and 22).
 
-    Where there are more than `most`, a beam search over the cameras keeps those that promise most.
+    If there are more than `most` sets, a beam search over the cameras keeps those with the highest estimated gain.
     """
-    sets, promises = np.empty((2 * most, len(held)), np.int64), np.empty(most)
+    sets, gains = np.empty((2 * most, len(held)), np.int64), np.empty(most)
     _copy(held, sets[0])
-    size, promises[0], trial = 1, math.inf, np.empty(len(held), np.int64)
+    size, gains[0], trial = 1, math.inf, np.empty(len(held), np.int64)
     first_camera = 0
     for camera in range(len(held)):
         if held[camera] >= 0 and state[SEEN] == -math.inf:
-            first_camera = camera + 1  # so that a set of new tracklets alone is made once
+            first_camera = camera + 1  # so that each set of only new tracklets is made just once
     for camera in range(first_camera, len(held)):
-        earlier = 0  # the sets from before this camera wait in the second half
+        earlier = 0  # how many sets from before this camera are saved in the second half of `sets`
         for box in range(now.starts[camera], now.starts[camera + 1] if held[camera] < 0 else 0):
             if not (now.fresh[box] and lies_with(now.boxes, box, held, settings.max_spread)):
                 continue
@@ -125,12 +128,12 @@ def merges(settings: Settings, now: GroundBoxes, state: Floats, held: Ints, most
                 if lies_with(now.boxes, box, sets[row], settings.max_spread):
                     _copy(sets[row], trial)
                     trial[camera] = box
-                    size = _enter(sets, promises, size, trial, _promise(settings, now, state, trial))
+                    size = _enter(sets, gains, size, trial, _estimated_gain(settings, now, state, trial))
     return sets[:size]
 
 
 @subroutine
-def _promise(settings: Settings, now: GroundBoxes, state: Floats, chosen: Ints) -> float:
+def _estimated_gain(settings: Settings, now: GroundBoxes, state: Floats, chosen: Ints) -> float:
     """What a set adds to a track's score, up to a constant and before smoothing."""
     count, x, y, tolerance, _ = reconstruct(settings, now.boxes, chosen)
     error = score = 0.0
@@ -147,18 +150,18 @@ def _promise(settings: Settings, now: GroundBoxes, state: Floats, chosen: Ints) 
 
 
 @subroutine
-def _enter(sets: Ints, promises: Floats, size: int, trial: Ints, promise: float) -> int:
+def _enter(sets: Ints, gains: Floats, size: int, trial: Ints, gain: float) -> int:
     """Add a set to the beam, in place of the worst if it is full, and return its size."""
     place = size
-    if size == len(promises):
+    if size == len(gains):
         place = 0
         for row in range(size):
-            if promises[row] < promises[place]:
+            if gains[row] < gains[place]:
                 place = row
-        if not promise > promises[place]:
+        if not gain > gains[place]:
             return size
     _copy(trial, sets[place])
-    promises[place] = promise
+    gains[place] = gain
     return max(size, place + 1)
 
 

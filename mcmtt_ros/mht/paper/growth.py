@@ -48,15 +48,15 @@ from mcmtt_ros.numerics.subroutines import subroutine
 class ExtendedTrack(NamedTuple):
     """The track that is being extended."""
 
-    leaf: int  # -1 for none
+    leaf: int  # -1 for a new root
     state: Floats
     frames: int  # how many of its latest states are in the workspace's window
 
 
 class Workspace(NamedTuple):
-    """Room for the branches, which fill its first rows, and for the work on one of them."""
+    """The output arrays for the branches, filled from the first row, and scratch space for one branch."""
 
-    most: int  # children of one leaf
+    most: int  # the most children of one leaf
     size: Ints  # one number: the rows in use
     parents: Ints
     scores: Floats
@@ -87,7 +87,7 @@ def extend_leaves(
         if in_time or (state[BOX_COUNT] > 0 and held.max() >= 0):
             if _add_family(site, now, parent, held, most, out):
                 continue
-            # Its tracklets have parted. The paper discards the track; here it lets one of them go, or all.
+            # Its tracklets have moved apart. The paper discards the track; here it drops one tracklet, or else all.
             rescued = False
             for camera, box in enumerate(held):
                 held[camera] = -1
@@ -102,7 +102,7 @@ def extend_leaves(
 
 @kernel
 def plant_roots(site: Setup, now: GroundBoxes, out: Workspace) -> None:
-    """A tree for each new tracklet, and for its best associations with those of later cameras."""
+    """Start a tree for each new tracklet, and for its best associations with new tracklets of later cameras."""
     held, unborn = np.full(len(site.cameras), -1), np.zeros(out.states.shape[1])
     unborn[BORN], unborn[CLOSED_STEP] = now.time, math.inf
     unborn[SEEN] = unborn[FIXED_TIME] = -math.inf
@@ -120,7 +120,7 @@ def plant_roots(site: Setup, now: GroundBoxes, out: Workspace) -> None:
 def _add_family(
     site: Setup, now: GroundBoxes, parent: ExtendedTrack, held: Ints, most: int, out: Workspace
 ) -> bool:
-    """Add the track that holds these boxes, and its merges. False, adding none, if it is invalid."""
+    """Add the branch that holds these boxes, and its merges. If that branch is invalid, add none and return False."""
     for box in held:
         if box >= 0 and not lies_with(now.boxes, box, held, site.settings.max_spread):
             return False
@@ -161,7 +161,7 @@ def _write_state(site: Setup, now: GroundBoxes, parent: Floats, chosen: Ints, st
 
 @kernel
 def holds_tracklet(state: Floats) -> bool:
-    """Whether a track goes on: it has a box, or had one in a camera that has not reported since."""
+    """Whether a track has a box now, or had one in a camera that has not reported since."""
     for view in range(VIEWS, len(state), VIEW_WIDTH):  # noqa: SIM110 (numba has no generator expressions)
         if state[view + TRACKLET] >= 0:
             return True

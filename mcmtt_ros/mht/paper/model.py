@@ -45,11 +45,13 @@ from mcmtt_ros.numerics.arrays import Floats, Ints
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters import Parameters
 
-# The paper enumerates every association. Here a leaf or a new tracklet gets the most promising ones,
-# as many as keep a frame near TRACK_BUDGET tracks.
-TRACK_BUDGET, FEWEST_CHILDREN, MOST_CHILDREN = 4000, 3, 16
-_HISTOGRAMS_KEPT, _HISTOGRAM_WIDTH = 16384, 128
-_TOLERANCE_IN_SIGMAS = 4.0
+# The paper enumerates every association. Here each leaf or new tracklet gets only its best children, as many as
+# keep a frame near TRACK_BUDGET tracks.
+TRACK_BUDGET = 4000
+FEWEST_CHILDREN, MOST_CHILDREN = 3, 16
+_HISTOGRAMS_KEPT = 16384  # rows of the ring buffer
+_HISTOGRAM_WIDTH = 128  # the most bins that are used
+_TOLERANCE_IN_SIGMAS = 4.0  # the allowed error (eq. 33) is taken as this many standard deviations
 
 
 class PaperModel:
@@ -74,8 +76,8 @@ class PaperModel:
         plant_roots(self._site, now, out)
         size = out.size[0]
         parents, members = out.parents[:size], np.zeros(size, np.uint64)
-        eldest = np.flatnonzero((np.diff(parents, prepend=-1) != 0) & (parents >= 0))
-        members[eldest] = leaves.members[parents[eldest]]
+        first_children = np.flatnonzero((np.diff(parents, prepend=-1) != 0) & (parents >= 0))
+        members[first_children] = leaves.members[parents[first_children]]
         scores, claims, states, paths = (
             out.scores[:size],
             out.claims[:size],
@@ -85,7 +87,7 @@ class PaperModel:
         return Branches(parents, scores, claims, states, paths, members, kinds=np.arange(size))
 
     def estimate(self, nodes: Ints, step: int, history: History) -> Floats:
-        """The smoothed positions (eq. 26). A track is absent after its last box, unless another follows."""
+        """The smoothed positions (eq. 26). After its last box a track is absent, unless it still holds a tracklet."""
         return _estimate(history, nodes, step, self._settings.smoothing, self._window())
 
     def learn(self, scan: Scan, trees: Ints, claims: Ints, estimates: Floats) -> None:
@@ -104,7 +106,7 @@ class PaperModel:
         self.claim_width, self.state_width = len(self._cameras), VIEWS + VIEW_WIDTH * len(self._cameras)
 
     def _remember(self, scan: Scan, settled_step: int) -> None:
-        """Ask the engine to keep the frames that smoothing reaches, with a gap on either side."""
+        """Set `memory`, so that the engine keeps the frames that smoothing needs, even across a gap on either side."""
         self._times = [*self._times, scan.time] if scan.step else [scan.time]
         open_frames = scan.step - settled_step
         horizon = 2 * (self._settings.smoothing + self._settings.max_gap)

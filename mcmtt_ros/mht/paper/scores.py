@@ -7,7 +7,7 @@ from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.parameters.paper import PAPER_RATE
 
 BORDER_MARGIN = 1.0  # metres (m_B)
-FREE_DISTANCE = 0.2  # between histograms
+FREE_DISTANCE = 0.2  # a distance between histograms up to this costs nothing
 
 
 @kernel
@@ -25,7 +25,10 @@ def reconstruction_score(
 
 @kernel
 def reach(settings: Settings, interval: float) -> float:
-    """The furthest that a person moves (v_max). Half of a frame's worth is jitter, which no rate shrinks."""
+    """How far a person can move in an interval (v_max).
+
+    Half of what the paper allows in one frame is box jitter, which does not shrink at a higher frame rate.
+    """
     return settings.max_speed * max(interval, (interval + 1 / PAPER_RATE) / 2)
 
 
@@ -37,7 +40,7 @@ def linking_score(settings: Settings, distance: float, interval: float) -> float
 
 @kernel
 def initiation_score(settings: Settings, depth: float, time: float) -> float:
-    """Eq. 38, at a depth inside the area. Who is there from the beginning pays nothing for the depth."""
+    """Eq. 38. `depth` is the distance inside the area; it costs nothing in the first moments of a run."""
     inside = max(0.0, depth - BORDER_MARGIN) if time >= settings.confirmation else 0.0
     return math.log(settings.start_probability) - settings.start_decay * inside
 

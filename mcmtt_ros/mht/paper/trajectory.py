@@ -1,7 +1,7 @@
 """A track's path from its boxes: gaps filled, smoothed and scored (Yoo et al., eq. 25 to 27).
 
-A window is a copy of a track's latest states, oldest first. Only its tail can still move, so only that is
-scored again when the track grows.
+A window is a copy of a track's latest states, oldest first. Smoothing can still change only its newest frames, the
+tail, so only those are scored again when the track grows.
 """
 
 import math
@@ -55,7 +55,7 @@ def copy_window(history: History, node: int, since: float, window: Floats) -> in
 
 @subroutine
 def fill_gaps(window: Floats, size: int) -> None:
-    """Eq. 25."""
+    """Interpolate the position linearly in the frames without a box (eq. 25)."""
     before = 0
     for after in range(1, size):
         if window[after, BOX_COUNT] > 0:
@@ -72,7 +72,7 @@ def fill_gaps(window: Floats, size: int) -> None:
 def smooth(window: Floats, size: int, time: float, span: float) -> tuple[float, float, float, float]:
     """Position and velocity by a Savitzky-Golay filter of degree 1 (eq. 26), for any spacing of frames.
 
-    It is the straight line through the `span` round `time`, which is moved inward at the track's ends.
+    It fits a straight line to `span` seconds centred on `time`. At the ends of the track, the span shifts inward.
     """
     begin = max(min(time - span / 2, window[size - 1, TIME] - span), window[0, TIME])
     count = sum_t = sum_tt = sum_x = sum_y = sum_tx = sum_ty = 0.0
@@ -88,7 +88,7 @@ def smooth(window: Floats, size: int, time: float, span: float) -> tuple[float, 
 
 @subroutine
 def score_tail(site: Setup, window: Floats, size: int, path: Floats) -> bool:
-    """Score the frames that the window's last, which has boxes, moves. False if a step is too long.
+    """Score the tail of a window whose last frame has boxes. False if a step is faster than v_max.
 
     The scores go into that last state, and the smoothed positions into the same rows of `path`.
     """
