@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mcmtt_ros.geometry.body import BORDER
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
 
 SHORTEST_STEP, LONGEST_GAP, SHORTEST_PATH = 0.095, 0.7, 1.0  # seconds
 RATE_WINDOW = 0.6  # seconds to either side, over which an edge's speed is measured
+# Wider than the tracker's `BORDER`, since a cut box that passes for a whole one bends the calibration.
+_MARGIN = 0.018  # of the image's shorter side
 _GATE = 12.0  # squared standard deviations
 
 
@@ -94,7 +95,7 @@ def _lasting(rows: Floats, size: tuple[int, int]) -> BoxPaths:
     before = np.maximum(np.searchsorted(order, order - RATE_WINDOW + 0.11, "right") - 1, first)
     after = np.minimum(np.searchsorted(order, order + RATE_WINDOW - 0.11), last)
     rates = (edges[after] - edges[before]) / np.maximum(time[after] - time[before], 1e-9)[:, None]
-    is_whole = np.c_[edges[:, :2], size - edges[:, 2:]] > BORDER * size[1]
+    is_whole = np.c_[edges[:, :2], size - edges[:, 2:]] > _MARGIN * min(size)
     lasts = (time[last] - time[first] >= SHORTEST_PATH) & (counts[path] > 2) & (is_whole.sum(axis=1) > 2)
     # A path is split where a box is left out, so that nothing is interpolated across it.
     return BoxPaths(time, path + np.cumsum(~lasts), edges, rates, is_whole).take(lasts)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcmtt_ros.geometry.area import depths_inside
-from mcmtt_ros.geometry.body import standing_boxes
+from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats
 
@@ -17,6 +17,10 @@ _TRUST = 2.0  # seconds for which a tile that has found somebody stays in use
 _RETRY = 1.0  # seconds between trials of the other tiles
 _HOPELESS = 20.0  # pixels of the image; no zoom helps shorter people
 _LEAST_ZOOM = 1.4  # less is not worth another run
+# The room that a person needs in a tile: more than the body, so that no arm or foot is cut off.
+_ROOM = np.array(
+    [(x, y, z) for x, y in ((-0.3, 0), (0.3, 0), (0, -0.3), (0, 0.3)) for z in (0, NOMINAL_HEIGHT)]
+)
 
 
 class Tiling:
@@ -67,8 +71,9 @@ def _people(camera: Camera, area: Floats | None) -> Floats:
     ground = ground[np.isfinite(ground).all(axis=1)]
     if area is not None:
         ground = ground[depths_inside(np.ascontiguousarray(area, float), ground) > 0]
-    boxes = standing_boxes(camera, np.pad(ground, ((0, 0), (0, 1))))
-    boxes[:, 2:] += boxes[:, :2]
+    points = np.pad(ground, ((0, 0), (0, 1)))[:, None] + _ROOM
+    pixels = camera.project(points).reshape(-1, len(_ROOM), 2)
+    boxes = np.hstack([pixels.min(axis=1), pixels.max(axis=1)])
     return np.asarray(boxes[np.isfinite(boxes).all(axis=1)])
 
 

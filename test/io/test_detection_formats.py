@@ -6,18 +6,18 @@ from types import SimpleNamespace as Message
 import cv2
 import numpy as np
 import pytest
-from mcmtt_ros.io.box_convention import BoxConvention
-from mcmtt_ros.io.cadence import Cadence
-from mcmtt_ros.io.detection_messages import BoxReader
 from stage import CAMERAS, boxes_of
 
 from mcmtt_ros import InputError, load_scene
 from mcmtt_ros.cli.main import main
+from mcmtt_ros.geometry.box_convention import BoxConvention
 from mcmtt_ros.io.calibration import calibration_of
 from mcmtt_ros.io.detections import mot_line, read_detections
+from mcmtt_ros.io.detections.messages import BoxReader
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import load_partial_scene, write_scene
 from mcmtt_ros.io.tracks import read_frames
+from mcmtt_ros.timing.cadence import Cadence
 
 BOX = [96, 108, 48, 135, 0.5]  # in an image of 960 x 540
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from types import ModuleType
 
 import pytest
 
@@ -18,10 +19,9 @@ def test_messages_timers_and_services_are_served_with_any_rclpy(ros, monkeypatch
     node.create_subscription(UInt32, "numbers", lambda message: heard.append(message.data), 50)
     node.create_timer(0.05, lambda: ticks.append(1))
     node.create_service(Trigger, "ask", lambda _, response: response)
-    with monkeypatch.context() as changed:
-        if not has_private_parts:
-            changed.setitem(sys.modules, "rclpy.impl.implementation_singleton", None)
-        executor = make_executor([node])
+    if not has_private_parts:
+        monkeypatch.setattr("mcmtt_ros.nodes.runtime.executor.import_module", lambda name: ModuleType(name))
+    executor = make_executor([node])
     assert isinstance(executor, FastExecutor) == has_private_parts
     publisher, client = node.create_publisher(UInt32, "numbers", 50), node.create_client(Trigger, "ask")
     assert client.wait_for_service(30)

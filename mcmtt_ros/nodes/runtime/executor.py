@@ -36,7 +36,7 @@ class PublicExecutor:
     """rclpy's own executor."""
 
     def __init__(self, nodes: Sequence[Node]) -> None:
-        self._rclpy = SingleThreadedExecutor()
+        self._rclpy = SingleThreadedExecutor(context=nodes[0].context)
         for node in nodes:
             self._rclpy.add_node(node)
 
