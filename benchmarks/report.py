@@ -18,4 +18,6 @@ class Table:
 
 
 def _cell(value: object) -> str:
-    return f"{round(value, 6):.3g}" if isinstance(value, float) and abs(value) < 1000 else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if abs(value) >= 999.5 else f"{round(value, 6):.3g}"

@@ -10,7 +10,7 @@ from benchmarks.report import Table
 from benchmarks.trials import Case, pair, real, simulated, track
 
 SCENES = ("pets_s2l1_v157", "pets_s2l2_hog", "cmc2", "wildtrack_labels")
-REPEATS = 3
+REPEATS = 7
 
 
 def run(options: Namespace) -> Iterator[Table]:
