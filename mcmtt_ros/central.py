@@ -8,7 +8,7 @@ from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.identities import Identities
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.monitoring.watch import CameraWatch
-from mcmtt_ros.numerics.collector import without_collections
+from mcmtt_ros.numerics.collector import collector_paused
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.results import Frame, Result
 from mcmtt_ros.tracklets.frame import CameraFrame
@@ -24,7 +24,7 @@ class CentralTracker:
         self.watch = CameraWatch(self.engine.cameras, parameters.watch_cameras)
         self._identities = Identities(parameters, self.engine.area)
 
-    @without_collections
+    @collector_paused()
     def update(self, time: float, tracklets: Sequence[CameraFrame]) -> Result:
         """Advance by one frame. A camera that is left out did not report, which does not count as a miss."""
         result = self.engine.update(time, self.watch.trusted(time, tracklets))

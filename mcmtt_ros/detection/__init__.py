@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 from mcmtt_ros.errors import InputError, suggest
 from mcmtt_ros.geometry.camera import Camera
 from mcmtt_ros.numerics.arrays import Floats, Image
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.detection import DETECTORS
+from mcmtt_ros.timing.frames import RecordedFrame
 
 
 class Detector(Protocol):
@@ -19,20 +20,6 @@ class Detector(Protocol):
 
     def warm_up(self) -> None:
         """Do now whatever would make the first image slow."""
-
-
-class FrameWithImages(Protocol):
-    """One instant of a recording."""
-
-    @property
-    def time(self) -> float: ...
-    @property
-    def boxes(self) -> dict[str, Floats]: ...
-    @property
-    def images(self) -> Mapping[str, Image]: ...
-
-
-AnyFrame = TypeVar("AnyFrame", bound=FrameWithImages)
 
 
 def make_detector(
@@ -51,11 +38,11 @@ def make_detector(
 
 
 def with_detections(
-    frames: Iterable[AnyFrame],
+    frames: Iterable[RecordedFrame],
     cameras: Mapping[str, Camera],
     parameters: Parameters,
     area: Floats | None = None,
-) -> Iterator[AnyFrame]:
+) -> Iterator[RecordedFrame]:
     """The frames, with the boxes of these cameras replaced by what `parameters.detector` finds.
 
     A camera does not report in a frame where it has no image, or one that `detector_every` skips.
@@ -67,7 +54,7 @@ def with_detections(
     }
     counts = {name: count() for name in cameras}
 
-    def detected(frame: AnyFrame) -> AnyFrame:
+    def detected(frame: RecordedFrame) -> RecordedFrame:
         for name, detector in detectors.items():
             if name in frame.images and next(counts[name]) % parameters.detector_every == 0:
                 frame.boxes[name] = detector.detect(frame.time, frame.images[name])

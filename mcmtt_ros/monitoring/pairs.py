@@ -1,4 +1,7 @@
-"""Compares where two cameras see people, to find a wrong clock or a misread box."""
+"""Compares where two cameras see people, to find a wrong clock or a misread box.
+
+The track model also learns a lag for each camera, but only of up to about 0.1 s. This search reaches seconds.
+"""
 
 import math
 from collections import deque

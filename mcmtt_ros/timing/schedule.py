@@ -1,4 +1,8 @@
-"""Sorts the stamps of a bag's cameras into numbered frames, even if their clocks are wrong or jump."""
+"""Sorts the stamps of a bag's cameras into numbered frames, even if their clocks are wrong or jump.
+
+Files get their frames more simply, in frames.py. That way would lose up to a quarter of a real camera's messages,
+since jitter puts two of its stamps nearest to one frame.
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping

@@ -17,8 +17,9 @@ from mcmtt_ros.io.detections.rows import WORDS_FOR_PEOPLE, Rows
 from mcmtt_ros.io.detections.yolo import yolo_rows
 from mcmtt_ros.io.files.documents import is_xml, parse_xml
 from mcmtt_ros.io.files.tables import parse_table
-from mcmtt_ros.io.files.text import collector_paused, read_text
+from mcmtt_ros.io.files.text import read_text
 from mcmtt_ros.numerics.arrays import Flags, Floats, Ints
+from mcmtt_ros.numerics.collector import collector_paused
 from mcmtt_ros.parameters import Parameters
 from mcmtt_ros.parameters.limits import MAX_BOXES_PER_FRAME, MAX_TABLE_BYTES
 from mcmtt_ros.results import BoxId

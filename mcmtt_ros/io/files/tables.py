@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from mcmtt_ros.errors import InputError
-from mcmtt_ros.io.files.text import collector_paused, read_lines, read_text
+from mcmtt_ros.io.files.text import read_lines, read_text
 from mcmtt_ros.numerics.arrays import Floats, Ints
+from mcmtt_ros.numerics.collector import collector_paused
 from mcmtt_ros.parameters.limits import MAX_FRAME, MAX_TABLE_BYTES
 
 _NUMBER = re.compile(r"[-+]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)

@@ -1,7 +1,6 @@
 """Reads a text file, however it was saved, and writes it back the same way."""
 
 import codecs
-import gc
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,18 +48,6 @@ def rewrite_text(path: Path, text: str) -> None:
         raise InputError(f"{path}: its old code page would lose letters; save it as UTF-8 first") from None
     with replacing(path) as temporary:
         temporary.write_bytes(new)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """A large file becomes millions of lists, none of them garbage, which the collector would scan repeatedly."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 @contextmanager
