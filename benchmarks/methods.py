@@ -41,7 +41,7 @@ def run(options: Namespace) -> Iterator[Table]:
     runs = {(scene, method): _run(options.data, scene, method) for scene in scenes for method in FLAGS}
     rows = [[scene, *(runs[scene, method].scores for method in FLAGS)] for scene in scenes]
     note = (
-        f"`existence` is the default model behind that front end. Images only in {' and '.join(WITH_IMAGES)}."
+        f"`existence` is the default model behind that linker. Images only in {' and '.join(WITH_IMAGES)}."
     )
     yield Table("MOTA / IDF1 of every method", ["Scene", *FLAGS], rows, note)
 
