@@ -40,9 +40,7 @@ def run(options: Namespace) -> Iterator[Table]:
         _run(options.data, "cmc1", method)
     runs = {(scene, method): _run(options.data, scene, method) for scene in scenes for method in FLAGS}
     rows = [[scene, *(runs[scene, method].scores for method in FLAGS)] for scene in scenes]
-    note = (
-        f"`existence` is the default model behind that linker. Images only in {' and '.join(WITH_IMAGES)}."
-    )
+    note = f"`existence` is the default model behind that linker. Images only in {' and '.join(WITH_IMAGES)}."
     yield Table("MOTA / IDF1 of every method", ["Scene", *FLAGS], rows, note)
 
     costs = []

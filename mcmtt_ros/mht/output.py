@@ -150,11 +150,8 @@ def _columns(
                     taken[place], place = taken[place - 1], place - 1
                 taken[place], size = box, size + 1
         numbers[0, row], numbers[1, row] = size - first, shown[row, POSTURE]
-    owners, origins, edges = (
-        np.empty(len(boxes), np.int64),
-        np.empty((2, size), np.int64),
-        np.empty((4, size)),
-    )
+    owners = np.empty(len(boxes), np.int64)
+    origins, edges = np.empty((2, size), np.int64), np.empty((4, size))
     for camera in range(len(starts) - 1):
         for box in range(starts[camera], starts[camera + 1]):
             owners[box] = camera

@@ -143,9 +143,8 @@ def run_nodes(make: Callable[[], Sequence[SceneNode]]) -> int:
 
     def leave_at_once(number: int, _: object) -> None:
         signals.append(number)
-        sys.unraisablehook = lambda _: (
-            None
-        )  # a destructor that is running swallows the exit, and would print it
+        # A destructor that is running swallows the exit. It would print it, and `signals` ends the node anyway.
+        sys.unraisablehook = lambda _: None
         sys.exit(0)
 
     _on_signals(leave_at_once)  # nothing is lost by that while the nodes start
