@@ -38,6 +38,7 @@ OWN = {
     "continues": Declaration(False, "Go on in the track file of an earlier run, instead of replacing it."),
     **START_TIME,
 }
+_QUEUED_IMAGES = 128  # by camera; the video encoder can block this node for seconds while images keep coming
 _KEPT_IMAGES = 300  # by camera, besides those of `reid_delay`
 
 
@@ -69,7 +70,8 @@ class RecorderNode(SceneNode):
         delay = self.parameters.reid_delay if self.parameters.reid_model else 0.0
         for name in self.names_in("drawn"):
             self._images[name] = deque(maxlen=_KEPT_IMAGES + round(delay * self.scene.frame_rate))
-            listen_to_images(self, self.scene.sources[name], partial(self._on_image, name, BitDepth()))
+            keep = partial(self._on_image, name, BitDepth())
+            listen_to_images(self, self.scene.sources[name], keep, depth=_QUEUED_IMAGES)
         self._tracks = TrackSubscription(
             self, not self.settings["instant"], lambda *frame: self._frames.append(frame)
         )

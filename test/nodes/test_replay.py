@@ -60,6 +60,46 @@ def test_a_video_has_every_frame(ros, scene, tmp_path):
         assert video.read()[1][:, 720:].mean() > 60  # the views show images, not the dark grid
 
 
+BUSY_RECORDER = """
+import contextlib, pathlib, sys, time
+import mcmtt_ros.nodes.recorder_node as node
+
+def draw(frame, images):
+    print("drew", len(images), flush=True)
+    while not pathlib.Path({go!r}).exists():
+        time.sleep(0.02)
+
+node.drawing_video = lambda *_: contextlib.nullcontext(draw)
+sys.exit(node.main())
+"""
+
+
+def test_images_that_come_while_the_encoder_is_busy_are_drawn(ros, scene, tmp_path):
+    from mcmtt_ros.msg import Track, TrackArray
+    from rclpy.duration import Duration
+    from sensor_msgs.msg import Image
+
+    from mcmtt_ros.nodes.messages.conversions import image_message, make_header
+
+    settings = {"scene": str(scene), "video": str(tmp_path / "out.mp4"), "drawn": "cam1"}
+    program = BUSY_RECORDER.format(go=str(tmp_path / "go"))
+    recorder = ros.run([sys.executable, "-c", program, write_parameters(tmp_path / "r.yaml", settings)])
+    images = ros.node.create_publisher(Image, "cam1/image_raw", 100)
+    tracks = ros.node.create_publisher(TrackArray, "mcmtt/tracks_deferred", 100)
+    ros.wait_for(lambda: images.get_subscription_count() and tracks.get_subscription_count(), "the recorder")
+    headers = [make_header(replay_stamp(step / 10), "map") for step in range(61)]
+    tracks.publish(TrackArray(header=headers[0], tracks=[Track(id=1)]))
+    ros.wait_for(lambda: "drew" in recorder.output, "the first frame")
+    for header in headers[1:]:
+        images.publish(image_message(header, np.zeros((8, 8, 3), np.uint8)))
+        tracks.publish(TrackArray(header=header, tracks=[Track(id=1)]))
+    assert images.wait_for_all_acked(Duration(seconds=60))
+    (tmp_path / "go").touch()
+    ros.wait_for(lambda: recorder.output.count("drew") == 61, "all frames")
+    ros.node.destroy_publisher(tracks)
+    assert recorder.output.count("drew 1") == 60
+
+
 def processes_in(domain):
     found = []
     for entry in Path("/proc").glob("[0-9]*/environ"):

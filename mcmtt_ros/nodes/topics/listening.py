@@ -99,6 +99,7 @@ def listen_to_images(
     source: Source,
     callback: Callable[[Any], None],
     wanted: Callable[[], bool] = lambda: True,
+    depth: int = 16,
 ) -> Listener:
     """Raw images, or else the compressed ones beside them."""
     topics = [source.image_topic, f"{source.image_topic}/compressed"]
@@ -106,4 +107,4 @@ def listen_to_images(
     def hear(message: Any) -> None:
         callback(read_image(message) if isinstance(message, bytes) else message)
 
-    return Listener(node, topics, IMAGE_TYPES, hear, 16, wanted, raw=IMAGE_TYPES[:1])
+    return Listener(node, topics, IMAGE_TYPES, hear, depth, wanted, raw=IMAGE_TYPES[:1])
