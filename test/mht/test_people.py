@@ -192,6 +192,21 @@ def test_a_ceiling_camera_follows_someone_underneath_and_all_round(lens):
     assert max(np.hypot(*(track.position - spiral(step / 5))) for step, track in enumerate(tracks)) < 0.4
 
 
+@pytest.mark.parametrize(
+    ("lens", "distortion"), [("equidistant", (0.1, 0, 0, 0)), ("plumb_bob", (0.15, 0, 0, 0, 0))]
+)
+def test_a_lens_that_magnifies_its_rim_places_people_there_as_well_as_a_plain_one(lens, distortion):
+    down, intrinsics = np.diag([1.0, -1, -1]), INTRINSICS * [[0.25, 1, 1], [1, 0.25, 1], [1, 1, 1]]
+    height = 2.7 if lens == "equidistant" else 5.0
+
+    def spread(coefficients):
+        camera = Camera((960, 540), intrinsics, down, -down @ (0, 0, height), lens, coefficients)
+        tracks = only(settle({"up": camera}, lambda time, name: [body((4.2, np.sin(time / 1.5)))], 10))
+        return np.median([np.trace(track.covariance) for track in tracks])
+
+    assert spread(distortion) == pytest.approx(spread(np.zeros(len(distortion))), rel=0.1)
+
+
 def test_a_moved_camera_is_found_out():
     right = CAMERAS["east"]
     cameras = {

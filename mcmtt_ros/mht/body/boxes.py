@@ -6,7 +6,7 @@ import numpy as np
 
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.geometry.body import ADULT_STATURE, BORDER
-from mcmtt_ros.geometry.projection import EQUIDISTANT, PackedCamera, pixel_to_ray
+from mcmtt_ros.geometry.projection import EQUIDISTANT, TSAI, PackedCamera, pixel_to_ray
 from mcmtt_ros.mht.body.evidence import rate_score
 from mcmtt_ros.mht.body.outline import ray
 from mcmtt_ros.mht.body.records import GRADES, SCORE_GRADES, Box, Sensor, SiteModel
@@ -126,8 +126,9 @@ def _undistort(box: Box, camera: PackedCamera, left: float, top: float, width: f
     box.at_border[1], box.at_border[3] = abs(top) < near, abs(top + height - camera.height) < near
     edges[0], edges[2] = ideal_place(camera, left, level)[0], ideal_place(camera, left + width, level)[0]
     edges[1], edges[3] = ideal_place(camera, middle, top)[1], ideal_place(camera, middle, top + height)[1]
-    # Near the radius where a lens polynomial folds back, it compresses the image and is unreliable.
-    squeeze = max(0.0, 1 - (edges[2] - edges[0]) * camera.fx / width)
+    # Tsai's polynomial maps the image to the rays. Near the radius where it folds back, it shrinks a box and is
+    # unreliable. The other models map the other way: where they shrink a box, the lens merely magnifies.
+    squeeze = max(0.0, 1 - (edges[2] - edges[0]) * camera.fx / width) if camera.lens == TSAI else 0.0
     box.lens_error = 2 * squeeze * abs((edges[0] + edges[2]) / 2 - (middle - camera.cx) / camera.fx)
     is_usable = edges[2] > edges[0] and edges[3] > edges[1]
     box.size = max(edges[2] - edges[0], edges[3] - edges[1]) if is_usable else math.nan
