@@ -115,7 +115,8 @@ def _follow_scale(sensor: Sensor, scores: Floats, decay: float) -> None:
     """
     best = 0.0
     for i in range(sensor.first_box, sensor.end_box):
-        best, sensor.least_score = max(best, scores[i]), max(0.0, min(sensor.least_score, scores[i]))
+        if scores[i] != NO_SCORE:
+            best, sensor.least_score = max(best, scores[i]), max(0.0, min(sensor.least_score, scores[i]))
     sensor.top_score = max(1.0, decay * sensor.top_score, min(best, _SCORE_STEP * sensor.top_score))
 
 
