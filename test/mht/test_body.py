@@ -226,6 +226,17 @@ def test_the_map_of_walls_has_a_row_for_every_place_after_the_area_has_shrunk():
     assert finds_row(model.site, np.zeros(2), 3) == -1
 
 
+def test_a_new_calibration_erases_the_walls_of_that_camera_alone():
+    model, place = BodyModel(list(CAMERAS.values()), np.array(AREA, float), resolve()), np.array([1.0, 2.0])
+    for camera in range(3):
+        model.site.finds[finds_row(model.site, place, camera)] = camera + 1, 9
+    model.set_area(np.array(AREA, float) + 3)
+    model.set_camera(1, camera_at((5, 2, 4)))
+    kept = [model.site.finds[finds_row(model.site, place, camera)].tolist() for camera in range(3)]
+    assert kept == [[1, 9], [0, 0], [3, 9]]
+    assert model.site.finds.sum() == 22
+
+
 def test_an_edge_at_the_border_says_only_that_the_body_reaches_so_far():
     rig, border = Rig(), {"at_border": [0, 0, 0, 1]}
     assert rig.weigh([0, 0, 0, -0.5], **border) == pytest.approx(rig.weigh([0, 0, 0, -0.2], **border))
@@ -288,3 +299,11 @@ def test_a_score_counts_by_its_place_on_the_detectors_own_scale():
     assert score_grade(0.5, 0.5, 1.0) == score_grade(0.1, 0.1, 1.0) == score_grade(-0.4, 0.0, 1.0) == 1
     assert score_grade(0.75, 0.5, 1.0) == score_grade(50.0, 0.0, 100.0) < score_grade(0.75, 0.0, 1.0)
     assert score_grade(-1.0, 0.0, 1.0) == 0
+
+
+def test_a_box_without_a_score_leaves_the_detectors_scale_alone():
+    tracker = Tracker(CAMERAS, AREA)
+    tracker.update(0.0, {"south": [[400, 200, 40, 110, 0.4], [600, 200, 40, 110, -1]]})
+    assert sorted(tracker._central.engine._model.site.sensors["least_score"]) == pytest.approx(
+        [0.4, 0.5, 0.5]
+    )

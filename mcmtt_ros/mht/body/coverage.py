@@ -36,8 +36,7 @@ def find_coverage(site: SiteModel) -> None:
     state[STATURE] = ADULT_STATURE
     for cell in range(coverage.shape[0] * coverage.shape[1]):
         (column, row), count = divmod(cell, coverage.shape[1]), 0
-        state[X] = site.grid[0] + (column + 0.5) * site.grid[2]
-        state[Y] = site.grid[1] + (row + 0.5) * site.grid[2]
+        _move_to_cell(state, site, column, row)
         for camera in range(len(site.sensors)):
             sensor = site.sensors[camera]
             distance = math.hypot(state[X] - sensor.centre[0], state[Y] - sensor.centre[1])
@@ -61,6 +60,26 @@ def find_coverage(site: SiteModel) -> None:
         for place in range(2, count):
             if sizes[place] < _SMALL:
                 coverage[column, row, place] = -1
+
+
+@kernel
+def carry_finds(old: SiteModel, new: SiteModel) -> None:
+    """Copy the learned map of walls to a new grid, from the old cell at each new cell's centre."""
+    state = np.zeros(SIZE)
+    for entry in range(len(new.finds)):
+        cell, place = divmod(entry, MAX_VIEWS)
+        column, row = divmod(cell, new.coverage.shape[1])
+        _move_to_cell(state, new, column, row)
+        camera = new.coverage[column, row, place]
+        source = finds_row(old, state, camera) if camera >= 0 else -1
+        if source >= 0:
+            new.finds[entry, 0], new.finds[entry, 1] = old.finds[source, 0], old.finds[source, 1]
+
+
+@subroutine
+def _move_to_cell(state: Floats, site: SiteModel, column: int, row: int) -> None:
+    state[X] = site.grid[0] + (column + 0.5) * site.grid[2]
+    state[Y] = site.grid[1] + (row + 0.5) * site.grid[2]
 
 
 @subroutine
