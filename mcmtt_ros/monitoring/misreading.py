@@ -12,7 +12,6 @@ from mcmtt_ros.monitoring.readings import Reading, other_layouts, rectified
 from mcmtt_ros.numerics.arrays import Floats
 
 _GOOD_FIT = 0.45  # boxes fit upright people well if `Bodies.adult` is above this
-_STEADIER = 0.95  # a reading must cut the scatter of statures to this share; a smaller gain is chance
 _FEWEST_SPOTS = 25  # distinct box positions needed, since a few people who sit still fit nearly any reading
 
 
@@ -70,16 +69,16 @@ def _convinces(given: Plausibility, other: Plausibility, reading: Reading, is_im
         return gain >= 0
     if "stretch" in reading.changes and given.adult > _GOOD_FIT:
         return False  # a stretched image can fit slim or broad people better by chance
+    # A wrong reading often makes people grow or shrink from place to place.
+    is_steadier = other.scatter < min(0.75 * given.scatter, given.scatter - 0.004)
     if reading.changes == {"lens"}:
-        # The wrong lens makes people grow or shrink towards the image's border.
-        is_steadier = other.scatter < min(0.75 * given.scatter, given.scatter - 0.004)
         return is_steadier and gain > -0.02 and other.adult > _GOOD_FIT
     # Detectors clip their boxes at the border, so boxes beyond it are evidence even where statures are not.
     if given.beyond > 0.05 and other.beyond < given.beyond / 5 and gain > 0.1:
         return True
     if "centre" in reading.changes:  # boxes of seated or half-hidden people also fit better when moved up
-        # So do children's. But misread boxes give statures that vary with position, so ask for less scatter.
-        may_be_children = given.uniform > _GOOD_FIT and other.scatter > _STEADIER * given.scatter
+        # So do children's: for a level camera, they equal the boxes of adults that are given by their centres.
+        may_be_children = given.uniform > _GOOD_FIT and not is_steadier
         return gain > 0.45 and given.adult < 0.12 and given.width < 0.25 and not may_be_children
     if given.reach < 0.72 and other.reach > 0.9 and other.beyond == 0:
         if other.adult > _GOOD_FIT and gain > (-0.05 if other.cut > 0.04 else 0.08):

@@ -71,10 +71,16 @@ def test_adults_and_children_raise_no_alarm(height):
     assert said(recording(height=height)) == []
 
 
-@pytest.mark.parametrize(("z", "height"), [(1.5, 1.0), (1.5, 1.1), (2.2, 1.2), (2.2, 1.3), (3.5, 1.3)])
-def test_children_are_not_taken_for_centres(z, height):
-    cameras = {"b": camera_at((0, -12, z), target=(0, 0, 0.5))}
-    assert said(recording(filmed=cameras, height=height), cameras) == []
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize("height", [1.0, 1.1, 1.2, 1.3])
+@pytest.mark.parametrize("z", [1.5, 2.2, 3.5])
+def test_children_are_not_taken_for_centres(z, height, noise):
+    cameras, random = {"b": camera_at((0, -12, z), target=(0, 0, 0.5))}, np.random.default_rng(0)
+
+    def shaken(boxes):
+        return boxes + random.normal(0, noise, boxes.shape) * boxes[:, 3:4] * [1, 1, 1, 1, 0]
+
+    assert said(recording(shaken, filmed=cameras, height=height), cameras) == []
 
 
 @pytest.mark.parametrize("scale", [0.5, 1.5])
