@@ -1,6 +1,6 @@
 """Floors for the default tracker's MOTA and IDF1, just under the measured medians. They may rise, never fall."""
 
-from statistics import median
+from statistics import mean, median
 
 import pytest
 
@@ -38,6 +38,12 @@ def test_real_scenes(shared_data, name):
     assert coverage(case, outcome.settled) >= 88
     if name in INSTANT_FLOORS:
         assert case.score(outcome.instant)["MOTA"] >= INSTANT_FLOORS[name]
+
+
+def test_the_ellipses_are_neither_too_small_nor_too_large_on_average(shared_data):
+    """PETS has truth that is independent of the boxes. Single scenes leave the range, as the benchmarks show."""
+    cases = [real(shared_data, name, images=False) for name in FLOORS if name.startswith("pets")]
+    assert 90 <= mean(coverage(case, track(case).settled) for case in cases) <= 98
 
 
 def test_a_crowded_room(shared_data):
