@@ -3,7 +3,9 @@
 import csv
 import re
 import signal
+import time
 from contextlib import closing
+from datetime import datetime
 from itertools import count
 
 import numpy as np
@@ -118,6 +120,18 @@ def test_a_killed_counter_takes_up_the_frames_that_it_missed(ros, scene, tmp_pat
     assert (stored, list(counts[-1].entered)) == ([("enter", 0), ("to_right", 0), ("leave", 60.2)], [1])
     ros.wait_for(lambda: {one["serial"] for one in broker.heard("hall/events")} == {1, 2, 3}, "the events")
     ros.wait_for(lambda: "key='since', value='1800000000.000'" in str(health[-1:]), "the store's first time")
+
+
+def test_the_page_says_since_when_it_counts(ros, scene, page):
+    pytest.importorskip("viser")
+    started, arguments = time.time(), ("--ros-args", "-p", f"scene:={scene}")
+    ros.start("mcmtt_ros.nodes.counter_node", *arguments)
+    view = ros.start("mcmtt_ros.nodes.view_node", *arguments, "-p", "port:=0")
+    page.goto(ros.wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+", view.output), "the view")[0])
+    shown = page.get_by_text("Counting since").inner_text()
+    since = datetime.fromisoformat(re.search(r"since (\S+\d)", shown)[1])
+    assert since.tzinfo
+    assert started - 60 <= since.timestamp() <= time.time()
 
 
 def test_everybody_leaves_when_the_tracks_stop(ros, scene):
