@@ -55,7 +55,7 @@ def test_a_crowded_room(shared_data):
     assert coverage(case, track(case).settled) >= 88
 
 
-@pytest.mark.parametrize(("number", "floor"), [(1, 99), (4, 88)])
+@pytest.mark.parametrize(("number", "floor"), [(1, 99), (4, 93)])
 def test_seated_people_under_three_fisheyes(shared_data, number, floor):
     frames = rooms.settled(real(shared_data, f"frida_{number}"))
     assert rooms.box_idf1(frames, rooms.read_labels(shared_data / "frida" / str(number))) >= floor
