@@ -8,15 +8,18 @@ require_ros()
 
 from diagnostic_msgs.msg import DiagnosticArray
 from mcmtt_ros.msg import TrackArray
+from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import Bool
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from mcmtt_ros.cli.main import main
 from mcmtt_ros.nodes.health.diagnostics import value_of
 from mcmtt_ros.nodes.messages.bridge import to_image
-from mcmtt_ros.nodes.messages.conversions import stamp_of
+from mcmtt_ros.nodes.messages.conversions import make_header, stamp_of
 from mcmtt_ros.nodes.topics.calibrations import LATCHED
+from mcmtt_ros.nodes.topics.pauses import PLAYING_TOPIC
 from mcmtt_ros.render.colours import ZONE, colour_of
 from mcmtt_ros.timing.schedule import replay_stamp
 
@@ -89,8 +92,11 @@ def test_the_display_tells_of_the_wait_and_the_end_and_no_camera_is_called_silen
     ros.wait_for(lambda: any(one.ns == "camera_ground" and one.points for one in arrays[-1].markers))
     assert not ros.node.count_subscribers("/cam1/image_raw")  # nobody wants the picture
 
-    ros.mcmtt("live", scene, "--no-play")
+    # Nobody waits for the display, so it could miss all of a short replay. Here it is connected first.
     player = start(ros, "player", scene, "tracked_images:=cam1")
+    ros.wait_for(lambda: "ready" in player.output, "the player")
+    start(ros, "tracklet", scene, "camera:=cam1")
+    start(ros, "mht", scene, "readers:=display")
     ros.wait_for(lambda: not player.running, "the end of the replay", 400)
     assert player.wait() == 0, player.output
     ros.wait_for(lambda: status_in(arrays) == "The replay has ended", "the last text", 400)
@@ -105,3 +111,17 @@ def test_the_display_tells_of_the_wait_and_the_end_and_no_camera_is_called_silen
     assert not [
         one for one in (said("camera")[-1], said("tracklets")[-1]) if one.message.startswith(complaints)
     ]
+
+
+def test_a_replay_has_ended_when_its_player_goes_without_saying_so(ros, scene):
+    arrays = ros.collect(MarkerArray, "mcmtt/site_markers")
+    playing = ros.node.create_publisher(Bool, PLAYING_TOPIC, LATCHED)
+    playing.publish(Bool(data=True))
+    tracks = ros.node.create_publisher(TrackArray, "mcmtt/tracks", 1)
+    start(ros, "display", scene)
+    ros.wait_for(lambda: tracks.get_subscription_count() and playing.get_subscription_count(), "the display")
+    tracks.publish(TrackArray(header=make_header(replay_stamp(0), "map")))
+    assert playing.wait_for_all_acked(Duration(seconds=60))
+    ros.wait_for(lambda: status_in(arrays) == "No tracks are coming", "the text of a stall", 400)
+    ros.node.destroy_publisher(playing)
+    ros.wait_for(lambda: status_in(arrays) == "The replay has ended", "the last text", 400)

@@ -14,12 +14,20 @@ class Pauses:
     """Without a player there are none."""
 
     def __init__(self, node: SceneNode) -> None:
-        self.is_paused, self._resumed = False, 0
-        node.create_subscription(Bool, PLAYING_TOPIC, self._on_playing, LATCHED)
+        self._node, self._resumed = node, 0
+        self._is_playing: bool | None = None  # None until a player is heard
+        self._topic = node.create_subscription(Bool, PLAYING_TOPIC, self._on_playing, LATCHED).topic_name
+
+    @property
+    def is_paused(self) -> bool:
+        if self._is_playing is None:
+            return False
+        # A player that is interrupted sends no last message, and a busy node may miss it.
+        return not (self._is_playing and self._node.count_publishers(self._topic))
 
     def last(self, now: int) -> int:
         """The latest moment at which a silence was excused, in the nanoseconds of the steady clock."""
         return now if self.is_paused else self._resumed
 
     def _on_playing(self, message: Bool) -> None:
-        self.is_paused, self._resumed = not message.data, time.monotonic_ns()
+        self._is_playing, self._resumed = message.data, time.monotonic_ns()
