@@ -1,5 +1,6 @@
 """Exchanges are local changes to a hypothesis: add tracks, remove their rivals, then add tracks that now fit."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,12 @@ class _Trial(NamedTuple):
     forced: Ints  # the tracks that the exchange must add
     displaced: Ints  # the tracks that it removes from `best`
     rivals: Ints
+
+
+@subroutine
+def regret_limit(max_regret: float, cameras: int) -> float:
+    """The errors of two cameras add up, so a correct track falls further behind for a while than with one."""
+    return max_regret * math.sqrt(min(cameras, 2))
 
 
 @kernel

@@ -19,6 +19,10 @@ class BodyParameters:
         0.3, "How much a velocity changes in one second; raise it for sports.", "m/s", (0.05, 10)
     )
     max_regret: float = parameter(
-        10.0, "An alternative track is dropped when it scores this much below the best.", "nats", (0, 100)
+        10.0,
+        "An alternative track is dropped when it scores this much below the best; 1.4 times as much with several "
+        "cameras.",
+        "nats",
+        (0, 100),
     )
     ablate: str = parameter("", "For research: comma-separated model terms to switch off. See model.md.")

@@ -27,11 +27,12 @@ def random_trees(seed, count):
     return upper | upper.T, scores, trees
 
 
-def hypotheses(conflicts, scores, trees, previous=None, **parameters):
+def hypotheses(conflicts, scores, trees, previous=None, cameras=1, **parameters):
+    scan = SCAN._replace(reported=np.ones(cameras, bool))
     previous = np.zeros(len(scores), np.uint64) if previous is None else np.array(previous, np.uint64)
     branches = Branches(None, np.array(scores, float), None, None, None, previous, np.arange(len(scores)))
     candidates = Candidates(branches, sparse(conflicts), np.array(trees), None, None)
-    members = best_alternatives(replace(Parameters(), **parameters), SCAN, candidates, 1.0).members
+    members = best_alternatives(replace(Parameters(), **parameters), scan, candidates, 1.0).members
     return unpacked(members[:, None], 64).T
 
 
@@ -78,6 +79,12 @@ def test_hypotheses_are_distinct_free_of_conflicts_and_no_better_than_the_best(c
     assert len(np.unique(found[:8], axis=0)) == 8
     assert not any(conflicts[np.ix_(tracks, tracks)].any() for tracks in found)
     assert (found @ scores).argmax() == 0
+
+
+@pytest.mark.parametrize(("cameras", "is_kept"), [(1, False), (2, True), (8, True)])
+def test_several_cameras_keep_an_alternative_that_is_further_behind(cameras, is_kept):
+    found = hypotheses(~np.eye(2, dtype=bool), [30, 20], np.zeros(2, int), cameras=cameras)
+    assert found[:, 1].any() == is_kept
 
 
 def test_a_group_too_large_for_one_search_comes_within_a_percent_of_its_optimum():

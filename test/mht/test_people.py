@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from stage import AREA, CAMERAS, INTRINSICS, camera_at, seen
 
 from mcmtt_ros import Camera, Tracker
-from mcmtt_ros.mht.body.records import VANISH_RATE
+from mcmtt_ros.mht.body.records import FALSE_CLEAR, FALSE_DOUBLED, VANISH_RATE
 from mcmtt_ros.mht.body.tuning import Constants
 from mcmtt_ros.mht.engine import Engine
 from mcmtt_ros.parameters import resolve
@@ -110,6 +111,14 @@ def test_a_box_that_never_moves_is_a_person_unless_it_scores_unlike_people(score
 def test_a_still_box_that_other_cameras_refute_is_false():
     frames = settle(ROOM, lambda time, camera: [body(pacing(time))] + [body((2, -2))] * (camera == "a"), 40)
     only(frames[-100:])
+
+
+def test_a_stray_box_in_a_second_camera_does_not_make_a_person_of_a_still_false_box():
+    def bodies(time, camera):
+        is_stray = camera == "b" and round(5 * time) == 150
+        return [body(pacing(time))] + [body((2, -2))] * (camera == "a" or is_stray)
+
+    only(settle(ROOM, bodies, 40)[-100:])
 
 
 def test_someone_who_walks_behind_a_wall_and_waits_there_is_not_refuted():
@@ -220,6 +229,41 @@ def test_a_moved_camera_is_found_out():
         engine.update(time, [pipelines[name].update(time, rows) for name, rows in boxes.items()])
     offsets = engine.camera_offsets()
     assert offsets["east"][1] - offsets["south"][1] == pytest.approx(0.3, abs=0.12)
+
+
+def test_the_aim_error_of_a_ceiling_fisheye_is_learned():
+    down = np.diag([1.0, -1.0, -1.0])
+    lens = np.array([[300.0, 0, 480], [0, 300, 480], [0, 0, 1]])
+
+    def fisheye(x, y, turn=0.0):
+        rotation = down @ Rotation.from_euler("z", -turn).as_matrix()
+        return Camera((960, 960), lens, rotation, -rotation @ (x, y, 3), "equidistant", (0.0,) * 4)
+
+    true = {"a": fisheye(-3, -2), "b": fisheye(3, -2), "c": fisheye(0, 3, turn=0.04)}
+    tracker = Tracker(true | {"c": fisheye(0, 3)}, AREA)
+    for time in np.arange(0, 60, 0.2):
+        bodies = [body((r * np.cos(time / r + r), r * np.sin(time / r + r))) for r in (1.5, 3, 4.5)]
+        pixels = {name: [camera.project(one) for one in bodies] for name, camera in true.items()}
+        tracker.update(time, {name: [[*p.min(0), *np.ptp(p, axis=0)] for p in pixels[name]] for name in true})
+    engine = tracker._central.engine
+    learned = dict(zip(engine.cameras, engine._model.site.sensors["rotation"], strict=True))
+    for name, camera in true.items():
+        assert learned[name] == pytest.approx(camera.rotation, abs=0.015)
+
+
+@pytest.mark.parametrize(("shift", "least", "most"), [(0, 10, np.inf), (0.6, 0, 2)])
+def test_it_is_learned_whether_overlapping_boxes_are_often_false(shift, least, most):
+    """Camera `south` sees two boxes on top of each other: of one person, or of two in a row."""
+    tracker = Tracker(CAMERAS, AREA)
+    for time in np.arange(0, 30, 0.2):
+        x, y = pacing(time)
+        boxes = seen([(x, y), (-x, -3)] + [(x, y + shift)] * (shift > 0))
+        if not shift:
+            boxes["south"] = np.r_[boxes["south"], boxes["south"][:1] * (1, 1, 1, 0.8, 1)]
+        tracker.update(time, boxes)
+    engine = tracker._central.engine
+    learned = engine._model.site.sensors["learned"][list(engine.cameras).index("south")]
+    assert least < learned[FALSE_DOUBLED] / learned[FALSE_CLEAR] < most
 
 
 def vanishing(cameras, **parameters):

@@ -18,6 +18,7 @@ from mcmtt_ros.results import NO_SCORE
 # The fields of `Scan` from `reported` to `tracklets`.
 Reports = tuple[Flags, Floats, Ints, Floats, Floats, Ints]
 _SCORE_STEP = 1.5  # the largest factor by which a camera's `top_score` rises in one frame
+_CLEAR = 0.3  # a box that overlaps another by more than this counts as doubled; fully so at twice as much
 _NESTED = 0.6  # a box is nested, and may be a duplicate, if more than this share of it lies in a stronger box
 
 
@@ -42,8 +43,10 @@ def take_in(site: SiteModel, cameras: Records, reports: Reports, boxes: Records)
             _undistort(box, cameras[camera], pixels[i, 0], pixels[i, 1], pixels[i, 2], pixels[i, 3])
             box.lens_error *= tuning.uses_lens_error
             box.is_inside = _shows_area(box, sensor, site.area)
+            overlap, is_nested = _overlap(i, pixels, scores, sensor)
             box.grade = score_grade(scores[i], sensor.least_score, sensor.top_score)
-            box.grade += SCORE_GRADES * _is_nested(i, pixels, scores, sensor)
+            box.grade += SCORE_GRADES * is_nested
+            box.doubled = tuning.learns_doubles * min(1.0, max(0.0, overlap / _CLEAR - 1))
             rate_score(box, sensor, proven_boxes, tuning)
 
 
@@ -58,15 +61,18 @@ def _shows_area(box: Box, sensor: Sensor, area: Floats) -> bool:
 
 
 @subroutine
-def _is_nested(box: int, pixels: Floats, scores: Floats, sensor: Sensor) -> bool:
+def _overlap(box: int, pixels: Floats, scores: Floats, sensor: Sensor) -> tuple[float, bool]:
+    """A box's greatest overlap with another, as a share of the larger of the two, and whether it is nested."""
     left, top, width, height = pixels[box, 0], pixels[box, 1], pixels[box, 2], pixels[box, 3]
+    greatest, is_nested = 0.0, False
     for other in range(sensor.first_box, sensor.end_box):
         across = min(left + width, pixels[other, 0] + pixels[other, 2]) - max(left, pixels[other, 0])
-        if across > 0 and (scores[other], pixels[other, 3]) > (scores[box], height):
+        if across > 0 and other != box:
             down = min(top + height, pixels[other, 1] + pixels[other, 3]) - max(top, pixels[other, 1])
-            if across * down > _NESTED * width * height:
-                return True
-    return False
+            greatest = max(greatest, across * down / max(width * height, pixels[other, 2] * pixels[other, 3]))
+            is_weaker = (scores[other], pixels[other, 3]) > (scores[box], height)
+            is_nested |= is_weaker and across * down > _NESTED * width * height
+    return greatest, is_nested
 
 
 @subroutine

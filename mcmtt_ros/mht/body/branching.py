@@ -9,6 +9,7 @@ from mcmtt_ros.mht.body.motion import restlessness
 from mcmtt_ros.mht.body.options import MAX_OPTIONS
 from mcmtt_ros.mht.body.records import CHILDREN, MAX_VIEWS, PARENTS, REST, VIEWS, Pool, SiteModel
 from mcmtt_ros.mht.body.scores import after_hit, after_miss, log_add, past, present
+from mcmtt_ros.mht.exchanges import regret_limit
 from mcmtt_ros.numerics.arrays import Floats, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
@@ -43,7 +44,7 @@ def branch_parents(site: SiteModel, pool: Pool) -> None:
 def _extend(site: SiteModel, pool: Pool, beam: Records, extended: Records, k: int, values: Floats) -> int:
     """Extend each track of the beam by each option of its parent's link k, and by a miss. Returns the new size."""
     innovation, parent = site.innovations[0], pool.parents[beam[0].parent]
-    regret = max(1.0, _BEAM_SHARE * site.tuning[0].max_regret)
+    regret = max(1.0, _BEAM_SHARE * regret_limit(site.tuning[0].max_regret, len(site.sensors)))
     link = pool.links[beam[0].parent * pool.counts[VIEWS] + k]
     sensor, count, size = site.sensors[link.camera], link.end_option - link.first_option, 0
     for i in range(len(beam)):
@@ -125,10 +126,16 @@ def _add_child(site: SiteModel, pool: Pool, beam: Records, i: int) -> None:
         track.rested = (track.rested + elapsed) * math.exp(-elapsed * (1 - track.weights[REST]))
         walked = min(elapsed, 1.0) * max(0.0, parent.speed - _STILL)
         track.has_walked = 1 - (1 - track.has_walked) * math.exp(-walked / _WALK_DISTANCE)
+        home, is_home_seen = (
+            track.home,
+            False,
+        )  # a phantom stays with its camera through a stray box of another
         for k in range(MAX_VIEWS):
             if track.options[k] >= 0:
                 link = pool.links[pool.options[track.options[k]].link]
-                track.home, track.lacks_feet = link.camera, link.is_cut and track.hits == 1
+                track.lacks_feet = link.is_cut and track.hits == 1
+                if not is_home_seen:
+                    is_home_seen, track.home = link.camera == home, link.camera
         # A track may drift from a person to a phantom or back, so limit the odds between the two.
         score = present(track)
         track.person = max(track.person, score - tuning.phantom_limit)

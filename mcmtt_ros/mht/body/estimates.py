@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcmtt_ros.mht import model
-from mcmtt_ros.mht.body.records import DROP, LAG, OFFSET_X, OFFSET_Y, SIZE, STATURE, VX, VY
+from mcmtt_ros.mht.body.records import AIM_Z, DROP, LAG, OFFSET_X, OFFSET_Y, SIZE, STATURE, VX, VY
 from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.numerics.kernels import kernel
 from mcmtt_ros.numerics.subroutines import subroutine
@@ -14,7 +14,7 @@ from mcmtt_ros.results import POSTURES
 STANDING, SEATED, LYING = map(POSTURES.index, ("standing", "seated", "lying"))
 _SEATED_FROM, _LYING_FROM = 0.13, 0.6  # the least drop of the head, as a share of the stature
 _PLACE_ERROR = 0.15  # m; the calibration error that all cameras share, which their disagreement cannot reveal
-_DISAGREEMENT = 4.0  # multiplies the variance of the learned camera errors, which their priors have shrunk
+_DISAGREEMENT = 4.0  # multiplies the variance of the learned offsets and lags, which their priors have shrunk
 _SHOWN_ODDS = -2.0  # nats; a track is shown above these log odds of person to phantom
 _SMOOTHING = 1.0  # s; the lag of the smoother
 _COAST_ODDS = -1.5  # nats; an unseen person is shown only while the log odds of being present are higher
@@ -85,12 +85,16 @@ def _smooth(state: Floats, node: int, leaf: int, lineage: Lineage, nodes: Record
 
 @subroutine
 def _disagreement(sensors: Records) -> tuple[float, float]:
-    """The variances that calibration adds to a position and to a time, from the cameras' offsets and lags.
+    """The variances that calibration adds to a position and to a time, from the cameras' offsets, aims and lags.
 
     They use the spread between the cameras, not the error of their mean: any one camera may be the correct one.
     """
     offsets = lags = 0.0
     for camera in range(len(sensors)):
-        errors = sensors[camera].errors
-        offsets, lags = offsets + errors[OFFSET_X] ** 2 + errors[OFFSET_Y] ** 2, lags + errors[LAG] ** 2
-    return _PLACE_ERROR**2 + _DISAGREEMENT * offsets / len(sensors), _DISAGREEMENT * lags / len(sensors)
+        errors, information = sensors[camera].errors, sensors[camera].information
+        offsets += _DISAGREEMENT * (errors[OFFSET_X] ** 2 + errors[OFFSET_Y] ** 2)
+        # An aim error acts over the distance at which the camera sees people. This ratio is its mean square.
+        by_offset = information[OFFSET_X, OFFSET_X] + information[OFFSET_Y, OFFSET_Y] + 1e-9
+        offsets += errors[AIM_Z] ** 2 * information[AIM_Z, AIM_Z] / by_offset
+        lags += _DISAGREEMENT * errors[LAG] ** 2
+    return _PLACE_ERROR**2 + offsets / len(sensors), lags / len(sensors)

@@ -10,6 +10,8 @@ from mcmtt_ros.mht.body.links import growth_variance, is_at_feet, shift_and_grow
 from mcmtt_ros.mht.body.records import (
     CUT_SHARE,
     DETECTION_RATE,
+    FALSE_CLEAR,
+    FALSE_DOUBLED,
     SCORE_GRADES,
     STATURE,
     USUAL_STATURE,
@@ -43,6 +45,9 @@ def rate_score(box: Box, sensor: Sensor, proven_boxes: float, tuning: Tuning) ->
     box.log_clutter = math.log(tuning.clutter_density) - tuning.clutter_slope * min(
         _MOST_SCORE_ODDS, learned_odds
     )
+    # Some detectors give a second box for one person, or one for two. Such boxes could keep a lost track alive.
+    excess = max(1.0, sensor.learned[FALSE_DOUBLED] / sensor.learned[FALSE_CLEAR])
+    box.log_clutter += box.doubled * math.log(excess)
     # How common this grade is among people, as a log ratio to the mean grade. Only proven people are counted, so that
     # a wrong decision about a track cannot reinforce itself.
     frequency = math.log((true + _GRADE_PRIOR * prior) / (proven_boxes / SCORE_GRADES + _GRADE_PRIOR * prior))

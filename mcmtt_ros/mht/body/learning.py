@@ -7,12 +7,18 @@ from mcmtt_ros.mht.body.coverage import finds_row
 from mcmtt_ros.mht.body.likelihood import TAIL
 from mcmtt_ros.mht.body.links import growth_variance, shift_and_growth, shift_slopes, shift_variance
 from mcmtt_ros.mht.body.motion import restlessness
-from mcmtt_ros.mht.body.outline import HEAD_HEIGHT, share_along
+from mcmtt_ros.mht.body.outline import HEAD_HEIGHT, share_along, to_image
 from mcmtt_ros.mht.body.records import (
+    AIM_X,
+    AIM_Y,
+    AIM_Z,
     CAMERA_MEANS,
     CUT_SHARE,
     DETECTION_RATE,
+    DROP,
     ERRORS,
+    FALSE_CLEAR,
+    FALSE_DOUBLED,
     FOOT_MARGIN,
     GRADES,
     GROWTH_ACROSS,
@@ -41,6 +47,8 @@ from mcmtt_ros.mht.body.records import (
     Sensor,
     SiteModel,
     TrackState,
+    X,
+    Y,
 )
 from mcmtt_ros.mht.body.scores import total
 from mcmtt_ros.mht.body.tuning import LONG_MEMORY, Tuning
@@ -52,6 +60,7 @@ from mcmtt_ros.numerics.subroutines import subroutine
 INDEPENDENT_TIME = 0.2  # s; the correlation time of a camera's boxes; those closer in time count less
 _HIGHEST_CEILING = 6.0  # m; a higher camera is taken to be outdoors, with no furniture to hide legs
 _MOST_DETECTION_RATE = 0.98
+_FALSE_SHARE = 0.05  # the prior share of false boxes
 _REMEMBERED_FINDS = 200.0  # how many observations of one cell are remembered, so that furniture may move
 _PRIOR_SECONDS = 100.0  # person-seconds; the weight of the priors of the turn, start and vanish rates
 _STATURE_SECONDS = 5.0  # person-seconds; the weight of the prior of the stature, which is quick to measure
@@ -100,7 +109,7 @@ def count_box(
         _accumulate(sensor, GROWTH_ALONG, weight * along * square, weight * along)
         across = weight * (1 - along) * tuning.uses_width
         _accumulate(sensor, GROWTH_ACROSS, across * square, across)
-        _regress(sensor, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1 - along), growth, prior_var, new_weight)
+        _regress(sensor, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1 - along), growth, prior_var, new_weight)
         if is_shared:  # one camera alone cannot tell its own shift from the person's position
             prior_var, (by_x, by_y) = shift_variance(link, axis, sensor, tuning), shift_slopes(link, axis)
             state_var = _variance(link, belief, axis, 1.0, 0.0) / 4
@@ -111,8 +120,19 @@ def count_box(
             # The track's position has absorbed a part of the shift, so the bias shows only the share `observed`.
             by_lag = by_x * belief.mean[VX] + by_y * belief.mean[VY]
             by_feet = -(link.legs[axis] + link.legs[axis + 2]) / 2
-            jacobian = (by_x, by_y, by_lag, (1 - axis) / link.size, axis / link.size, by_feet, 0.0)
+            by_aim = _aim_slopes(sensor, link, belief, axis)
+            jacobian = (by_x, by_y, by_lag, by_aim[0], by_aim[1], by_aim[2], by_feet, 0.0)
             _regress(sensor, jacobian, shift / observed, prior_var / observed, new_weight)
+
+
+@subroutine
+def _aim_slopes(sensor: Sensor, link: Link, belief: Gaussian, axis: int) -> tuple[float, float, float]:
+    """The derivatives of the box's centre along an image axis, with respect to the camera's aim error."""
+    x, y = belief.mean[X] - sensor.centre[0], belief.mean[Y] - sensor.centre[1]
+    z = (belief.mean[STATURE] - belief.mean[DROP]) / 2 - sensor.centre[2]
+    _, _, by_u, by_v = to_image(sensor, x, y, z)
+    (by_x, by_y, by_z), size = by_v if axis else by_u, link.size
+    return (y * by_z - z * by_y) / size, (z * by_x - x * by_z) / size, (x * by_y - y * by_x) / size
 
 
 @subroutine
@@ -146,7 +166,10 @@ def conclude(site: SiteModel, boxes: Records) -> None:
         # Nobody is tracked far outside the area, so boxes there say nothing about their grade.
         weight = box.is_inside * _independence(sensor)
         sensor.true_boxes[box.grade] += weight * min(1.0, box.proven)
-        sensor.false_boxes[box.grade] += weight * max(0.0, 1 - box.owned)
+        false = weight * max(0.0, 1 - box.owned)
+        sensor.false_boxes[box.grade] += false
+        _accumulate(sensor, FALSE_DOUBLED, false * box.doubled, weight * box.doubled)
+        _accumulate(sensor, FALSE_CLEAR, false * (1 - box.doubled), weight * (1 - box.doubled))
     for camera in range(len(site.sensors)):
         _conclude_camera(site.sensors[camera], decay, tuning)
     _centre(site.sensors)
@@ -172,6 +195,8 @@ def _conclude_camera(sensor: Sensor, decay: float, tuning: Tuning) -> None:
         cut_share,
         tuning.detection_rate,
         tuning.occlusion,
+        _FALSE_SHARE,
+        _FALSE_SHARE,
     )
     for mean in range(CAMERA_MEANS):
         _estimate(sensor, mean, priors[mean], tuning.prior_boxes, decay)
@@ -183,14 +208,27 @@ def _conclude_camera(sensor: Sensor, decay: float, tuning: Tuning) -> None:
     for grade in range(GRADES):
         sensor.true_boxes[grade] *= slow_decay
         sensor.false_boxes[grade] *= slow_decay
-    offset, aim, margin = tuning.ground_shift, tuning.aim_spread, tuning.growth / 2
-    spreads = (offset, offset, tuning.lag_spread, aim, aim, 6 * margin, margin)
+    offset, margin = tuning.ground_shift, tuning.growth / 2
+    aim = tuning.aim_spread * (sensor.bounds[2] - sensor.bounds[0])
+    spreads = (offset, offset, tuning.lag_spread, aim, aim, aim, 6 * margin, margin)
     for i in range(ERRORS):  # one Gauss-Seidel sweep in each frame, starting from the last solution
         pull = sensor.pull[i] = decay * sensor.pull[i]
         for j in range(ERRORS):
             sensor.information[i, j] *= decay
             pull -= (j != i) * sensor.information[i, j] * sensor.errors[j]
         sensor.errors[i] = pull / (sensor.information[i, i] + 1 / spreads[i] ** 2)
+    _correct_aim(sensor)
+
+
+@subroutine
+def _correct_aim(sensor: Sensor) -> None:
+    """Turn the camera by its aim error; to first order, since that is small."""
+    aim_x, aim_y, aim_z = sensor.errors[AIM_X], sensor.errors[AIM_Y], sensor.errors[AIM_Z]
+    for row in range(3):
+        x, y, z = sensor.given_rotation[row, 0], sensor.given_rotation[row, 1], sensor.given_rotation[row, 2]
+        sensor.rotation[row, 0] = x + y * aim_z - z * aim_y
+        sensor.rotation[row, 1] = y + z * aim_x - x * aim_z
+        sensor.rotation[row, 2] = z + x * aim_y - y * aim_x
 
 
 @subroutine

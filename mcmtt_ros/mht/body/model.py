@@ -19,7 +19,7 @@ from mcmtt_ros.mht.body.pools import Pools
 from mcmtt_ros.mht.body.prediction import predict_leaves
 from mcmtt_ros.mht.body.prices import ask_prices, set_prices
 from mcmtt_ros.mht.body.records import (
-    AIM_U,
+    AIM_Z,
     MAX_VIEWS,
     NODE,
     OFFSET_X,
@@ -44,7 +44,7 @@ from mcmtt_ros.numerics.arrays import Floats, Ints, Records
 from mcmtt_ros.parameters import Parameters
 
 # People are tracked this far beyond the area's margin. Otherwise other tracks would take their boxes.
-_TRACK_MARGIN = 5.0  # metres
+_TRACK_MARGIN = 10.0  # metres
 
 
 class BodyModel:
@@ -105,7 +105,7 @@ class BodyModel:
         views = self.site.area.mean(axis=0) - sensors["centre"][:, :2]
         distances = np.linalg.norm(views, axis=1, keepdims=True) + 1e-9
         offsets = sensors["errors"][:, [OFFSET_X, OFFSET_Y]]
-        offsets += sensors["errors"][:, [AIM_U]] * distances * sensors["rotation"][:, 0, :2]
+        offsets += sensors["errors"][:, [AIM_Z]] * views[:, ::-1] * (-1, 1)
         if len(sensors) > 2:  # a range error common to all cameras comes from the detector
             offsets -= np.mean((offsets * views / distances).sum(axis=1)) * views / distances
         return np.asarray(offsets)
@@ -143,6 +143,7 @@ class BodyModel:
 def _sensor(camera: Camera) -> Records:
     return Sensor.array(
         1,
+        given_rotation=camera.rotation,
         rotation=camera.rotation,
         centre=camera.centre,
         is_fisheye=camera.packed["lens"] == EQUIDISTANT,

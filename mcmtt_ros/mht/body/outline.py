@@ -4,7 +4,6 @@ import math
 
 from mcmtt_ros.geometry.body import DISCS
 from mcmtt_ros.mht.body.records import (
-    AIM_U,
     DROP,
     FOOT_MARGIN,
     LAG,
@@ -72,7 +71,7 @@ def project(link: Link, state: Floats, sensor: Sensor) -> bool:
     for edge in range(4):
         sideways = outwards(edge) * (1 - share_along(link, edge))
         margin = sideways * errors[SIDE_MARGIN] - legs[edge] * errors[FOOT_MARGIN]
-        edges[edge] += errors[AIM_U + edge % 2] + margin * link.size
+        edges[edge] += margin * link.size
     return True
 
 

@@ -21,11 +21,14 @@ SIZE = 6  # entries of a state
 X, Y, VX, VY, STATURE, DROP = range(SIZE)
 MODES = 3
 REST, WALK, TURN = range(MODES)
-# Indices of `Sensor.errors`: the offset on the ground (m), the lag of the clock (s), the aim error (focal lengths),
-# and the margins that the detector adds at the feet and at the sides. ERRORS is their number.
-OFFSET_X, OFFSET_Y, LAG, AIM_U, AIM_V, FOOT_MARGIN, SIDE_MARGIN, ERRORS = range(8)
+# Indices of `Sensor.errors`: the offset on the ground (m), the lag of the clock (s), the aim error as a rotation
+# about the world's axes (rad), and the margins that the detector adds at the feet and at the sides. ERRORS is their
+# number.
+OFFSET_X, OFFSET_Y, LAG, AIM_X, AIM_Y, AIM_Z, FOOT_MARGIN, SIDE_MARGIN, ERRORS = range(9)
 # Indices of `Sensor.learned`. The first four are variances; the growth is along and across the body.
-JITTER, SHIFT, GROWTH_ALONG, GROWTH_ACROSS, CUT_SHARE, DETECTION_RATE, OCCLUSION, CAMERA_MEANS = range(8)
+JITTER, SHIFT, GROWTH_ALONG, GROWTH_ACROSS, CUT_SHARE, DETECTION_RATE, OCCLUSION = range(7)
+# The shares of false boxes among those that stand clear of others, and among the doubled ones.
+FALSE_CLEAR, FALSE_DOUBLED, CAMERA_MEANS = range(7, 10)
 # Indices of `CrowdModel.learned`.
 TURN_RATE, START_RATE, VANISH_RATE, USUAL_STATURE, CROWD_MEANS = range(5)
 SCORE_GRADES = 20  # classes of detector scores: 0 for no score, the others by log odds
@@ -48,7 +51,7 @@ class TrackState(Record):
     rested: float  # seconds spent at rest; decays while the track moves
     has_walked: float  # rises from 0 to 1 with the distance walked
     lacks_feet: bool  # when last seen it had only one box, which was cut
-    home: int  # the camera of its last box
+    home: int  # one of the cameras that gave it its last boxes
     # In this frame:
     parent: int
     hits: int  # cameras that gave it a box
@@ -133,6 +136,7 @@ class Box(Record):
     at_border: Annotated[NDArray[np.uint8], 4]
     size: float  # the longer side; NaN if the lens model cannot place the box
     lens_error: float  # how far the lens model may have misplaced it, in focal lengths
+    doubled: float  # from 0 to 1; how far it coincides with another box of its camera
     grade: int  # its class, by detector score and by whether it lies inside a stronger box
     log_clutter: float  # the log density of clutter of that grade
     odds: float  # the log odds of person to phantom, from the grade
@@ -166,7 +170,8 @@ class Gaussian(Record):
 class Sensor(Record):
     """A camera and its detector: the calibration, and what is learned of its errors."""
 
-    rotation: Annotated[Floats, 3, 3]
+    given_rotation: Annotated[Floats, 3, 3]
+    rotation: Annotated[Floats, 3, 3]  # corrected for the aim error
     centre: Annotated[Floats, 3]
     is_fisheye: bool
     is_alone: bool  # the site has no other camera

@@ -6,6 +6,7 @@ from mcmtt_ros.mht.body.records import Link, Option, TrackState
 from mcmtt_ros.numerics.subroutines import subroutine
 
 _LASTING = 1.0  # s at rest after which a second camera's box can turn a phantom into a person
+_CONFIRMATION = 3.0  # nats that such a box adds to the log odds of a person; a single one may be clutter
 
 
 @subroutine
@@ -41,13 +42,16 @@ def after_hit(track: TrackState, link: Link, option: Option, fit: float) -> tupl
     """The scores of the person and of the phantom after a box. A box in a second camera rules out the phantom.
 
     If the track has been at rest for a while and that box is convincing, the phantom's probability passes to the
-    person. Otherwise one phantom for each camera could outscore a person whom all cameras see.
+    person instead, over a few such boxes. Otherwise one phantom for each camera could outscore a person whom all
+    cameras see.
     """
     gain = fit + option.prior
     if link.camera == track.home:
         return track.person + gain + option.evidence, track.phantom + gain
-    is_person = option.is_convincing and track.rested > _LASTING
-    return (present(track) if is_person else track.person) + gain + option.evidence, -math.inf
+    if not (option.is_convincing and track.rested > _LASTING):
+        return track.person + gain + option.evidence, -math.inf
+    score, odds = present(track) + gain + option.evidence, track.person - track.phantom + _CONFIRMATION
+    return score - log_add(0.0, -odds), score - log_add(0.0, odds)
 
 
 @subroutine

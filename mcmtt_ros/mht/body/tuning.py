@@ -58,7 +58,7 @@ class Constants(Record):
     cut_share: float = 0.2  # the share of a high camera's boxes that lack the feet; prior
     lone_cut_share: float = 0.7  # the same for a site's only camera, if no fisheye and under 6 m; prior
     cut_rate: float = 2.0  # 1/s; the rate at which it is drawn anew whether the feet are hidden
-    aim_spread: float = 0.0016  # rad; sd of the error of a camera's direction
+    aim_spread: float = 0.004  # image widths; sd of the error of a camera's direction, about each axis
 
     # Set by search: clutter
     clutter_density: float = 10.0  # false boxes per (body size)^4, for a score with even odds
@@ -91,6 +91,7 @@ class Tuning(Constants):
 
     knows_children: bool = True
     learns_cuts: bool = True
+    learns_doubles: bool = True
     learns_exits: bool = True
     learns_offsets: bool = True
     learns_scores: bool = True
@@ -111,6 +112,7 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "scores": {"score_slope": 0, "learns_scores": False},
     "score_learning": {"learns_scores": False},
     "nested_boxes": {"nested_cost": 0},
+    "doubles": {"learns_doubles": False},
     "fixed_boxes": {"phantom_life": _AT_ONCE, "phantom_limit": -1},
     "occlusion": {"occlusion": 0},
     "exits": {"learns_exits": False},
