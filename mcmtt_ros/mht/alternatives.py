@@ -32,7 +32,7 @@ def best_alternatives(
     problem = Problem(conflicts, branches.scores, candidates.trees, branches.members)
     best, budget = warm_start(problem), Budget.of(parameters, scan.step, effort)
     optima = search_contested(problem, best, budget)
-    max_regret = regret_limit(parameters.max_regret, len(scan.reported))
+    max_regret = regret_limit(parameters.max_regret, _mean_views(branches.claims, best))
     for attempt in range(_MAX_ROUNDS + 1):
         exchanges = Exchanges(*find_exchanges(problem, best, optima, branches.kinds, max_regret))
         if attempt == _MAX_ROUNDS or not improve(conflicts, best, exchanges):
@@ -58,6 +58,18 @@ def warm_start(problem: Problem) -> Bits:
             if not has_rival(conflicts, tracks[i], best):
                 add(best, tracks[i])
     return best
+
+
+@kernel
+def _mean_views(claims: Ints, best: Bits) -> float:
+    """The mean number of boxes of those tracks in `best` that have any."""
+    boxes = tracks = 0
+    for track in range(len(claims)):
+        if has(best, track) and claims[track, 0] >= 0:
+            tracks += 1
+            for column in range(claims.shape[1]):
+                boxes += claims[track, column] >= 0
+    return boxes / max(tracks, 1)
 
 
 @kernel

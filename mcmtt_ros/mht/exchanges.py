@@ -41,9 +41,9 @@ class _Trial(NamedTuple):
 
 
 @subroutine
-def regret_limit(max_regret: float, cameras: int) -> float:
-    """The errors of two cameras add up, so a correct track falls further behind for a while than with one."""
-    return max_regret * math.sqrt(min(cameras, 2))
+def regret_limit(max_regret: float, views: float) -> float:
+    """The limit where a person has `views` boxes. The errors of two add up, so a correct track falls further behind."""
+    return max_regret * math.sqrt(min(max(views, 1.0), 2.0))
 
 
 @kernel

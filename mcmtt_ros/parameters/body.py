@@ -20,8 +20,8 @@ class BodyParameters:
     )
     max_regret: float = parameter(
         10.0,
-        "An alternative track is dropped when it scores this much below the best; 1.4 times as much with several "
-        "cameras.",
+        "An alternative track is dropped when it scores this much below the best; up to 1.4 times as much where "
+        "cameras overlap.",
         "nats",
         (0, 100),
     )

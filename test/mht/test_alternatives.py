@@ -28,11 +28,11 @@ def random_trees(seed, count):
 
 
 def hypotheses(conflicts, scores, trees, previous=None, cameras=1, **parameters):
-    scan = SCAN._replace(reported=np.ones(cameras, bool))
+    claims = np.arange(len(scores) * cameras).reshape(-1, cameras)
     previous = np.zeros(len(scores), np.uint64) if previous is None else np.array(previous, np.uint64)
-    branches = Branches(None, np.array(scores, float), None, None, None, previous, np.arange(len(scores)))
+    branches = Branches(None, np.array(scores, float), claims, None, None, previous, np.arange(len(scores)))
     candidates = Candidates(branches, sparse(conflicts), np.array(trees), None, None)
-    members = best_alternatives(replace(Parameters(), **parameters), scan, candidates, 1.0).members
+    members = best_alternatives(replace(Parameters(), **parameters), SCAN, candidates, 1.0).members
     return unpacked(members[:, None], 64).T
 
 
@@ -82,7 +82,7 @@ def test_hypotheses_are_distinct_free_of_conflicts_and_no_better_than_the_best(c
 
 
 @pytest.mark.parametrize(("cameras", "is_kept"), [(1, False), (2, True), (8, True)])
-def test_several_cameras_keep_an_alternative_that_is_further_behind(cameras, is_kept):
+def test_an_alternative_may_fall_further_behind_if_several_cameras_see_a_person(cameras, is_kept):
     found = hypotheses(~np.eye(2, dtype=bool), [30, 20], np.zeros(2, int), cameras=cameras)
     assert found[:, 1].any() == is_kept
 

@@ -44,7 +44,7 @@ def branch_parents(site: SiteModel, pool: Pool) -> None:
 def _extend(site: SiteModel, pool: Pool, beam: Records, extended: Records, k: int, values: Floats) -> int:
     """Extend each track of the beam by each option of its parent's link k, and by a miss. Returns the new size."""
     innovation, parent = site.innovations[0], pool.parents[beam[0].parent]
-    regret = max(1.0, _BEAM_SHARE * regret_limit(site.tuning[0].max_regret, len(site.sensors)))
+    regret = max(1.0, _BEAM_SHARE * regret_limit(site.tuning[0].max_regret, parent.link_count))
     link = pool.links[beam[0].parent * pool.counts[VIEWS] + k]
     sensor, count, size = site.sensors[link.camera], link.end_option - link.first_option, 0
     for i in range(len(beam)):
