@@ -42,7 +42,7 @@ class _Trial(NamedTuple):
 
 @subroutine
 def regret_limit(max_regret: float, views: float) -> float:
-    """The limit where a person has `views` boxes. The errors of two add up, so a correct track falls further behind."""
+    """The limit for `views` cameras. The errors of two add up, so a correct track can fall further behind."""
     return max_regret * math.sqrt(min(max(views, 1.0), 2.0))
 
 

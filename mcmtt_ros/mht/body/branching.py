@@ -126,10 +126,8 @@ def _add_child(site: SiteModel, pool: Pool, beam: Records, i: int) -> None:
         track.rested = (track.rested + elapsed) * math.exp(-elapsed * (1 - track.weights[REST]))
         walked = min(elapsed, 1.0) * max(0.0, parent.speed - _STILL)
         track.has_walked = 1 - (1 - track.has_walked) * math.exp(-walked / _WALK_DISTANCE)
-        home, is_home_seen = (
-            track.home,
-            False,
-        )  # a phantom stays with its camera through a stray box of another
+        # Keep the home camera if it has a box, so that a stray box in another one does not move a phantom there.
+        home, is_home_seen = track.home, False
         for k in range(MAX_VIEWS):
             if track.options[k] >= 0:
                 link = pool.links[pool.options[track.options[k]].link]
