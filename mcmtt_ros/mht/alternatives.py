@@ -13,7 +13,7 @@ from mcmtt_ros.mht.bitsets import ONE, add, bit, empty_set, has
 from mcmtt_ros.mht.bls import Budget
 from mcmtt_ros.mht.conflicts import Conflicts, has_rival
 from mcmtt_ros.mht.contested import Problem, search_contested
-from mcmtt_ros.mht.exchanges import Exchanges, find_exchanges, improve, regret_limit
+from mcmtt_ros.mht.exchanges import Exchanges, find_exchanges, improve
 from mcmtt_ros.mht.forest import Candidates, Hypotheses
 from mcmtt_ros.mht.model import Scan
 from mcmtt_ros.numerics.arrays import Bits, Floats, Ints
@@ -32,9 +32,9 @@ def best_alternatives(
     problem = Problem(conflicts, branches.scores, candidates.trees, branches.members)
     best, budget = warm_start(problem), Budget.of(parameters, scan.step, effort)
     optima = search_contested(problem, best, budget)
-    max_regret = regret_limit(parameters.max_regret, _mean_views(branches.claims, best))
+    max_regret, views = parameters.max_regret, _mean_views(branches.claims, best)
     for attempt in range(_MAX_ROUNDS + 1):
-        exchanges = Exchanges(*find_exchanges(problem, best, optima, branches.kinds, max_regret))
+        exchanges = Exchanges(*find_exchanges(problem, best, optima, branches.kinds, max_regret, views))
         if attempt == _MAX_ROUNDS or not improve(conflicts, best, exchanges):
             break
     members, probabilities = _pack(conflicts, best, exchanges, branches.kinds, budget.optima)

@@ -14,9 +14,7 @@ from mcmtt_ros.numerics.sorting import ascending
 from mcmtt_ros.numerics.subroutines import subroutine
 
 MAX_CHANGED = 12  # the most tracks that one exchange adds, and the most that it removes
-# An exchange that removes a track may lose only this share of `max_regret`. One that only adds tracks may lose all of
-# it, since a new track starts far below zero.
-REPLACING_SHARE = 0.8
+_REPLACING_SHARE = 0.8  # of `max_regret`; only a new track may lose all of it, since it starts far below zero
 _NEGLIGIBLE = 1e-6  # nats; a smaller gain is rounding error
 
 
@@ -42,20 +40,21 @@ class _Trial(NamedTuple):
 
 @subroutine
 def regret_limit(max_regret: float, views: float) -> float:
-    """The limit for `views` cameras. The errors of two add up, so a correct track can fall further behind."""
-    return max_regret * math.sqrt(min(max(views, 1.0), 2.0))
+    """How far a track that `views` cameras see may fall behind a rival. The errors of two cameras add up."""
+    return _REPLACING_SHARE * max_regret * math.sqrt(min(max(views, 1.0), 2.0))
 
 
 @kernel
 def find_exchanges(
-    problem: Problem, best: Bits, optima: Bits, kinds: Ints, max_regret: float
+    problem: Problem, best: Bits, optima: Bits, kinds: Ints, max_regret: float, views: float
 ) -> tuple[Floats, Ints, Ints, Ints]:
     """Try exchanges: each track outside `best`, and each local difference to a previous hypothesis or an optimum.
 
-    Returns the fields of `Exchanges`, for the exchanges that lose less than `max_regret`.
+    Returns the fields of `Exchanges`, for those that lose less than the `regret_limit`. One that only adds tracks
+    may lose `max_regret` with any number of cameras: kept for longer, false boxes of two cameras add up to a person.
     """
     conflicts, scores, trees, previous = problem
-    count, rows, limit = len(scores), 0, REPLACING_SHARE * max_regret
+    count, rows, limit = len(scores), 0, regret_limit(max_regret, views)
     regrets, shape = np.empty(2 * count), (2 * count, MAX_CHANGED + 1)
     added, removed = np.empty(shape, np.int64), np.empty(shape, np.int64)
     lists, untried = np.empty((3, count + 1), np.int64), np.zeros((2, count), np.uint64)

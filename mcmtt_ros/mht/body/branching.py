@@ -16,7 +16,6 @@ from mcmtt_ros.numerics.subroutines import subroutine
 
 BEAM = 3  # children kept for each parent, besides the one that takes no box
 MOST_CHILDREN = 2 * BEAM  # leaves room for ties
-_BEAM_SHARE = 0.8  # the beam drops a track that is behind its best by this share of `max_regret`
 _STILL = 0.1  # m/s; the apparent speed that jitter alone causes
 _WALK_DISTANCE = 1.0  # m; `has_walked` is 1 - exp(-distance walked / this)
 
@@ -44,7 +43,7 @@ def branch_parents(site: SiteModel, pool: Pool) -> None:
 def _extend(site: SiteModel, pool: Pool, beam: Records, extended: Records, k: int, values: Floats) -> int:
     """Extend each track of the beam by each option of its parent's link k, and by a miss. Returns the new size."""
     innovation, parent = site.innovations[0], pool.parents[beam[0].parent]
-    regret = max(1.0, _BEAM_SHARE * regret_limit(site.tuning[0].max_regret, parent.link_count))
+    regret = max(1.0, regret_limit(site.tuning[0].max_regret, parent.link_count))
     link = pool.links[beam[0].parent * pool.counts[VIEWS] + k]
     sensor, count, size = site.sensors[link.camera], link.end_option - link.first_option, 0
     for i in range(len(beam)):
