@@ -216,19 +216,31 @@ def test_a_lens_that_magnifies_its_rim_places_people_there_as_well_as_a_plain_on
     assert spread(distortion) == pytest.approx(spread(np.zeros(len(distortion))), rel=0.1)
 
 
-def test_a_moved_camera_is_found_out():
-    right = CAMERAS["east"]
-    cameras = {
-        **CAMERAS,
-        "east": replace(right, translation=right.translation - right.rotation @ (0, 0.3, 0)),
-    }
-    engine = Engine(cameras, AREA, resolve())
+def offsets_with(east, area=AREA):
+    """The cameras' offsets after 40 s, if this is taken for the calibration of the camera "east"."""
+    cameras = {**CAMERAS, "east": east}
+    engine = Engine(cameras, area, resolve())
     pipelines = {name: CameraPipeline(name, camera, resolve()) for name, camera in cameras.items()}
     for time in np.arange(0, 40, 0.2):
         boxes = seen([(r * np.cos(time / r + r), r * np.sin(time / r + r)) for r in (1.5, 3, 4.5)])
         engine.update(time, [pipelines[name].update(time, rows) for name, rows in boxes.items()])
-    offsets = engine.camera_offsets()
+    return engine.camera_offsets()
+
+
+def test_a_moved_camera_is_found_out():
+    right = CAMERAS["east"]
+    offsets = offsets_with(replace(right, translation=right.translation - right.rotation @ (0, 0.3, 0)))
     assert offsets["east"][1] - offsets["south"][1] == pytest.approx(0.3, abs=0.12)
+
+
+def test_the_offset_of_a_turned_camera_does_not_grow_with_the_area():
+    right = CAMERAS["east"]
+    rotation = right.rotation @ Rotation.from_euler("z", 1, degrees=True).as_matrix()
+    turned = replace(right, rotation=rotation, translation=-rotation @ right.centre)
+    shift = np.radians(1) * np.linalg.norm(right.centre[:2])
+    for area in (AREA, [(-300, -10), (10, -10), (10, 10), (-300, 10)]):
+        offsets = offsets_with(turned, area)
+        assert abs(offsets["east"][1] - offsets["south"][1]) == pytest.approx(shift, rel=0.4)
 
 
 def test_the_aim_error_of_a_ceiling_fisheye_is_learned():

@@ -100,14 +100,15 @@ class BodyModel:
             cue.learn(scan, trees, claims)
 
     def offsets(self) -> Floats:
-        """Each camera's offset on the ground, plus its sideways aim error times its distance to the area's centre."""
-        sensors = self.site.sensors
-        views = self.site.area.mean(axis=0) - sensors["centre"][:, :2]
-        distances = np.linalg.norm(views, axis=1, keepdims=True) + 1e-9
-        offsets = sensors["errors"][:, [OFFSET_X, OFFSET_Y]]
-        offsets += sensors["errors"][:, [AIM_Z]] * views[:, ::-1] * (-1, 1)
+        """Each camera's offset on the ground, plus the shift that its aim error causes where it sees people."""
+        sensors, ground = self.site.sensors, [OFFSET_X, OFFSET_Y]
+        # By least squares, the shift for each radian of aim. It is the mean line of sight, turned by 90 degrees.
+        information = sensors["information"][:, ground]
+        levers = (np.linalg.pinv(information[..., ground]) @ information[..., [AIM_Z]])[..., 0]
+        offsets = sensors["errors"][:, ground] + sensors["errors"][:, [AIM_Z]] * levers
+        views = levers[:, ::-1] * (1, -1) / (np.linalg.norm(levers, axis=1, keepdims=True) + 1e-9)
         if len(sensors) > 2:  # a range error common to all cameras comes from the detector
-            offsets -= np.mean((offsets * views / distances).sum(axis=1)) * views / distances
+            offsets -= np.mean((offsets * views).sum(axis=1)) * views
         return np.asarray(offsets)
 
     def set_camera(self, index: int, camera: Camera) -> None:
