@@ -20,8 +20,8 @@ class BodyParameters:
     )
     max_regret: float = parameter(
         10.0,
-        "An alternative track is dropped when it scores this much below the best; up to 1.4 times as much where "
-        "cameras overlap.",
+        "An alternative track is dropped when it scores this much below the best. The limit is up to 1.4 times "
+        "as high where cameras overlap, except for new tracks.",
         "nats",
         (0, 100),
     )
