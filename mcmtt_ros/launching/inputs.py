@@ -8,6 +8,7 @@ from pathlib import Path
 from mcmtt_ros.errors import InputError
 from mcmtt_ros.io.scene import Scene, load_scene
 from mcmtt_ros.launching.request import Request
+from mcmtt_ros.progress import progress
 
 _DEMO_COUNTS = (
     "zones: {stall: [[-5, -2], [-1.5, -2], [-1.5, 2], [-5, 2]]}\nlines: {gate: [[2.5, -4.5], [2.5, 4.5]]}\n"
@@ -92,7 +93,9 @@ def simulated_scene(folder: Path, counts: bool) -> Path:
     from mcmtt_ros.simulation import Simulation
     from mcmtt_ros.simulation.folder import write_simulation
 
-    write_simulation(Simulation(images=True), folder / "simulated")
+    write_simulation(
+        Simulation(images=True), folder / "simulated", lambda frames: progress(frames, "simulating")
+    )
     scene = folder / "simulated" / "scene.yaml"
     if counts:
         scene.write_text(scene.read_text() + _DEMO_COUNTS)

@@ -12,9 +12,8 @@ import yaml
 from mcmtt_ros.io.files.share import share_folder
 from mcmtt_ros.io.scene import Scene
 from mcmtt_ros.render.backdrop import Backdrop, grid_step
-from mcmtt_ros.render.viewpoint import RVIZ_TILT, start_view
+from mcmtt_ros.render.viewpoint import MOST_PICTURES, RVIZ_TILT, start_view
 
-MOST_PICTURES = 4
 _UNKNOWN_AREA = np.array([[-10.0, -10], [10, -10], [10, 10], [-10, 10]])
 _PANEL_WIDTH, _PICTURE_HEIGHT = 340, 280  # pixels
 _LEFT, _BOTTOM, _ROW, _COLUMN = 0, 3, 1, 2  # as Qt numbers them

@@ -24,10 +24,9 @@ from mcmtt_ros.numerics.compiling import is_compiling
 from mcmtt_ros.render.backdrop import Backdrop, field_of_view
 from mcmtt_ros.render.colours import GROUND, TEXT
 from mcmtt_ros.render.panels import ViewPanel
-from mcmtt_ros.render.viewpoint import letter_height, start_view
+from mcmtt_ros.render.viewpoint import letter_height, picture_room, start_view
 from mcmtt_ros.viewing import PERIOD
 
-_ROOM = 480, 256  # pixels; RViz would shrink a larger picture until its ids are hard to read
 _IDLE_PERIOD = 0.5  # seconds between two pictures while no new tracks come
 
 
@@ -68,7 +67,7 @@ class DisplayNode(SceneNode):
             if not self._pictures[name].get_subscription_count():
                 continue
             if name not in self._panels:
-                self._panels[name] = ViewPanel(self._site, name, _ROOM)
+                self._panels[name] = ViewPanel(self._site, name, picture_room(len(self._pictures)))
             stamp, message = self._newest.image_message(name)
             picture = self._panels[name].draw(tracks, trails, self._newest.decoded(name, message))
             self._pictures[name].publish(

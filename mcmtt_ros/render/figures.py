@@ -36,12 +36,12 @@ def figure(posture: str, stride: float = 0.0, is_plain: bool = False) -> Floats:
 
 
 def _limb(start: ArrayLike, end: ArrayLike, first: float, last: float) -> Floats:
-    """`first` and `last` are its radii."""
+    """Closed at both ends. `first` and `last` are its radii."""
     along = np.subtract(end, start)
     forward = np.cross((0, 1, 0), along)
     axes = np.array([forward, np.cross(along, forward), along])
     axes[:2] /= np.linalg.norm(axes[:2], axis=1, keepdims=True)
-    return np.asarray(np.add(start, _turned([(0, first, first), (1, last, last)], 4) @ axes))
+    return np.asarray(np.add(start, _turned([(0, 0, 0), (0, first, first), (1, last, last)], 4) @ axes))
 
 
 def _turned(rings: list[tuple[float, float, float]], sides: int) -> Floats:

@@ -1,4 +1,4 @@
-"""From where a 3D view shows a whole site."""
+"""From where a 3D view shows a whole site, and how large its text and the cameras' pictures are."""
 
 import math
 from typing import NamedTuple
@@ -9,6 +9,8 @@ from mcmtt_ros.geometry.body import NOMINAL_HEIGHT
 from mcmtt_ros.numerics.arrays import Floats
 from mcmtt_ros.render.backdrop import Backdrop
 
+MOST_PICTURES = 4  # of cameras, in a row under the 3D panel
+_ROW_WIDTH, _LARGEST_PICTURE = 1240, (480, 256)  # pixels
 RVIZ_TILT = 0.95  # radians from straight down
 _RVIZ_ANGLE, _RVIZ_ASPECT = math.radians(45), 2.0  # of the 3D panel in our layout
 _LETTER_SHARE = 0.04  # of the view's height: 21 pixels in that panel
@@ -51,3 +53,9 @@ def start_view(site: Backdrop) -> Viewpoint:
 def letter_height(site: Backdrop) -> float:
     """In metres, for text that can be read from the start view. RViz has no text of a fixed size."""
     return _LETTER_SHARE * 2 * math.tan(_RVIZ_ANGLE / 2) * start_view(site).distance
+
+
+def picture_room(cameras: int) -> tuple[int, int]:
+    """The width and height for each camera's picture. RViz would shrink a larger one until its ids are hard to read."""
+    width, height = _LARGEST_PICTURE
+    return min(width, _ROW_WIDTH // min(cameras, MOST_PICTURES)), height

@@ -20,6 +20,7 @@ from mcmtt_ros.nodes.messages.marker_array import MarkerWriter
 from mcmtt_ros.nodes.messages.markers import CROWD, Markers, draw_counts
 from mcmtt_ros.nodes.topics.calibrations import camera_info
 from mcmtt_ros.render.backdrop import Backdrop
+from mcmtt_ros.render.viewpoint import picture_room
 from mcmtt_ros.results import POSTURES
 
 STAMP = 1_700_000_000_123_456_789
@@ -77,6 +78,16 @@ def test_figures_have_the_height_of_their_posture_and_ids_stand_above_them(count
     assert np.ptp(in_world(bodies[3])[:, :2], axis=0).max() == pytest.approx(1.8, abs=0.03)
     for row, (label, top) in enumerate(zip(labels, tops, strict=True)):
         assert label.pose.position.z - label.scale.z / 2 > top and label.pose.position.x == row
+
+
+def test_ids_stay_close_to_their_own_heads():
+    (label,) = drawn(markers_of(), [person()], "ids")
+    assert label.pose.position.z - label.scale.z / 2 < 1.8 + 0.05
+
+
+@pytest.mark.parametrize(("cameras", "width"), [(1, 480), (3, 413), (4, 310), (64, 310)])
+def test_pictures_fit_their_panels(cameras, width):
+    assert picture_room(cameras) == (width, 256)
 
 
 def test_people_face_the_way_that_they_last_walked():

@@ -96,7 +96,7 @@ class Markers:
             )
             top = TOPS.get(track.posture, 1.0) * height
             light = [0.4 + 0.6 * one for one in colour]  # blue text is hard to read on a dark ground
-            above = *place, top + 0.1 + 0.9 * size * array.letters
+            above = *place, top + 0.03 + size * array.letters / 2
             array.label("ids", number, str(track.id), above, light, size)
 
     def _draw_motion(self, array: MarkerWriter, stamp: int, tracks: Sequence[Track]) -> None:
