@@ -9,7 +9,7 @@ from stage import AREA, CAMERAS, INTRINSICS, camera_at, seen
 
 from mcmtt_ros import Camera, InputError, Tracker
 from mcmtt_ros.mht.body.boxes import ideal_place, score_grade
-from mcmtt_ros.mht.body.coverage import finds_row
+from mcmtt_ros.mht.body.coverage import finds_row, ground_cell
 from mcmtt_ros.mht.body.learning import conclude
 from mcmtt_ros.mht.body.likelihood import TAIL, correct, expect, weigh
 from mcmtt_ros.mht.body.links import absorb, begin_link, carry_over, fade, recentre, switch_cut
@@ -235,6 +235,14 @@ def test_a_new_calibration_erases_the_walls_of_that_camera_alone():
     kept = [model.site.finds[finds_row(model.site, place, camera)].tolist() for camera in range(3)]
     assert kept == [[1, 9], [0, 0], [3, 9]]
     assert model.site.finds.sum() == 22
+
+
+def test_a_learned_door_stays_in_place_when_the_area_grows():
+    model = BodyModel(list(CAMERAS.values()), np.array(AREA, float), resolve())
+    model.site.exits[ground_cell(model.site, 1.0, 2.0)] = 4, 9
+    model.set_area(1.6 * np.array(AREA, float))
+    assert model.site.exits[ground_cell(model.site, 1.0, 2.0)].tolist() == [4, 9]
+    assert model.site.exits.sum() == 13
 
 
 def test_an_edge_at_the_border_says_only_that_the_body_reaches_so_far():

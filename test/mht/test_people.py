@@ -300,6 +300,22 @@ def test_how_often_people_vanish_is_learned():
     assert learned["learned"][VANISH_RATE] > 5 * Constants.vanish_rate
 
 
+def test_at_a_busy_door_newcomers_do_not_get_the_ids_of_those_who_have_just_left():
+    """Forty visits of 5 s, with 0.5 to 4 s between them. The ids of the last twenty are counted."""
+    starts = np.cumsum(5 + np.random.default_rng(0).uniform(0.5, 4, 40))
+
+    def bodies(time, camera):
+        depths = 2.5 - abs(time - starts - 2.5)
+        return [body((depth * np.sin(n), 3 - 1.2 * depth)) for n, depth in enumerate(depths) if depth >= 0]
+
+    def ids(**parameters):
+        frames = settle(ONE, bodies, starts[-1] + 6, **parameters)
+        return {track.id for frame in frames if frame.time >= starts[20] for track in frame.tracks}
+
+    assert 18 <= len(ids()) <= 20
+    assert len(ids(ablate="exits")) <= 12
+
+
 @pytest.mark.parametrize("rate", [5, 15])
 @pytest.mark.parametrize("score", [0.65, 0.9])
 @pytest.mark.parametrize("place", [(-2, 0), (0, 3)])

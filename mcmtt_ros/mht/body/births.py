@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mcmtt_ros.geometry.area import depth_inside
+from mcmtt_ros.mht.body.doors import door_rate
 from mcmtt_ros.mht.body.newcomers import BODIES, fit_body
 from mcmtt_ros.mht.body.prediction import begin_frame, link_cameras
 from mcmtt_ros.mht.body.records import (
@@ -17,7 +18,6 @@ from mcmtt_ros.mht.body.records import (
     Parent,
     Pool,
     SiteModel,
-    TrackState,
     X,
     Y,
 )
@@ -52,7 +52,7 @@ def add_roots(site: SiteModel, pool: Pool, occluders: Occluders) -> None:
         for body in range(BODIES):
             if fits[body] > fits[best] - _ROOT_REGRET and _is_near_area(site, pool.parents[first + body]):
                 _copy_root(pool, pool.counts[PARENTS], first + body)
-                _score_birth(site, pool.predicted[pool.counts[PARENTS]], box, fits[body], total_fit)
+                _score_birth(site, pool, box, fits[body], total_fit)
                 pool.counts[PARENTS] += _plant(site, pool, index, occluders)
 
 
@@ -77,11 +77,14 @@ def _is_near_area(site: SiteModel, parent: Parent) -> bool:
 
 
 @subroutine
-def _score_birth(site: SiteModel, root: TrackState, box: Box, fit: float, total_fit: float) -> None:
-    """Set a root's scores. The prior is `birth_rate` per area and time; in the first frame, `crowd_density`."""
-    tuning, sensor = site.tuning[0], site.sensors[box.camera]
+def _score_birth(site: SiteModel, pool: Pool, box: Box, fit: float, total_fit: float) -> None:
+    """Set the new root's scores. The prior is `birth_rate` per area and time; in the first frame, `crowd_density`."""
+    tuning, sensor, index = site.tuning[0], site.sensors[box.camera], pool.counts[PARENTS]
+    root = pool.predicted[index]
     period = max(sensor.period, _SHORTEST_PERIOD)
-    intensity = tuning.crowd_density if site.clock[0].time == 0 else tuning.birth_rate * period
+    # As many come in through a door as leave through it.
+    rate = tuning.birth_rate + tuning.crowd_density * door_rate(site, pool.parents[index])
+    intensity = tuning.crowd_density if site.clock[0].time == 0 else rate * period
     root.person = math.log(intensity) + fit - box.log_clutter + box.odds / 2
     root.phantom = math.log(-math.expm1(-period / tuning.phantom_life)) + fit - total_fit
     root.person = max(root.person, root.phantom - tuning.phantom_limit)

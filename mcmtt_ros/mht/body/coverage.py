@@ -19,13 +19,13 @@ _SMALLEST = 6.0  # pixels; no detector finds a smaller person
 _SMALL = 15.0  # pixels; a camera that shows people smaller than this is left out if two others are better
 
 
-def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16], Floats]:
-    """`SiteModel.grid`, and empty `SiteModel.coverage` and `SiteModel.finds`."""
+def ground_grid(area: Floats, margin: float) -> tuple[Floats, NDArray[np.int16], Floats, Floats]:
+    """`SiteModel.grid`, and its empty `coverage`, `finds` and `exits`."""
     margin = min(margin, 50.0)  # metres; positions further out use the outermost cells
     low, extent = area.min(axis=0) - margin, np.ptp(area, axis=0) + 2 * margin
     side = max(_CELL, extent.max() / _MOST_CELLS)
     coverage = np.full((*np.ceil(extent / side).astype(int), MAX_VIEWS), -1, np.int16)
-    return np.array([*low, side]), coverage, np.zeros((coverage.size, 2))
+    return np.array([*low, side]), coverage, np.zeros((coverage.size, 2)), np.zeros((*coverage.shape[:2], 2))
 
 
 @kernel
@@ -63,13 +63,16 @@ def find_coverage(site: SiteModel) -> None:
 
 
 @kernel
-def carry_finds(old: SiteModel, new: SiteModel) -> None:
-    """Copy the learned map of walls to a new grid, from the old cell at each new cell's centre."""
+def carry_maps(old: SiteModel, new: SiteModel) -> None:
+    """Copy the learned maps of walls and doors to a new grid, from the old cell at each new cell's centre."""
     state = np.zeros(SIZE)
     for entry in range(len(new.finds)):
         cell, place = divmod(entry, MAX_VIEWS)
         column, row = divmod(cell, new.coverage.shape[1])
         _move_to_cell(state, new, column, row)
+        old_column, old_row = ground_cell(old, state[X], state[Y])
+        for i in range(2):
+            new.exits[column, row, i] = old.exits[old_column, old_row, i]
         camera = new.coverage[column, row, place]
         source = finds_row(old, state, camera) if camera >= 0 else -1
         if source >= 0:
@@ -83,16 +86,16 @@ def _move_to_cell(state: Floats, site: SiteModel, column: int, row: int) -> None
 
 
 @subroutine
-def ground_cell(site: SiteModel, state: Floats) -> tuple[int, int]:
-    column = min(site.coverage.shape[0] - 1.0, max(0.0, (state[X] - site.grid[0]) / site.grid[2]))
-    row = min(site.coverage.shape[1] - 1.0, max(0.0, (state[Y] - site.grid[1]) / site.grid[2]))
+def ground_cell(site: SiteModel, x: float, y: float) -> tuple[int, int]:
+    column = min(site.coverage.shape[0] - 1.0, max(0.0, (x - site.grid[0]) / site.grid[2]))
+    row = min(site.coverage.shape[1] - 1.0, max(0.0, (y - site.grid[1]) / site.grid[2]))
     return int(column), int(row)
 
 
 @subroutine
 def finds_row(site: SiteModel, state: Floats, camera: int) -> int:
     """The row of `SiteModel.finds` for a camera and a place, or -1 if the camera does not cover that place."""
-    column, row = ground_cell(site, state)
+    column, row = ground_cell(site, state[X], state[Y])
     for place in range(MAX_VIEWS):
         if site.coverage[column, row, place] == camera:
             return int((column * site.coverage.shape[1] + row) * MAX_VIEWS + place)

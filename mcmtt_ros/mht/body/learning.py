@@ -4,6 +4,7 @@ import math
 
 from mcmtt_ros.geometry.body import ADULT_STATURE
 from mcmtt_ros.mht.body.coverage import finds_row
+from mcmtt_ros.mht.body.doors import count_exit
 from mcmtt_ros.mht.body.likelihood import TAIL
 from mcmtt_ros.mht.body.links import growth_variance, shift_and_growth, shift_slopes, shift_variance
 from mcmtt_ros.mht.body.motion import restlessness
@@ -145,7 +146,9 @@ def count_person(
     seconds = chance * min(1.0, site.clock[0].interval)
     if parent.watched > 0.99 and site.tuning[0].learns_exits:
         left = probability * (math.exp(track.past_person - score) - parent.absence)
-        _accumulate(crowd, VANISH_RATE, left, seconds * (1 - parent.resting) * min(1.0, parent.speed))
+        walking = seconds * (1 - parent.resting) * min(1.0, parent.speed)
+        _accumulate(crowd, VANISH_RATE, left, walking)
+        count_exit(site, track, parent, left, walking)
     if track.hits:
         turned = chance * track.weights[TURN]
         _accumulate(crowd, TURN_RATE, turned * parent.turning, seconds * (1 - parent.resting))

@@ -11,7 +11,7 @@ from mcmtt_ros.mht.body.births import add_roots
 from mcmtt_ros.mht.body.boxes import image_bounds, take_in
 from mcmtt_ros.mht.body.branches import as_branches
 from mcmtt_ros.mht.body.branching import MOST_CHILDREN, branch_parents
-from mcmtt_ros.mht.body.coverage import carry_finds, find_coverage, ground_grid
+from mcmtt_ros.mht.body.coverage import carry_maps, find_coverage, ground_grid
 from mcmtt_ros.mht.body.estimates import estimate
 from mcmtt_ros.mht.body.learning import conclude
 from mcmtt_ros.mht.body.options import list_options
@@ -125,10 +125,10 @@ class BodyModel:
     def set_area(self, area: Floats) -> None:
         self.site.sensors["is_alone"] = len(self._cameras) == 1
         self.claim_width = min(MAX_VIEWS, len(self._cameras))
-        grid, coverage, finds = ground_grid(area, self._margin)
-        old, self.site = self.site, self.site._replace(area=area, grid=grid, coverage=coverage, finds=finds)
+        old, (grid, coverage, finds, exits) = self.site, ground_grid(area, self._margin)
+        self.site = old._replace(area=area, grid=grid, coverage=coverage, finds=finds, exits=exits)
         find_coverage(self.site)
-        carry_finds(old, self.site)
+        carry_maps(old, self.site)
 
     def _take_in(self, scan: Scan, pool: Pool) -> None:
         clock = self.site.clock[0]

@@ -4,6 +4,7 @@ import math
 
 from mcmtt_ros.geometry.area import depth_inside
 from mcmtt_ros.mht.body.coverage import ground_cell
+from mcmtt_ros.mht.body.doors import door_rate
 from mcmtt_ros.mht.body.links import begin_link, carry_over, fade
 from mcmtt_ros.mht.body.motion import predict, restlessness
 from mcmtt_ros.mht.body.outline import lacks_range, project
@@ -70,7 +71,8 @@ def link_cameras(site: SiteModel, pool: Pool, index: int) -> None:
     """Link a parent to the cameras that cover its predicted place, and project it into each."""
     tuning, track, parent = site.tuning[0], pool.predicted[index], pool.parents[index]
     first = index * pool.counts[VIEWS]
-    (column, row), old_links, old_count = ground_cell(site, parent.mean), site.links, parent.link_count
+    column, row = ground_cell(site, parent.mean[X], parent.mean[Y])
+    old_links, old_count = site.links, parent.link_count
     for k in range(old_count):
         old_links[k] = pool.links[first + k]
     parent.link_count = 0
@@ -124,9 +126,8 @@ def _survive(site: SiteModel, track: TrackState, parent: Parent, links: Records)
     tuning, clock, parent.watched = site.tuning[0], site.clock[0], 0.0
     for k in range(len(links)):
         parent.watched = max(parent.watched, links[k].in_view)
-    rate = site.crowd[0].learned[VANISH_RATE] * min(1.0, parent.speed) + tuning.exit_rate * (
-        1 - parent.watched
-    )
+    vanishing = site.crowd[0].learned[VANISH_RATE] + door_rate(site, parent)
+    rate = vanishing * min(1.0, parent.speed) + tuning.exit_rate * (1 - parent.watched)
     stays = math.exp(-rate * clock.interval) if clock.time - track.last_seen <= tuning.max_gap else 0.0
     track.weights[WALK] *= stays
     track.weights[TURN] *= stays

@@ -233,6 +233,7 @@ class SiteModel(NamedTuple):
     grid: Floats  # the lowest x and y of the ground grid, and the side of a cell
     coverage: NDArray[np.int16]  # (columns, rows, MAX_VIEWS) the cameras that see each cell, then -1
     finds: Floats  # for each entry of `coverage`, the observed and the expected number of detections
+    exits: Floats  # by cell: how many people vanished there, and how many person-seconds were walked there
     tuning: Records  # this and the next two have one element each
     crowd: Records
     clock: Records
