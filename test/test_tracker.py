@@ -145,6 +145,26 @@ def test_an_id_lasts_for_one_visit_to_the_area(margin, visits):
     assert ids(results) == ids(settled)
 
 
+@pytest.mark.parametrize(
+    ("names", "margin", "beyond", "is_shown"),
+    [
+        (["south"], 0.25, 0.28, True),
+        (["south"], 0.1, 0.28, False),
+        (["south"], 1.0, 1.8, False),
+        (list(CAMERAS), 0.12, 0.18, False),
+    ],
+    ids=["in doubt", "beyond twice the margin", "surely outside", "several cameras"],
+)
+def test_someone_who_rests_beyond_the_margin_is_shown_at_its_edge_if_the_range_is_in_doubt(
+    names, margin, beyond, is_shown
+):
+    cameras, area = {name: CAMERAS[name] for name in names}, [[-4, -4], [4, -4], [4, 2], [-4, 2]]
+    frames = [(step / 5, seen([(0, min(step / 5, 2 + beyond))], cameras)) for step in range(50)]
+    _, settled = run(Tracker(cameras, area, parameters={"area_margin": margin}), frames)
+    places = [track.position[1] for frame in settled[30:] for track in frame.tracks]
+    assert places == pytest.approx([2 + margin] * 20 * is_shown, abs=0.005)
+
+
 @both_presets
 def test_after_finish_time_may_restart_and_no_id_is_reused(preset):
     tracker, frames = Tracker(CAMERAS, AREA, preset=preset), walking(lambda t: (t, 0), seconds=2)

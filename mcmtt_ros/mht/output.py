@@ -16,6 +16,7 @@ from mcmtt_ros.numerics.subroutines import subroutine
 from mcmtt_ros.results import POSTURES, BoxId, Track
 
 _ROUNDING_SLACK = 0.002  # metres; keeps the separation when positions are written as millimetres
+_WALKING = 0.5  # m/s; someone slower counts as at rest
 _PUSH_ROUNDS = 20  # the most sweeps that move close estimates apart
 
 
@@ -28,6 +29,8 @@ def publishable(
     Returns their rows, the moved estimates, and the rows of those that are outside the area by more than `margin`
     plus `sigmas` standard deviations. Hypotheses are free of collisions, but smoothing and coasting can still bring
     two estimates together.
+
+    With `sigmas`, someone at rest beyond the margin is shown at its edge if they may well be inside the area.
     """
     rows, shown = np.empty(len(estimates), np.int64), np.empty((len(estimates), ESTIMATE_WIDTH))
     outside, count, away = np.empty(len(estimates), np.int64), 0, 0
@@ -35,14 +38,20 @@ def publishable(
         x, y = estimates[row, X], estimates[row, Y]
         if math.isnan(x):
             continue
-        depth = depth_inside(area, x, y)
-        if depth < -margin:
-            allowance = sigmas * _spread_outwards(estimates[row], area, depth)
-            outside[away], away = row, away + (depth < -margin - allowance)
-        else:
-            for column in range(ESTIMATE_WIDTH):
-                shown[count, column] = estimates[row, column]
-            rows[count], count = row, count + 1
+        distance = -depth_inside(area, x, y)
+        if distance > margin:
+            out_x, out_y, spread = _outwards(estimates[row], area, distance)
+            # An error in range lasts as long as the person rests, and must not hide them for that long.
+            is_resting = math.hypot(estimates[row, VX], estimates[row, VY]) < _WALKING
+            if not (sigmas and is_resting and distance < min(spread, 2 * margin)):
+                outside[away], away = row, away + (distance > margin + sigmas * spread)
+                continue
+            excess = distance - margin + _ROUNDING_SLACK
+            x, y = x - excess * out_x, y - excess * out_y
+        for column in range(ESTIMATE_WIDTH):
+            shown[count, column] = estimates[row, column]
+        shown[count, X], shown[count, Y] = x, y
+        rows[count], count = row, count + 1
     dropped, xs = np.zeros(count, np.bool_), np.empty(count)
     for attempt in range(_PUSH_ROUNDS + 1):
         for i in range(count):
@@ -59,12 +68,13 @@ def publishable(
 
 
 @subroutine
-def _spread_outwards(estimate: Floats, area: Floats, depth: float) -> float:
-    """The standard deviation of the distance from the area."""
-    x, y, step = estimate[X], estimate[Y], 0.01
-    by_x, by_y = depth_inside(area, x + step, y) - depth, depth_inside(area, x, y + step) - depth
+def _outwards(estimate: Floats, area: Floats, distance: float) -> tuple[float, float, float]:
+    """The direction (x, y) that leads away from the area, and the position's standard deviation along it."""
+    x, y, step = estimate[X], estimate[Y], 1e-4
+    by_x = (-depth_inside(area, x + step, y) - distance) / step
+    by_y = (-depth_inside(area, x, y + step) - distance) / step
     variance = by_x**2 * estimate[VAR_X] + 2 * by_x * by_y * estimate[COV_XY] + by_y**2 * estimate[VAR_Y]
-    return math.sqrt(max(0.0, variance)) / step
+    return by_x, by_y, math.sqrt(max(0.0, variance))
 
 
 @subroutine
