@@ -69,13 +69,14 @@ def _convinces(given: Plausibility, other: Plausibility, reading: Reading, is_im
         return gain >= 0
     if "stretch" in reading.changes and given.adult > _GOOD_FIT:
         return False  # a stretched image can fit slim or broad people better by chance
-    # A wrong reading often makes people grow or shrink from place to place.
-    is_steadier = other.scatter < min(0.75 * given.scatter, given.scatter - 0.004)
+    is_steadier = _is_steadier(other, given)
     if reading.changes == {"lens"}:
         return is_steadier and gain > -0.02 and other.adult > _GOOD_FIT
     # Detectors clip their boxes at the border, so boxes beyond it are evidence even where statures are not.
     if given.beyond > 0.05 and other.beyond < given.beyond / 5 and gain > 0.1:
         return True
+    if _is_steadier(given, other):
+        return False  # children all of one size can fit a wrong reading as adults of many sizes
     if "centre" in reading.changes:  # boxes of seated or half-hidden people also fit better when moved up
         # So do children's: for a level camera, they equal the boxes of adults that are given by their centres.
         may_be_children = given.uniform > _GOOD_FIT and not is_steadier
@@ -85,6 +86,11 @@ def _convinces(given: Plausibility, other: Plausibility, reading: Reading, is_im
             return True
         return gain > 0.3 and given.adult < 0.05
     return gain > 0.3 and other.adult > 0.55
+
+
+def _is_steadier(fit: Plausibility, rival: Plausibility) -> bool:
+    """Whether the statures vary clearly less. A wrong reading often makes people grow or shrink from place to place."""
+    return fit.scatter < min(0.75 * rival.scatter, rival.scatter - 0.004)
 
 
 def _merit(pair: tuple[Plausibility, Reading]) -> float:

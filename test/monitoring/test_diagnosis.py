@@ -7,6 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+import walks
 from stage import AREA, boxes_of, camera_at
 
 from mcmtt_ros import Track, load_scene
@@ -18,6 +19,7 @@ from mcmtt_ros.io.detections import mot_line
 from mcmtt_ros.io.recording import Recording
 from mcmtt_ros.io.scene import write_scene
 from mcmtt_ros.monitoring.diagnosis import Diagnosis, diagnose
+from mcmtt_ros.monitoring.misreading import misreading
 from mcmtt_ros.monitoring.rescaling import Rescaling
 from mcmtt_ros.parameters import resolve
 from mcmtt_ros.timing.frames import RecordedFrame
@@ -81,6 +83,14 @@ def test_children_are_not_taken_for_centres(z, height, noise):
         return boxes + random.normal(0, noise, boxes.shape) * boxes[:, 3:4] * [1, 1, 1, 1, 0]
 
     assert said(recording(shaken, filmed=cameras, height=height), cameras) == []
+
+
+def test_a_child_who_crosses_a_room_is_not_taken_for_an_adult_in_another_image():
+    camera = walks.camera_at((0, -8.5, 3.5), focal=1100, size=(1920, 1080))
+    child = [(radius, 0.6 * z) for radius, z in walks.STANDING]
+    for seed in range(30):
+        path = np.linspace(*np.random.default_rng(seed).uniform(-3.5, 3.5, (2, 2)), 80)
+        assert misreading(camera, walks.boxes_of(camera, path, child), BoxConvention()) is None
 
 
 @pytest.mark.parametrize("scale", [0.5, 1.5])
