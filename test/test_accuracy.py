@@ -16,14 +16,15 @@ FLOORS = {
     "pets_s2l1_v15": (99, 99),
     "pets_s2l1_all": (99, 99),
     "pets_s2l1_v1": (99, 99),
-    "pets_s2l1_v5678": (96.5, 96),
+    "pets_s2l1_v5678": (97.5, 96.5),
     "pets_s2l1_hog": (97, 96.5),
     "pets_s2l2_hog": (63, 61),
     "pets_s2l3_hog": (55, 63.5),
     "cmc1": (99.5, 99.5),
     "wildtrack_labels": (98, 95.5),
-    "cepdof_lunch1": (96, 83.5),
-    "cepdof_edge_cases": (96, 86),
+    "cepdof_lunch1": (97, 84),
+    "cepdof_edge_cases": (96, 88),
+    "cepdof_irill": (86, 79),
 }
 INSTANT_FLOORS = {"pets_s2l1_v157": 99, "wildtrack_labels": 97.5}
 
